@@ -1,0 +1,1 @@
+"""Normality tests, residuals, influence and plots. Private."""

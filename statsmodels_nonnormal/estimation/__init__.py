@@ -1,0 +1,1 @@
+"""Likelihood, starts, EM, search and covariances, on plain arrays. Private."""

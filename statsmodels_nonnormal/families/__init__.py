@@ -1,0 +1,1 @@
+"""Error densities with their derivatives, moments and sampling. Private."""

@@ -1,0 +1,1 @@
+"""The formula interface; see :mod:`statsmodels_nonnormal.formula.api`."""

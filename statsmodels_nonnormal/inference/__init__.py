@@ -1,0 +1,1 @@
+"""Bootstrap, profile likelihood, likelihood ratios and comparison. Private."""

@@ -1,0 +1,1 @@
+"""The statsmodels classes. Import them from the top level of the package."""
