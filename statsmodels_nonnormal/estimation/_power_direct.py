@@ -1,0 +1,62 @@
+"""Send each problem of a batch to the solver for its power, on all its rows."""
+
+import numpy as np
+
+from .._typing import Array
+from ._power_newton import newton
+from ._power_problem import Effort, PowerFit, Problem
+from ._vertex_search import can_enumerate, enumerate_vertices, search_vertices
+from ._vertex_tableau import simplex
+
+# Newton's method climbs to a high power through these multiples of the last one.
+_POWER_RATIO = 8
+# Starting vertices times design entries, beyond which a search uses fewer starts.
+_SEARCH_BUDGET = 100_000
+
+
+def solve_direct(
+    problem: Problem, keys: Array, power: Array, start: Array, effort: Effort
+) -> PowerFit:
+    """Minimise the loss from `start`; `keys` are the rows' labels for random choices."""
+    if not len(problem.design):
+        return problem.evaluate(start, power, True)
+    side = np.sign(power - 1)
+    if side.min() < side.max():
+        fit = problem.evaluate(start, power, False)
+        for value in np.unique(side):
+            part = side == value
+            subset = problem.take(part), keys[part], power[part], start[part]
+            fit.put(part, solve_direct(*subset, effort))
+        return fit
+    if side[0] > 0:
+        return solve_convex(problem, power, start, effort)
+    if side[0] == 0:
+        return simplex(problem, keys, start, effort)
+    if effort.enumeration and can_enumerate(problem):
+        return enumerate_vertices(problem, keys, power)
+    size = len(problem.design) * np.count_nonzero(problem.weights, axis=1).max()
+    n_vertices = min(effort.n_vertices, max(_SEARCH_BUDGET // int(size), 1))
+    effort = effort._replace(n_vertices=n_vertices)
+    return search_vertices(problem, keys, power, start, effort)
+
+
+def solve_convex(
+    problem: Problem, power: Array, start: Array, effort: Effort
+) -> PowerFit:
+    """Minimise the loss at powers of 1 or more by Newton's method."""
+    stage = 64.0
+    while stage < power.max():
+        start = newton(problem, np.minimum(power, stage), start, effort)[0]
+        stage *= _POWER_RATIO
+    coef, converged = newton(problem, power, start, effort)
+    return problem.evaluate(coef, power, converged)
+
+
+def robust_start(problem: Problem, keys: Array, power: Array, effort: Effort) -> Array:
+    """Return median regression for a search below power 1, or least squares."""
+    start = problem.least_squares()
+    concave = power < 1
+    if concave.any() and len(problem.design):
+        part = problem.take(concave)
+        start[concave] = simplex(part, keys[concave], start[concave], effort).coef
+    return start
