@@ -1,0 +1,79 @@
+"""Find the variables in the text of a formula, for either engine."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+_TOKEN = re.compile(
+    r"""
+    (?<![\w.])Q\(\s*(?P<quote>['"])(?P<quoted>.*?)(?P=quote)\s*\)
+    | `(?P<ticked>[^`]*)`
+    | '[^']*' | "[^"]*"
+    | \.?\d[\w.]* | \.[\w.]+
+    | (?P<name>[^\W\d][\w.]*)
+    | == | \S
+    """,
+    re.VERBOSE,
+)
+
+
+@dataclass(frozen=True)
+class Mention:
+    """One use of a name in a formula.
+
+    `role` is "bare" for a factor by itself, "category" for the whole first argument
+    of ``C``, "function" if it is called, "option" for the value of a keyword, and
+    "operand" anywhere else in Python code.
+    """
+
+    name: str
+    role: str
+
+
+def split_formula(formula: object, name: str) -> tuple[str, str]:
+    """Return the text to the left of the tilde, if any, and that to its right."""
+    if not isinstance(formula, str):
+        raise TypeError(f"{name} must be a string, not {type(formula).__name__}.")
+    depth = 0
+    for token in _TOKEN.finditer(formula):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == "~" and depth == 0:
+            return formula[: token.start()].strip(), formula[token.end() :].strip()
+    return "", formula.strip()
+
+
+def mentions(text: str) -> Iterator[Mention]:
+    """Yield each use of a name. A dotted name also yields its first part."""
+    tokens = list(_TOKEN.finditer(text))
+    words = ["", "", *(token[0] for token in tokens), ""]
+    opens_code: list[bool] = []
+    for i, token in enumerate(tokens):
+        caller, before, word, after = words[i : i + 4]
+        if word in "([{":
+            is_call = bool(re.search(r"[\w)\]]$", before))
+            opens_code.append(word != "(" or is_call)
+        elif word in ")]}" and opens_code:
+            opens_code.pop()
+        name = token["quoted"] or token["ticked"] or token["name"]
+        if not name or after == "=":
+            continue
+        depth = sum(opens_code)
+        if after == "(":
+            role = "function"
+        elif depth == 0 and after != "[":
+            role = "bare"
+        elif depth == 1 and (caller, before) == ("C", "(") and after in (",", ")"):
+            role = "category"
+        else:
+            role = "option" if before == "=" else "operand"
+        yield Mention(name, role)
+        if token["name"] and "." in name:
+            yield Mention(name.partition(".")[0], "operand")
+
+
+def roles_by_name(text: str) -> dict[str, set[str]]:
+    """Map each name in a formula to the roles in which it occurs."""
+    roles: dict[str, set[str]] = {}
+    for mention in mentions(text):
+        roles.setdefault(mention.name, set()).add(mention.role)
+    return roles

@@ -1,0 +1,78 @@
+"""Capture, save and find again the functions and constants that a formula names."""
+
+import copy
+import importlib
+import pickle
+import sys
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ._plain import Plain, decode_value, encode_value
+
+
+def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
+    """Resolve `eval_env`, where depth 0 is the caller of this function's caller."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if hasattr(eval_env, "namespace"):  # patsy's EvalEnvironment
+        return eval_env.namespace
+    depth = 0 if eval_env is None else eval_env
+    if not isinstance(depth, int | np.integer) or depth < -1:
+        raise TypeError(
+            f"eval_env must be a dict, a stack depth or -1, not {eval_env!r}."
+        )
+    if depth == -1:
+        return {}
+    frame = sys._getframe(int(depth) + 2)
+    return ChainMap(frame.f_locals, frame.f_globals)
+
+
+def capture(names: Iterable[str], namespace: Mapping[str, Any]) -> dict[str, Any]:
+    """Take the given names, copying containers so that later edits move nothing."""
+    captured = {}
+    for name in names:
+        with suppress(KeyError):
+            value = namespace[name]
+            is_container = isinstance(value, list | dict | np.ndarray)
+            captured[name] = copy.copy(value) if is_container else value
+    return captured
+
+
+def encode_namespace(namespace: Mapping[str, Any]) -> Plain:
+    """Write constants by value, and modules and functions by where they live."""
+    state: Plain = {}
+    for name, value in namespace.items():
+        if isinstance(value, ModuleType):
+            state[name] = {"module": value.__name__, "attribute": None}
+            continue
+        try:
+            state[name] = {"value": encode_value(value)}
+        except TypeError:
+            attribute = getattr(value, "__name__", None)
+            if not (isinstance(attribute, str) and attribute.isidentifier()):
+                attribute = name
+            module = getattr(value, "__module__", None)
+            module = module or pickle.whichmodule(value, attribute)  # type: ignore[attr-defined]
+            state[name] = {"module": module, "attribute": attribute}
+    return state
+
+
+def decode_namespace(state: Plain) -> dict[str, Any]:
+    """Undo `encode_namespace`; what is not at home is sought in the main script."""
+    namespace = {}
+    for name, entry in state.items():
+        if "value" in entry:
+            namespace[name] = decode_value(entry["value"])
+            continue
+        try:
+            module = importlib.import_module(entry["module"])
+            attribute = entry["attribute"]
+            namespace[name] = getattr(module, attribute) if attribute else module
+        except (ImportError, AttributeError):
+            namespace.update(capture([name], vars(sys.modules["__main__"])))
+    return namespace
