@@ -144,7 +144,7 @@ def as_array(values: Any, name: str) -> Array:
         return values.toarray()
     if isinstance(values, np.ma.MaskedArray):
         kind = np.float64 if values.dtype.kind in _REAL_KINDS else object
-        return np.asarray(values.astype(kind).filled(np.nan))
+        return np.ma.filled(values.astype(kind), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -161,7 +161,7 @@ def float_matrix(values: Any, name: str) -> tuple[Array, list[str] | None]:
         names = None if values.name is None else [label_text(values.name)]
         columns = [values]
     elif isinstance(values, pd.DataFrame):
-        check_design_size(*values.shape, name)
+        check_design_size(len(values), values.shape[1], name)
         names = [label_text(label) for label in values.columns]
         if all(
             isinstance(t, np.dtype) and t.kind in _REAL_KINDS for t in values.dtypes

@@ -1,9 +1,9 @@
 """The checked arrays and names of a regression, and their plain saved form."""
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._typing import Array
@@ -74,7 +74,8 @@ class Design:
 
     def copy(self) -> "Design":
         """Return a design with its own arrays and the same live formulas."""
-        return replace(self, **{key: _copy(getattr(self, key)) for key in ARRAYS})
+        arrays = {key: copy.copy(getattr(self, key)) for key in ARRAYS}
+        return replace(self, **arrays)
 
     def state(self) -> Plain:
         """Write the design as plain data, which shares its large arrays."""
@@ -104,7 +105,3 @@ class Design:
                 matrix = state[array] if rows else saved["matrix"]
                 fields[key] = Formula.from_state(saved["formula"], matrix)
         return cls(**fields)
-
-
-def _copy(array: Array | None) -> Array | None:
-    return None if array is None else np.array(array)

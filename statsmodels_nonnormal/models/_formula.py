@@ -125,7 +125,10 @@ class Formula:
             return
         terms = self._terms()
         # A term that looks at other rows shows itself when a row stands alone.
-        trials = [self._witness_rows(), *([row] for row in self._extreme_rows())]
+        trials: list[Any] = [
+            self._witness_rows(),
+            *([row] for row in self._extreme_rows()),
+        ]
         size = np.abs(self.matrix[trials[0]]).max(axis=0)
         for rows in trials:
             try:
@@ -139,7 +142,7 @@ class Formula:
         self.verified = True
 
     def _refusal(self, term: str) -> ValueError:
-        cause = "it depends on other rows of the data, as x - x.mean() does"
+        cause = "it depends on other rows, as x - x.mean() does, or on an outside array"
         if self.saved is not None:
             cause += ", or a function that it calls has changed since it was saved"
             self.terms = None  # the user may yet define the right function
@@ -164,7 +167,10 @@ class Formula:
     def _witness_rows(self) -> Array:
         """Choose a few rows that hold every category and span every variable."""
         n_rows = len(self.frame)
-        rows = [np.linspace(0, n_rows - 1, _SPREAD_ROWS), self._extreme_rows()]
+        rows: list[Any] = [
+            np.linspace(0, n_rows - 1, _SPREAD_ROWS),
+            self._extreme_rows(),
+        ]
         for name, roles in roles_by_name(self.text).items():
             if name in self.frame and "category" in roles:
                 rows.append(np.flatnonzero(~self.frame[name].duplicated()))

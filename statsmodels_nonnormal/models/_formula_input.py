@@ -52,9 +52,10 @@ def design_from_formula(
         built = {k: side.evaluate(unwanted.get(k, [])) for k, side in sides.items()}
         return built | inputs
 
-    if missing != "drop":
-        complete_rows({k: side.gaps() for k, side in sides.items()}, rows, missing)
     evaluated = evaluate()
+    # A gap blanks its whole design row, so any error must come from the variables.
+    gaps: Inputs = {key: side.gaps(evaluated[key][0]) for key, side in sides.items()}
+    complete_rows(gaps, rows, missing)
     complete = complete_rows(evaluated, rows, missing)
     if complete is not None and sum(s.forget_levels(complete) for s in sides.values()):
         evaluated = evaluate()
@@ -217,16 +218,23 @@ class _Side:
             width += math.prod(max(1, levels[name] - 1) for name in set(names))
         check_design_size(n_rows, width, f"The formula {self.text!r}")
 
-    def gaps(self) -> tuple[Array, list[str]]:
-        """Mark with NaN what is missing in the variables that are factors as is."""
-        names = [name for name in self.frame if self.roles[name] & _FACTOR_ROLES]
-        return np.where(self.frame[names].isna(), np.nan, 0.0), names
+    def gaps(self, matrix: Array) -> tuple[Array, list[str]]:
+        """Mark with NaN the variables, or else the formula, to blame for lost rows."""
+        lost = np.isnan(matrix).any(axis=1, keepdims=True)
+        if not lost.any():
+            return np.empty((len(matrix), 0)), []
+        blamed = self.frame.isna().to_numpy(dtype=bool) & lost
+        blamed = np.hstack([blamed, lost & ~blamed.any(axis=1, keepdims=True)])
+        names = [*self.frame, self.text.removeprefix("0 + ")]
+        return np.where(blamed, np.nan, 0.0), names
 
     def evaluate(self, unwanted: list[str]) -> tuple[Array, list[str]]:
         """Return the design of every row, NaN where missing, and its column names."""
-        present = self.frame.notna().all(axis=1).to_numpy()
-        if not present.any() and np.isnan(self.gaps()[0]).any(axis=1).all():
-            return self.gaps()
+        absent = self.frame.isna()
+        factors = [name for name in self.frame if self.roles[name] & _FACTOR_ROLES]
+        present = ~absent.to_numpy(dtype=bool).any(axis=1)
+        if not present.any() and absent[factors].any(axis=1).all():
+            return np.full((len(present), 1), np.nan), []
         has_gaps = present.any() and not present.all()
         try:
             matrix = self._learn(self.frame)

@@ -82,7 +82,7 @@ def _encode_labels(index: pd.Index) -> Plain:
     if isinstance(index, pd.DatetimeIndex):
         return {
             "kind": "datetime",
-            "values": np.array(index.values),
+            "values": np.array(index if index.tz is None else index.tz_convert(None)),
             "zone": None if index.tz is None else str(index.tz),
             "freq": index.freqstr,
         }

@@ -138,6 +138,7 @@ def test_odd_names_small_integers_and_dropped_columns():
         ("y ~ x", {"x": ["n/a", 1.0, 2.0] * 20}, {}, "'x'.*'n/a'"),
         ("y ~ x", {"x": [f"{i},5" for i in range(60)]}, {}, "'x' is not numeric"),
         ("y ~ x", {"x": pd.Timestamp("2020")}, {}, "'x' holds datetime"),
+        ("y ~ np.log(x)", {"x": np.nan}, {"missing": "none"}, "'x'.*missing"),
         ("y ~ x", {"y": 1.0}, {}, "'y' is constant"),
         ("y ~ x", {}, {"subset": np.zeros(60, bool)}, "empty"),
         ("y ~ x", {}, {"offset": "zz"}, "no column 'zz'.*'z'"),

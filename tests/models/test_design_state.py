@@ -1,0 +1,106 @@
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from statsmodels_nonnormal.models._compat import SPEC_ATTRIBUTE
+
+from .design_support import ToyModel, engine, make_frame  # noqa: F401
+
+
+def is_plain(value):
+    if type(value) is dict:
+        return all(type(key) is str and is_plain(item) for key, item in value.items())
+    if type(value) is list:
+        return all(map(is_plain, value))
+    if type(value) is np.ndarray:
+        return value.dtype != object
+    return value is None or type(value) in (bool, int, float, str)
+
+
+def double(values):
+    return 2 * values
+
+
+@pytest.mark.usefixtures("engine")
+@pytest.mark.parametrize("keep_rows", [True, False])
+def test_state_is_plain_and_predicts_alike(keep_rows):
+    frame = make_frame(2000)
+    frame.loc[frame.index[5], "g"] = "rare"
+    frame.loc[frame.index[6], "y"] = np.nan
+    knots = [2.0, 3.0]  # noqa: F841
+    model = ToyModel.from_formula(
+        "y ~ center(np.log(x)) + C(g) + bs(z, df=4) + bs(x, knots=knots) + C(z > 3)",
+        frame,
+        scale_formula="~ standardize(double(z))",
+        freq_weights="k",
+        offset="x",
+    )
+    state = model._data_state(keep_rows)
+    assert is_plain(state)
+    saved = pickle.dumps(state)
+    loaded = ToyModel._from_data_state(pickle.loads(saved))
+    assert (loaded.nobs, loaded.exog_names) == (model.nobs, model.exog_names)
+    assert loaded._term_columns() == model._term_columns()
+    assert list(getattr(loaded.data, SPEC_ATTRIBUTE).column_names) == model._coef_names
+    for each in (loaded, pickle.loads(pickle.dumps(loaded))):
+        rows = each._new_rows(frame[:6])
+        assert_allclose(rows.exog, model.exog[:6])
+        assert_allclose(rows.exog_scale, model.exog_scale[:6])
+        assert_allclose(rows.offset, model.offset[:6])
+    if keep_rows:
+        assert_array_equal(loaded.exog, model.exog)
+        assert_array_equal(loaded._align(frame.k, "k"), model.freq_weights)
+    else:
+        assert len(saved) < 15_000
+        assert loaded.endog is None
+        with pytest.raises(ValueError, match="remove_data"):
+            loaded._new_rows()
+
+
+@pytest.mark.usefixtures("engine")
+def test_a_changed_or_absent_function_fails_only_prediction(monkeypatch):
+    frame, original = make_frame(), double
+    model = ToyModel.from_formula("y ~ double(x)", frame, n_components=2)
+    saved = pickle.dumps(model)
+    monkeypatch.delitem(globals(), "double")
+    loaded = pickle.loads(saved)
+    assert loaded.n_components == 2
+    assert_array_equal(loaded._new_rows().exog, model.exog)
+    with pytest.raises(ValueError, match="cannot be rebuilt"):
+        loaded._new_rows(frame)
+    globals()["double"] = np.sqrt
+    with pytest.raises(ValueError, match="has changed"):
+        loaded._new_rows(frame)
+    for live in (copy.deepcopy(model), model._without_rows()):
+        assert live.exog is not model.exog
+        assert_allclose(live._new_rows(frame).exog, model.exog)
+    globals()["double"] = original
+    assert_allclose(loaded._new_rows(frame).exog, model.exog)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(2, 10, 2, name="i"),
+        pd.Index([3, 3, 1, 2]),
+        pd.Index(["a", "é", "b", "b"], name="who"),
+        pd.Index([1, "a", (2, 3), 2.5], tupleize_cols=False),
+        pd.date_range("2020", periods=4, freq="D", tz="Europe/Rome"),
+        pd.Index(pd.date_range("2020", periods=4).date),
+        pd.period_range("2020", periods=4, freq="Q"),
+        pd.to_timedelta([1, 2, 4, 8], unit="s"),
+        pd.interval_range(0, 4),
+        pd.CategoricalIndex(list("abba"), ordered=True),
+        pd.MultiIndex.from_product([["a", "b"], [1, 2]], names=["g", None]),
+    ],
+    ids=lambda index: index.inferred_type,
+)
+def test_row_labels_survive(index):
+    state = ToyModel(pd.Series([1.0, 2, 4, 3], index))._data_state()
+    assert is_plain(state)
+    loaded = ToyModel._from_data_state(state)
+    pd.testing.assert_index_equal(loaded.data.row_labels, index)
