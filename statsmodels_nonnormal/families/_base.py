@@ -1,0 +1,131 @@
+"""What an error family supplies: a standardized density and its derivatives."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from .._typing import Array
+from ._links import Curve, Link
+from ._quadrature import DensityGrid
+
+
+@dataclass
+class Terms:
+    """A function with its derivatives in arguments numbered from 0.
+
+    For a log density argument 0 is z and the shapes follow. `second` has keys
+    ``(a, b)`` with ``a <= b``, and a missing key means zero.
+    """
+
+    value: Array
+    first: list[Array] = field(default_factory=list)
+    second: dict[tuple[int, int], Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A shape parameter of a family.
+
+    Attributes
+    ----------
+    name : str
+        Its public name.
+    domain : tuple of float
+        The open range on which the density exists.
+    bounds : tuple of float
+        The default range of the estimate.
+    link : Link
+        The coordinate in which the likelihood is closest to quadratic.
+    neutral : float
+        The value at which the family becomes a simpler one.
+    starts : tuple of float
+        Start values. The first is typical, and random starts span them all.
+    penalty : callable
+        What a penalized fit subtracts from the log-likelihood, with derivatives.
+    max_step : float
+        The longest Newton step in the link's coordinate.
+    per_component : bool
+        Whether each component of a mixture has its own.
+    mean_exists_above : float, optional
+        The lower bound that applies where a skewed law is centred at its mean.
+    """
+
+    name: str
+    domain: tuple[float, float]
+    bounds: tuple[float, float]
+    link: Link
+    neutral: float
+    starts: tuple[float, ...]
+    penalty: Callable[[Array], Curve]
+    max_step: float = 1.5
+    per_component: bool = False
+    mean_exists_above: float | None = None
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A density of z = (error - loc) / sigma. It knows nothing of regression.
+
+    Methods that take `shapes` as arrays broadcast them against `z`, whose last
+    axis runs over rows.
+    """
+
+    label: ClassVar[str]
+    shapes: ClassVar[tuple[Shape, ...]] = ()
+    # Scale mixtures of (skew-)normals share one EM algorithm.
+    has_em: ClassVar[bool] = False
+
+    @abstractmethod
+    def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
+        """Return the log density and its derivatives up to `order` (0, 1 or 2)."""
+
+    @abstractmethod
+    def rvs(
+        self, shapes: Sequence[float], size: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw `size` values of z."""
+
+    @abstractmethod
+    def moment(self, power: int, shapes: Sequence[float]) -> float:
+        """Return E z**power: inf if it diverges, nan if it is undefined."""
+
+    def mean(self, shapes: Sequence[Array]) -> Terms:
+        """Return the centre of z, with two derivatives in the shapes alone.
+
+        The centre is the mean, or the point of symmetry if there is one.
+        """
+        return Terms(np.zeros(()), [np.zeros(())] * len(shapes))
+
+    def nested(self) -> tuple[Family, ...]:
+        """Return the families that this one becomes at neutral shapes."""
+        return ()
+
+    def for_search(self) -> Family:
+        """Return a cheaper or smoother stand-in on which starts are compared."""
+        return self
+
+    def bind(
+        self, shapes: Sequence[Array], order: int, nrows: int
+    ) -> Callable[[Array], Terms]:
+        """Return `log_density` as a function of z, to be called on `nrows` rows.
+
+        A family overrides this to build tables once for all row chunks.
+        """
+        return partial(self.log_density, shapes=shapes, order=order)
+
+    def grid(self, shapes: Sequence[float]) -> DensityGrid:
+        """Return the quadrature grid that gives the cdf and expectations."""
+        arrays = [np.array([value]) for value in shapes]
+        density = self.bind(arrays, 0, nrows=2**31)
+
+        def slopes(z: Array) -> tuple[Array, Array]:
+            terms = self.log_density(z, arrays, 2)
+            return terms.first[0], terms.second[0, 0]
+
+        return DensityGrid(lambda z: density(z).value, slopes)

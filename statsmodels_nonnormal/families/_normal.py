@@ -1,0 +1,54 @@
+"""The normal and the skew-normal (Azzalini 1985)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import Array
+from ._base import Family, Terms
+from ._scale_mixture import SKEW, ScaleMixture
+from ._special import LOG_SQRT_2PI, normal_log_cdf
+
+
+class Normal(ScaleMixture):
+    """The standard normal density."""
+
+    label = "normal"
+
+    def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
+        return Terms(-0.5 * z * z - LOG_SQRT_2PI, [-z], {(0, 0): np.array(-1.0)})
+
+    def precision_rvs(
+        self, tails: Sequence[float], size: int, rng: np.random.Generator
+    ) -> Array:
+        return np.ones(size)
+
+    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+        return 1.0
+
+
+class SkewNormal(Normal):
+    """The density 2 phi(z) Phi(skew z)."""
+
+    label = "skew-normal"
+    shapes = (SKEW,)
+
+    def nested(self) -> tuple[Family, ...]:
+        return (Normal(),)
+
+    def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
+        (skew,) = shapes
+        cdf = normal_log_cdf(skew * z, order)
+        square = z * z
+        terms = Terms(cdf.value - 0.5 * square + (np.log(2) - LOG_SQRT_2PI))
+        if order > 0:
+            (hazard,) = cdf.first
+            terms.first = [skew * hazard - z, z * hazard]
+        if order > 1:
+            bend = cdf.second[0, 0]
+            terms.second = {
+                (0, 0): skew**2 * bend - 1,
+                (0, 1): hazard + skew * z * bend,
+                (1, 1): square * bend,
+            }
+        return terms

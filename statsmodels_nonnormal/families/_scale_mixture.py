@@ -1,0 +1,86 @@
+"""What all scale mixtures of normals and skew-normals share.
+
+Such a variable is a (skew-)normal divided by the root of a random precision U
+(Branco and Dey 2001). `skew`, where there is one, is the first shape.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import Array
+from ._base import Family, Shape, Terms
+from ._links import ASINH
+from ._penalties import skew_penalty
+from ._special import SQRT_2_OVER_PI
+
+SKEW = Shape(
+    "skew",
+    domain=(-np.inf, np.inf),
+    bounds=(-200.0, 200.0),
+    link=ASINH,
+    neutral=0.0,
+    starts=(1.5, -30.0, 30.0),
+    penalty=skew_penalty,
+    per_component=True,
+)
+
+
+class ScaleMixture(Family):
+    """A family defined by the law of its precision U."""
+
+    has_em = True
+
+    @property
+    def skewed(self) -> bool:
+        return SKEW in self.shapes
+
+    @abstractmethod
+    def precision_rvs(
+        self, tails: Sequence[float], size: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw U, given the shapes other than skew."""
+
+    @abstractmethod
+    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+        """Return E U**(-power / 2), or inf."""
+
+    def mean_spread(self, tails: Sequence[Array]) -> Terms:
+        """Return E U**(-1 / 2) with two derivatives; skewed families need it."""
+        return Terms(np.ones(()))
+
+    def rvs(
+        self, shapes: Sequence[float], size: int, rng: np.random.Generator
+    ) -> Array:
+        delta, tails = self._split(shapes)
+        folded, free = rng.standard_normal((2, size))
+        normal = delta * np.abs(folded) + np.sqrt(1 - delta**2) * free
+        precision = self.precision_rvs(tails, size, rng)
+        return normal / np.sqrt(np.maximum(precision, 1e-300))
+
+    def moment(self, power: int, shapes: Sequence[float]) -> float:
+        delta, tails = self._split(shapes)
+        spread = self.spread_moment(power, tails)
+        if np.isinf(spread):
+            return np.nan if power % 2 else np.inf
+        mean = SQRT_2_OVER_PI * delta
+        return float(spread * (1, mean, 1, mean * (3 - delta**2), 3)[power])
+
+    def mean(self, shapes: Sequence[Array]) -> Terms:
+        if not self.skewed:
+            return super().mean(shapes)
+        skew, *tails = shapes
+        spread = self.mean_spread(tails)
+        root = 1 / np.sqrt(1 + skew**2)
+        mean, slope = SQRT_2_OVER_PI * skew * root, SQRT_2_OVER_PI * root**3
+        second = {(0, 0): -3 * slope * skew * root**2 * spread.value}
+        second |= {(0, a + 1): slope * d for a, d in enumerate(spread.first)}
+        second |= {(a + 1, b + 1): mean * d for (a, b), d in spread.second.items()}
+        first = [slope * spread.value, *(mean * d for d in spread.first)]
+        return Terms(mean * spread.value, first, second)
+
+    def _split(self, shapes: Sequence[float]) -> tuple[float, Sequence[float]]:
+        if not self.skewed:
+            return 0.0, shapes
+        return shapes[0] / np.hypot(1, shapes[0]), shapes[1:]
