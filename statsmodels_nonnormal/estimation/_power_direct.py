@@ -17,7 +17,7 @@ _SEARCH_BUDGET = 100_000
 def solve_direct(
     problem: Problem, keys: Array, power: Array, start: Array, effort: Effort
 ) -> PowerFit:
-    """Minimise the loss from `start`; `keys` are the rows' labels for random choices."""
+    """Minimise the loss from `start`; `keys` label the rows for random choices."""
     if not len(problem.design):
         return problem.evaluate(start, power, True)
     side = np.sign(power - 1)
@@ -34,9 +34,10 @@ def solve_direct(
         return simplex(problem, keys, start, effort)
     if effort.enumeration and can_enumerate(problem):
         return enumerate_vertices(problem, keys, power)
-    size = len(problem.design) * np.count_nonzero(problem.weights, axis=1).max()
-    n_vertices = min(effort.n_vertices, max(_SEARCH_BUDGET // int(size), 1))
-    effort = effort._replace(n_vertices=n_vertices)
+    p, n = len(problem.design), int(np.count_nonzero(problem.weights, axis=1).max())
+    # Local minima multiply with the columns, and starts cost little on few rows.
+    useful, affordable = max(4 * p, 2000 // n), max(_SEARCH_BUDGET // (n * p), 1)
+    effort = effort._replace(n_vertices=min(effort.n_vertices, useful, affordable))
     return search_vertices(problem, keys, power, start, effort)
 
 
@@ -60,3 +61,23 @@ def robust_start(problem: Problem, keys: Array, power: Array, effort: Effort) ->
         part = problem.take(concave)
         start[concave] = simplex(part, keys[concave], start[concave], effort).coef
     return start
+
+
+def tied_plane(problem: Problem, coef: Array) -> Array:
+    """Move `coef` onto the rows with the commonest response, if more than p share it.
+
+    Below power 1 such a plane (of the zeros of a censored response, say) can be the
+    optimum, and random starts would seldom pass through p of its rows.
+    """
+    design, response, weights = problem
+    p, plane = len(design), coef.copy()
+    ordered = np.sort(response, axis=1)
+    repeated = (ordered[:, p:] == ordered[:, : ordered.shape[1] - p]).any(axis=1)
+    for k in np.flatnonzero(repeated & (p > 0)):
+        values, labels = np.unique(response[k], return_inverse=True)
+        mode = np.bincount(labels, weights[k]).argmax()
+        tied = design[:, (labels == mode) & (weights[k] > 0)].T
+        if len(tied) > p:
+            gap = values[mode] - tied @ coef[k]
+            plane[k] += np.linalg.lstsq(tied, gap, rcond=1e-10)[0]
+    return plane

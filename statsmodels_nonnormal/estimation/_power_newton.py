@@ -57,12 +57,19 @@ def newton(
         # The step for loss ** (2 / power), which is far closer to a quadratic.
         shrinkage = 1 - np.maximum(power - 2, 0) * decrement
         step /= np.maximum(shrinkage, 1 / np.maximum(power, 1))[:, None]
+        if fixed_width is not None:
+            # Curvature says nothing beyond the width, where other basins lie.
+            excess = np.maximum(np.linalg.norm(step, axis=1) / fixed_width, 1)
+            step /= excess[:, None]
+            descent = decrement / excess
+        else:
+            descent = decrement
         change = step @ design
 
         length = np.ones(len(active))
         target = log_loss + 1e-14 * (1 + np.abs(log_loss))
         trial = _smoothed(resid - change, weights, power, width)
-        failed = np.flatnonzero(trial[2] > target - 0.1 * power * decrement)
+        failed = np.flatnonzero(trial[2] > target - 0.1 * power * descent)
         for _ in range(_MAX_HALVINGS):
             if not len(failed):
                 break
@@ -71,7 +78,7 @@ def newton(
             again = _smoothed(moved, weights[failed], power[failed], width[failed])
             for whole, part in zip(trial, again, strict=True):
                 whole[failed] = part
-            wanted = target - 0.1 * power * decrement * length
+            wanted = target - 0.1 * power * descent * length
             failed = failed[again[2] > wanted[failed]]
         length[failed] = 0
         coef[active] += length[:, None] * step

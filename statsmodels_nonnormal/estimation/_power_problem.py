@@ -22,7 +22,7 @@ class Effort(NamedTuple):
     maxiter: int = 500
     tol: float = 1e-12  # relative to the loss
     enumeration: bool = True
-    n_vertices: int = 24  # starting vertices of one search
+    n_vertices: int = 40  # starting vertices of one search, at most
     n_neighbours: int = 24  # vertices tried along each edge
     seed: int = 0
 
@@ -120,7 +120,7 @@ def log_size(values: Array) -> Array:
 
 
 def loss_shares(log_resid: Array, weights: Array, power: Array) -> tuple[Array, Array]:
-    """Return each row's share of the loss, and the log of the loss, free of overflow."""
+    """Return each row's share of the loss, and the log loss, free of overflow."""
     shares = log_resid * power[:, None]
     shares[weights == 0] = -np.inf
     largest = shares.max(axis=1)

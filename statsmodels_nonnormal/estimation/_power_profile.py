@@ -14,6 +14,8 @@ from ._power_working_set import LargeProblem, direct_rows
 
 # The profile is first evaluated at the bounds and at those of these powers between.
 _ANCHORS = np.array([0.1, 0.3, 0.55, 1.0, 2.0, 4.5, 14.0, 50.0, 200.0, 1000.0])
+# Small samples often have a mode on either side of the kink that power 1 brings.
+_EXTRA_ANCHORS = (0.75, 1.15, 1.45)
 _MAX_REFINEMENTS = 40
 
 
@@ -25,6 +27,10 @@ class Point(NamedTuple):
     slope: Array
     coef: Array
     converged: Array
+
+    def put(self, index: Array | slice, other: "Point") -> None:
+        for whole, part in zip(self, other, strict=True):
+            whole[index] = part
 
 
 class Likelihood(NamedTuple):
@@ -53,9 +59,9 @@ class Likelihood(NamedTuple):
             slope -= (self.penalty(above) - self.penalty(below)) / 2e-5
         return value, slope, np.exp(log_sigma)
 
-    def anchors(self) -> Array:
+    def anchors(self, extra: tuple[float, ...] = ()) -> Array:
         low, high = self.power_bounds
-        return np.unique(np.clip([low, *_ANCHORS, high], low, high))
+        return np.unique(np.clip([low, *_ANCHORS, *extra, high], low, high))
 
 
 def maximise_profile(
@@ -78,7 +84,8 @@ def maximise_profile(
         value, slope, _ = likelihood.at(fit.resid, part.weights, power)
         return Point(power, value, slope, fit.coef, fit.converged)
 
-    anchors, everyone = likelihood.anchors(), np.arange(count)
+    anchors = likelihood.anchors(() if screen else _EXTRA_ANCHORS)
+    everyone = np.arange(count)
     centre = int(np.abs(np.log(anchors / 2)).argmin())
     points = [refit(everyone, np.full(count, anchors[centre]), problem.least_squares())]
     for anchor in anchors[centre + 1 :]:
@@ -96,14 +103,9 @@ def maximise_profile(
         hope = np.maximum(value + 3 * p / anchor, lowest + 3 * p / anchors[0])
         index = np.flatnonzero(hope > np.max([q.value for q in points], axis=0))
         if len(index):
-            _put(point, index, refit(index, power[index], start[index]))
+            point.put(index, refit(index, power[index], start[index]))
         points.insert(0, point)
     return _climb(points, refit, likelihood.tol, effort.maxiter)
-
-
-def _put(point: Point, index: Array, other: Point) -> None:
-    for whole, part in zip(point, other, strict=True):
-        whole[index] = part
 
 
 def _climb(
@@ -118,7 +120,7 @@ def _climb(
     active = np.arange(len(best.power))
     for remaining in range(min(maxiter, _MAX_REFINEMENTS), -1, -1):
         batch, top = np.arange(len(active)), table.value.argmax(axis=1)
-        _put(best, active, Point(*(part[batch, top] for part in table)))
+        best.put(active, Point(*(part[batch, top] for part in table)))
         if table.power.shape[1] == 1:
             break
         power, hope = _interval_peaks(table)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._random import repeatable_generator
 from .._typing import Array, Seed
-from ._power_direct import robust_start, solve_direct
+from ._power_direct import robust_start, solve_direct, tied_plane
 from ._power_problem import (
     Effort,
     PowerFit,
@@ -17,7 +17,13 @@ from ._power_problem import (
     pool_repeated_rows,
     row_keys,
 )
-from ._power_profile import Likelihood, Point, maximise_large, maximise_profile
+from ._power_profile import (
+    Likelihood,
+    Point,
+    best_power,
+    maximise_large,
+    maximise_profile,
+)
 from ._power_working_set import NEWTON_ROWS, LargeProblem, direct_rows
 from ._vertex_search import can_enumerate
 
@@ -55,7 +61,8 @@ def minimise_power_loss(
     design : ndarray, shape (p, n)
         Well conditioned, with entries of order one.
     response, weights : ndarray, shape (n,) or (B, n)
-        The response has a spread of order one. Weights may be zero.
+        The response has a spread of order one. Weights may be zero. Ties in the
+        response guide the search, so centre and scale it but subtract no fit.
     power : float or ndarray, shape (B,)
         Positive.
     start : ndarray, shape (p,) or (B, p), optional
@@ -80,7 +87,7 @@ def minimise_power_loss(
     if not (np.isfinite(power) & (power > 0)).all():
         raise ValueError(f"The power must be positive and finite, got {power}.")
     problem, shape = _as_problem(design, response, weights, start, power.shape)
-    (count, n), p = problem.response.shape, len(design)
+    count, p = len(problem.response), len(design)
     power = np.broadcast_to(power, count)
     starts = None if start is None else np.broadcast_to(start, (count, p)).astype(float)
     effort = Effort(maxiter, enumeration=enumeration, n_vertices=n_vertices)
@@ -159,19 +166,48 @@ def _solve(
     effort: Effort,
     direct: int,
 ) -> PowerFit:
-    if problem.response.shape[1] > direct:
-        return LargeProblem(problem, keys).solve(power, start, effort)
-    if start is None:
-        start = robust_start(problem, keys, power, effort)
-    return solve_direct(problem, keys, power, start, effort)
+    large = problem.response.shape[1] > direct
+
+    def solve_from(index: Array | slice, start: Array | None) -> PowerFit:
+        part = problem.take(index)
+        if large:
+            return LargeProblem(part, keys).solve(power, start, effort)
+        if start is None:
+            start = robust_start(part, keys, power, effort)
+        return solve_direct(part, keys[index], power[index], start, effort)
+
+    fit = solve_from(slice(None), start)
+    if power.min() < 1:
+        plane = tied_plane(problem, fit.coef)
+        if (plane != fit.coef).any():
+            better = (
+                problem.evaluate(plane, power, True).log_loss < fit.log_loss - 1e-12
+            )
+            if better.any():
+                fit.put(better, solve_from(better, plane[better]))
+    return fit
 
 
 def _maximise(
     problem: Problem, keys: Array, likelihood: Likelihood, effort: Effort
 ) -> Point:
-    if problem.response.shape[1] > direct_rows(len(problem.design)):
-        return maximise_large(LargeProblem(problem, keys), likelihood, effort)
-    return maximise_profile(problem, keys, likelihood, effort)
+    direct = direct_rows(len(problem.design))
+    if problem.response.shape[1] > direct:
+        best = maximise_large(LargeProblem(problem, keys), likelihood, effort)
+    else:
+        best = maximise_profile(problem, keys, likelihood, effort)
+    if likelihood.power_bounds[0] >= 1:
+        return best
+    plane = tied_plane(problem, best.coef)
+    for k in np.flatnonzero((plane != best.coef).any(axis=1)):
+        one = slice(k, k + 1)
+        part = problem.take(one)
+        rival = best_power(part, plane[one], likelihood, likelihood.anchors())
+        if rival.value > best.value[k] + 1e-6:
+            fit = _solve(part, keys[one], rival.power, plane[one], effort, direct)
+            rival = best_power(part, fit.coef, likelihood, likelihood.anchors())
+            best.put(one, rival._replace(converged=fit.converged))
+    return best
 
 
 def _seeds(n_starts: int, rng: Seed) -> list[int]:
@@ -195,7 +231,7 @@ def _as_problem(
         raise ValueError("The response must be finite.")
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError("The weights must be finite and not negative.")
-    leading = (np.shape(part)[:-1] for part in (response, weights, start))
+    leading = [np.shape(a)[:-1] for a in (response, weights, start) if a is not None]
     shape = np.broadcast_shapes(shape, *leading)
     full = (*(shape or (1,)), design.shape[1])
     response, weights = np.broadcast_to(response, full), np.broadcast_to(weights, full)
@@ -216,7 +252,7 @@ def _parts(
         index, part = np.arange(count)[block], problem.take(block)
         if not part.weights.all():
             spans = np.linalg.eigvalsh(gram(part.design, np.sign(part.weights)))
-            identified = (spans > 1e-12 * spans[:, -1:]).all(axis=1)
+            identified = np.asarray((spans > 1e-12 * spans[:, -1:]).all(axis=1))
             if not identified.any():
                 continue
             if not identified.all():

@@ -151,7 +151,7 @@ class LargeProblem:
     def _solve_concave(
         self, power: Array, start: Array | None, effort: Effort
     ) -> PowerFit:
-        """Follow the minimum of an ever less smoothed loss, then search its vertices."""
+        """Follow the minimum of an ever less smoothed loss, then search vertices."""
         if start is None:
             sample, keys = self.subsample(direct_rows(self.p) // 4, effort.seed)
             median = robust_start(sample, keys, power, effort)
@@ -168,7 +168,7 @@ class LargeProblem:
             width += self.problem.noise(coef)[0]
             coef = newton(sample, power, coef, rough, width)[0]
         del sample
-        size, repeats = self.n // 8, 3
+        size, repeats = self.n // 6, 3
         while size > direct_rows(self.p) // 2:
             small, _, radius = self.summarise(coef, power, size)
             width = radius / 8 + self.problem.noise(coef)[0]
@@ -179,7 +179,7 @@ class LargeProblem:
             if overshoot > 1 and repeats:
                 repeats -= 1
             else:
-                size //= 4
+                size //= 3
         return coef
 
     def polish(self, power: Array, starts: list[Array], effort: Effort) -> PowerFit:
@@ -194,8 +194,12 @@ class LargeProblem:
         small, keys, _ = self.summarise(coef, power, direct_rows(self.p) // 2)
         origin = np.zeros_like(coef)
         before = self.problem.evaluate(coef, power, False).log_loss
-        # A wide search may leave the region where the summary holds.
-        for n_vertices, n_neighbours in ((4, effort.n_neighbours), (1, 4)):
+        # A wide search may leave the region where the summary holds, and is futile
+        # where ties have filled the working set with interpolated rows.
+        searches = [(4, effort.n_neighbours), (1, 4)]
+        if keys.size > direct_rows(self.p):
+            del searches[0]
+        for n_vertices, n_neighbours in searches:
             local = effort._replace(n_vertices=n_vertices, n_neighbours=n_neighbours)
             step = solve_direct(small, keys, power, origin, local)
             fit = self.problem.evaluate(coef + step.coef, power, step.converged)
