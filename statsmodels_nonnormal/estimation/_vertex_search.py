@@ -147,7 +147,7 @@ def _best_neighbour(
 ) -> tuple[Array, Array]:
     """Return the most promising edge of `group`, and the row to stop at."""
     count, n = weights.shape
-    dtype: type = np.float32 if n <= _SINGLE_PRECISION_ROWS else np.float64
+    dtype = "float32" if n <= _SINGLE_PRECISION_ROWS else "float64"
     exponent = power.astype(dtype)[:, None, None]
     edges = tableau.edges[:, group[0] : group[-1] + 1]
     resid = np.where(np.abs(tableau.resid) > noise[:, None], tableau.resid, 0)
