@@ -6,9 +6,25 @@ from .diagnostics._normality import (
     normality_test,
     register_normality_test,
 )
+from .models._results import NonNormalResults
+from .models._scale_mixtures import (
+    NormalMixtureModel,
+    SkewContaminatedNormalModel,
+    SkewNormalModel,
+    SkewSlashModel,
+    SkewTModel,
+    StudentTModel,
+)
 
 __all__ = [
+    "NonNormalResults",
+    "NormalMixtureModel",
     "NormalityTestResult",
+    "SkewContaminatedNormalModel",
+    "SkewNormalModel",
+    "SkewSlashModel",
+    "SkewTModel",
+    "StudentTModel",
     "normality_table",
     "normality_test",
     "register_normality_test",

@@ -4,6 +4,7 @@ MAX_COMPONENTS = 20
 MAX_DESIGN_COLUMNS = 2_000
 MAX_DESIGN_CELLS = 1_000_000_000
 MAX_REPLICATES = 1_000_000
+MAX_STARTS = 10_000
 
 
 def check_design_size(n_rows: int, n_columns: int, what: str) -> None:

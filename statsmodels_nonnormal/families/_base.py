@@ -102,6 +102,10 @@ class Family(ABC):
         """
         return Terms(np.zeros(()), [np.zeros(())] * len(shapes))
 
+    def middle_and_width(self, shapes: Sequence[Array]) -> tuple[Array, Array]:
+        """Return roughly where the bulk of z lies and how wide it is, for starts."""
+        return self.mean(shapes).value, np.ones(())
+
     def nested(self) -> tuple[Family, ...]:
         """Return the families that this one becomes at neutral shapes."""
         return ()

@@ -132,7 +132,7 @@ class Distribution:
         return (self._loc + self._scale * draws)[()]
 
     def mean(self) -> Any:
-        """Expected value."""
+        """Mean."""
         return self.stats("m")
 
     def var(self) -> Any:

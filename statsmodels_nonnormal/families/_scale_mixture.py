@@ -80,6 +80,12 @@ class ScaleMixture(Family):
         first = [slope * spread.value, *(mean * d for d in spread.first)]
         return Terms(mean * spread.value, first, second)
 
+    def middle_and_width(self, shapes: Sequence[Array]) -> tuple[Array, Array]:
+        # Those of the skew-normal: heavy tails move the mean, but hardly the bulk.
+        skew = shapes[0] if self.skewed else np.zeros(())
+        middle = SQRT_2_OVER_PI * skew / np.sqrt(1 + skew**2)
+        return middle, np.sqrt(1 - middle**2)
+
     def _split(self, shapes: Sequence[float]) -> tuple[float, Sequence[float]]:
         if not self.skewed:
             return 0.0, shapes

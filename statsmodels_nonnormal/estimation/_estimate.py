@@ -1,0 +1,110 @@
+"""What every estimator takes and gives, whatever its likelihood and search.
+
+All parameter vectors here are the public ones, in the user's units.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The arguments of ``fit`` that concern the search."""
+
+    start_params: Array | None = None
+    method: str = "newton"
+    maxiter: int = 500
+    penalized: bool = False
+    n_starts: int | None = None
+    seed: int = 0
+    disp: bool = False
+    optimizer_options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """The likelihood near an estimate, in well-scaled directions of its own.
+
+    The directions are those left open by the bounds that the estimate reached.
+
+    Attributes
+    ----------
+    jacobian : ndarray (parameter, direction)
+        How the public parameters change along each direction.
+    at_bounds : ndarray of bool
+        The parameters that a bound holds.
+    observed : ndarray (direction, direction)
+        Minus the Hessian, with any penalty's.
+    expected : callable
+        Gives the expected information, likewise.
+    scores : callable
+        Yields chunks of rows with their unweighted scores, (row, direction).
+    weights : ndarray
+        The frequency weight of each row.
+    """
+
+    jacobian: Array
+    at_bounds: Array
+    observed: Array
+    expected: Callable[[], Array]
+    scores: Callable[[], Iterator[tuple[slice, Array]]]
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One fit. `converged` is true only at a verified maximum."""
+
+    params: Array
+    converged: bool
+    iterations: int
+    local: Linearization
+    optimizer_output: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Refits(NamedTuple):
+    """A batch of fits; `llf` is the log-likelihood without any penalty."""
+
+    params: Array
+    llf: Array
+    converged: Array
+
+
+class Estimator(Protocol):
+    """A likelihood on one data set. It can be pickled and sent to a worker."""
+
+    def fit(self, options: FitOptions) -> Estimate:
+        """Search for the highest maximum."""
+
+    def refit(
+        self,
+        params: Array | None,
+        options: FitOptions,
+        endog: Array | None = None,
+        weights: Array | None = None,
+    ) -> Refits:
+        """Fit a batch of new responses or frequency weights, (replicate, row).
+
+        Each climbs from `params` and keeps the labels of its components. Without
+        `params` each gets the full search. `weights` replace the data's own.
+        """
+
+    def linearize(self, params: Array, penalized: bool) -> Linearization:
+        """Describe the likelihood near an estimate."""
+
+    def derivatives(self, params: Array, order: int) -> tuple[float, Array, Array]:
+        """Return the log-likelihood, with score and Hessian up to `order`."""
+
+    def row_loglike(self, params: Array) -> Array:
+        """Return each row's unweighted log-likelihood."""
+
+    def row_scores(self, params: Array) -> Array:
+        """Return each row's unweighted score, (row, parameter)."""
+
+    def memberships(self, params: Array) -> Array:
+        """Return each row's posterior probabilities, (row, component)."""

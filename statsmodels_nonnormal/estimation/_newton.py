@@ -1,0 +1,200 @@
+"""Damped Newton ascent within a region, for a whole batch of points at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._typing import Array
+from ._chart import Evaluation
+from ._region import TOUCHING, Region
+
+# A point is a verified maximum if Newton's model sees less than this to gain.
+VERIFIED = 1e-6
+
+_STIFFNESS = 1e7  # curvature that pins a step to a limit
+_FLAT = 1e-9  # least curvature, relative to the diagonal
+_SADDLE = 1e-4  # upward curvature beyond rounding
+
+
+class Maximand(Protocol):
+    """What can be maximized: values for (coordinates, replicates), and a region."""
+
+    @property
+    def region(self) -> Region: ...
+
+    def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation: ...
+
+
+@dataclass
+class Ascent:
+    """Where each point of a batch ended.
+
+    `shortfall` is twice the gain that Newton's model still expects, counting any
+    upward curvature; it is small only at a local maximum.
+    """
+
+    u: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    shortfall: Array
+    iterations: int = 0
+
+    @property
+    def converged(self) -> Array:
+        return self.shortfall < VERIFIED
+
+    def take(self, index: Array) -> Ascent:
+        parts = self.u, self.value, self.gradient, self.hessian, self.shortfall
+        u, value, gradient, hessian, shortfall = (part[index] for part in parts)
+        return Ascent(u, value, gradient, hessian, shortfall, self.iterations)
+
+
+class _Proposal(NamedTuple):
+    step: Array
+    slope: Array  # of the objective along the step
+    bend: Array  # minus its curvature along the step
+    length: Array  # squared, in units of the diagonal
+    shortfall: Array
+
+
+def begin(objective: Maximand, u: Array, replicates: Array) -> Ascent:
+    """Evaluate start points. One at which that fails gets the value -inf."""
+    value, gradient, hessian = objective(u, replicates)
+    broken = ~np.isfinite(value + hessian.sum(axis=(1, 2)))
+    value[broken], gradient[broken], hessian[broken] = -np.inf, 0.0, 0.0
+    return Ascent(u.copy(), value, gradient, hessian, np.full(len(u), np.inf))
+
+
+def maximize(
+    objective: Maximand,
+    start: Array | Ascent,
+    replicates: Array,
+    maxiter: int = 200,
+    tolerance: float = 1e-10,
+    abandon: Callable[[Ascent], Array] | None = None,
+    movable: Array | None = None,
+) -> Ascent:
+    """Climb from every start; no point's value falls by more than rounding.
+
+    Parameters
+    ----------
+    start : ndarray or Ascent
+        Feasible coordinates, or an earlier ascent, which is continued in place.
+    tolerance : float
+        A point stops when its shortfall is below this.
+    abandon : callable, optional
+        Marks the points that are not worth more steps.
+    movable : ndarray of bool, optional
+        The coordinates to optimize; the others are held.
+    """
+    state = start if isinstance(start, Ascent) else begin(objective, start, replicates)
+    region = objective.region
+    damping = np.zeros(len(state.u))
+    todo = np.flatnonzero(np.isfinite(state.value))
+    for iteration in range(maxiter + 1):
+        if not len(todo):
+            break
+        u, value = state.u[todo], state.value[todo]
+        slack = region.slack(u)
+        gradient, hessian = state.gradient[todo], state.hessian[todo]
+        if movable is not None:
+            gradient, hessian = gradient * movable, hessian * np.outer(movable, movable)
+        proposal = _propose(region, gradient, hessian, slack < TOUCHING, damping[todo])
+        state.shortfall[todo] = proposal.shortfall
+        going = proposal.shortfall > tolerance
+        if abandon is not None:
+            going &= ~abandon(state)[todo]
+        if iteration == maxiter or not going.any():
+            break
+        if not going.all():
+            todo, u, value, slack = todo[going], u[going], value[going], slack[going]
+            proposal = _Proposal(*(part[going] for part in proposal))
+        state.iterations += 1
+
+        step, slope, bend, length, _ = proposal
+        reach = region.reach(u, step)
+        closing = np.where(slack < TOUCHING, 0.0, step @ region.limits[0].T)
+        blocked = (closing / np.maximum(slack, TOUCHING)).max(axis=1, initial=1.0)
+        fraction = np.minimum(reach, 1 / blocked)
+        trial = region.project(u + fraction[:, None] * step)
+        found = objective(trial, replicates[todo])
+
+        gain = found.value - value
+        expected = fraction * (slope - 0.5 * fraction * bend)
+        rounding = 1e-14 * np.abs(value) + 1e-12
+        better = (gain > -rounding) & np.isfinite(gain + found.hessian.sum(axis=(1, 2)))
+        moved = todo[better]
+        state.u[moved], state.value[moved] = trial[better], found.value[better]
+        state.gradient[moved] = found.gradient[better]
+        state.hessian[moved] = found.hessian[better]
+
+        # slope / length is the damped curvature along the step: adding it halves it.
+        before, stiffness = damping[todo], slope / length
+        eased = np.where(gain > 0.5 * expected - rounding, before / 5, before)
+        eased = np.maximum(eased, stiffness * (0.5 / reach - 1))
+        damping[todo] = np.where(
+            better, eased, 2 * before + stiffness * (3 / fraction - 1)
+        )
+        todo = todo[better | (slope > 0.01 * tolerance + rounding)]
+    return state
+
+
+def _propose(
+    region: Region, gradient: Array, hessian: Array, touching: Array, damping: Array
+) -> _Proposal:
+    """Solve for the step, pinned to those limits that it would otherwise cross."""
+    # A coordinate without units has a natural curvature of one even where flat.
+    least = np.where(np.isfinite(region.max_step), 1.0, 1e-6)
+    scale = (np.abs(np.einsum("bii->bi", hessian)) + least) ** -0.5
+    gradient = gradient * scale
+    curvature = hessian * -scale[:, :, None] * scale[:, None]
+    involved = touching.any(axis=0)
+    if not involved.any():
+        found = _solve(gradient, curvature, damping)
+        return found._replace(step=found.step * scale)
+
+    normals = region.limits[0][involved] * scale[:, None]
+    normals *= (touching[:, involved] / np.sqrt((normals**2).sum(axis=2)))[..., None]
+    pinned = (normals @ gradient[..., None])[..., 0] > 0
+
+    def solve_pinned(index: Array | slice) -> _Proposal:
+        walls = normals[index] * pinned[index, :, None]
+        stiff = curvature[index] + _STIFFNESS * walls.swapaxes(1, 2) @ walls
+        return _solve(gradient[index], stiff, damping[index])
+
+    found = solve_pinned(slice(None))
+    for attempt in range(4):
+        wanted = (normals @ found.step[..., None])[..., 0] > 0
+        if attempt > 1:  # no more releases, so that this cannot cycle
+            wanted |= pinned
+        changed = np.flatnonzero((wanted != pinned).any(axis=1))
+        if not len(changed):
+            break
+        pinned = wanted
+        for whole, part in zip(found, solve_pinned(changed), strict=True):
+            whole[changed] = part
+    return found._replace(step=found.step * scale)
+
+
+def _solve(gradient: Array, curvature: Array, damping: Array) -> _Proposal:
+    values, vectors = np.linalg.eigh(curvature)
+    pull = (gradient[:, None] @ vectors)[:, 0]
+    size = np.abs(values) + _FLAT
+    # Leave a saddle along its upward direction even if the gradient is zero.
+    push = np.where(values < -_SADDLE, 0.3 * size, 0.0)
+    pull = np.copysign(np.maximum(np.abs(pull), push), pull)
+    moves = pull / (size + damping[:, None])
+    step = (vectors @ moves[..., None])[..., 0]
+    open_moves = moves * (values < 0.1 * _STIFFNESS)
+    return _Proposal(
+        step,
+        (pull * open_moves).sum(axis=1),
+        (size * open_moves**2).sum(axis=1),
+        (open_moves**2).sum(axis=1),
+        (pull**2 / size * (values < 0.1 * _STIFFNESS)).sum(axis=1),
+    )

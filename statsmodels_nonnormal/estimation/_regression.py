@@ -1,0 +1,61 @@
+"""One data set, in the user's units and in standard ones."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from ._residuals import Pilot, fit_pilot
+from ._sample import Sample, find_units, plain_sample, standardize
+
+
+class Regression:
+    """The arrays of a regression, shared by all error laws fitted to them.
+
+    The constructor raises DegenerateData for collinear columns or an exact fit.
+    `centre_scale` may be true only if sigma and mu are unrestricted, since
+    centring the scale design rescales them.
+    """
+
+    def __init__(
+        self,
+        endog: Array,
+        exog: Array,
+        exog_scale: Array | None = None,
+        weights: Array | None = None,
+        offset: Array | None = None,
+        centre_scale: bool = True,
+    ) -> None:
+        self.offset = offset
+        self.plain = plain_sample(endog, exog, exog_scale, weights, offset)
+        self.units, self.constant = find_units(self.plain, centre_scale)
+
+    @cached_property
+    def standard(self) -> Sample:
+        return standardize(self.plain, self.units, self.constant)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return fit_pilot(self.standard)
+
+    def replicates(self, endog: Array | None, weights: Array | None) -> Sample:
+        """Return new responses or weights, (replicate, row), in standard units."""
+        sample = self.standard
+        if endog is not None:
+            line = self.units.origin @ self.plain.exog
+            line += 0.0 if self.offset is None else self.offset
+            sample = replace(sample, endog=(endog - line) / self.units.spread)
+        if weights is not None:
+            sample = replace(sample, weights=np.asarray(weights, dtype=float))
+        return sample
+
+    def coefficients(self, standard: Array) -> Array:
+        """Convert coefficients (..., column) from standard units to the user's."""
+        return self.units.origin + standard @ self.units.coef_map.T
+
+    def standard_coefficients(self, coefficients: Array) -> Array:
+        """Undo `coefficients` for one vector."""
+        return np.linalg.solve(self.units.coef_map, coefficients - self.units.origin)

@@ -1,0 +1,293 @@
+"""The search for the highest maximum: many starts, EM, then Newton's method.
+
+A law starts from the optima of the laws nested in it, those of simpler families
+and those with one component less, so it never fits worse than they do.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from ..families._mixture import LOC, LOG_SIGMA
+from ._chart import Chart
+from ._em import em_update
+from ._newton import Ascent, maximize
+from ._objective import Objective
+from ._residuals import Pilot, bin_errors, fit_pilot
+from ._sample import Sample
+from ._spec import ErrorSpec
+from ._starts import Starts
+
+MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
+
+_KEPT = 3  # distinct optima that a search hands on
+_SAME = 2e-3  # optima closer than this in log-likelihood count as one
+_DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
+_DIRECT_CELLS = 400_000  # likewise for rows times squared columns
+_THOROUGH_ROWS = 30_000  # up to this, nested laws are also finished on all rows
+_EM_STEPS = 6
+# (shift, widen, share) of the ways to split a component in two.
+_SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
+
+
+@dataclass
+class Search:
+    """Finds and remembers the optima of error laws on one standardized sample.
+
+    Attributes
+    ----------
+    unit : float
+        The response's standard unit, in which fixed values and bounds are read.
+    spread : float
+        The errors' resistant spread, which sets sigma's floor and its penalty.
+    """
+
+    sample: Sample
+    unit: float
+    spread: float
+    penalized: bool = False
+    seed: int = 0
+    maxiter: int = 200
+    known_pilot: Pilot | None = None
+    _found: dict[str, Array] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return self.known_pilot or fit_pilot(self.sample)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the rows are too many to run every start on."""
+        rows, columns = self.sample.nrows, len(self.sample.exog)
+        wide = rows * columns**2 > _DIRECT_CELLS and rows > 10 * columns
+        return wide or (rows > _DIRECT_ROWS and not self.sample.binned)
+
+    def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
+        """Return the objective of a law, in the easiest chart that is valid."""
+        sample = self.sample
+        n_scale = len(sample.exog_scale)
+        centred = sample.constant is None or n_scale > 0 or spec.restricts("mu")
+        floor = MIN_SIGMA * self.spread
+        chart = Chart(spec, len(sample.exog), n_scale, centred, self.unit, floor)
+        family = spec.family.for_search() if rough else spec.family
+        return Objective(chart, sample, family, self.spread if self.penalized else None)
+
+    def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
+        """Return each replicate's highest maximum, in the chart of `objective`."""
+        if not self.is_large:
+            return self._finish(spec, self.optima(spec, n_starts))
+        state = self._finish(spec, self._from_bins(spec, n_starts))
+        linear = self.objective(spec).chart.to_raw(state.u)[:, : self.pilot.linear.size]
+        if self._line_moved(linear[0]):
+            # The binned errors were those of a poor line: search again on better ones.
+            again = replace(self, known_pilot=Pilot(linear, self.pilot.spread))
+            other = again._finish(spec, again._from_bins(spec, n_starts))
+            return other if other.value[0] > state.value[0] else state
+        return state
+
+    def optima(self, spec: ErrorSpec, n_starts: int | None = None) -> Array:
+        """Return a few distinct optima, best first: (replicate, optimum, raw)."""
+        key = repr((spec, n_starts))
+        if key not in self._found:
+            if self.is_large:
+                raw = self._from_bins(spec, n_starts)
+                anchored = np.ones(raw.shape[1], dtype=bool)
+                needs_em = ~anchored
+            else:
+                raw, anchored, needs_em = self._starts(spec, n_starts)
+            self._found[key] = self._race(spec, raw, anchored, needs_em)
+        return self._found[key]
+
+    def _anchors(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
+        """Return the best of each nested law, restated with the same likelihood."""
+        count = spec.n_components
+        found = [
+            starts.embed(family, self.optima(spec.relative(family, count))[:, :1])
+            for family in spec.family.nested()
+        ]
+        if count > 1:
+            fewer = self.optima(spec.relative(spec.family, count - 1))
+            found.append(starts.split(fewer, 0.0, 0.0, 0.5))
+        return found
+
+    def _starts(
+        self, spec: ErrorSpec, n_starts: int | None
+    ) -> tuple[Array, Array, Array]:
+        """Return the starts, which of them are anchors, and which need EM first."""
+        starts = Starts(self.objective(spec).chart, self.sample, self.pilot)
+        count, nested = spec.n_components, spec.family.nested()
+        inherited = [
+            starts.release(family, self.optima(spec.relative(family, count))[:, :kept])
+            for family, kept in zip(
+                nested, (_KEPT if count > 1 else 1, 1), strict=False
+            )
+        ]
+        if count == 1:
+            planned = [starts.whole(), *inherited]
+        else:
+            fewer = self.optima(spec.relative(spec.family, count - 1))
+            planned = [starts.clusters()] if not nested else inherited
+            planned += [starts.split(fewer, *how) for how in _SPLITS]
+            planned.append(starts.insert(fewer, 3))
+        raw = np.concatenate(planned, axis=1)
+        wanted = n_starts or raw.shape[1] + self._random_count(spec)
+        if wanted > raw.shape[1]:
+            rng = np.random.default_rng([self.seed, count, len(spec.family.shapes)])
+            drawn = starts.random(wanted - raw.shape[1], rng, raw[:, 0])
+            raw = np.concatenate([raw, drawn], axis=1)
+        anchors = self._anchors(spec, starts)
+        raw = np.concatenate([raw[:, :1], *anchors, raw[:, 1:wanted]], axis=1)
+        position = np.arange(raw.shape[1])
+        anchored = position <= len(anchors)
+        return raw, anchored, ~anchored | (position == 0)
+
+    def _random_count(self, spec: ErrorSpec) -> int:
+        """Spurious maxima, and with them the need for starts, fade as n grows."""
+        if spec.n_components == 1 or self.penalized:
+            return 0
+        return int(np.clip(4000 / self.sample.nobs[0], 4, 30))
+
+    def _race(
+        self, spec: ErrorSpec, raw: Array, anchored: Array, needs_em: Array
+    ) -> Array:
+        """Run all starts to their maxima, and keep the best distinct ones."""
+        objective = self.objective(spec, rough=True)
+        chart, (count, size) = objective.chart, raw.shape[:2]
+        replicates = np.repeat(np.arange(count), size)
+        u = chart.from_raw(
+            in_order(chart, raw.reshape(count * size, -1)), self.sample.constant
+        )
+        if spec.family.has_em and needs_em.any():
+            rough = np.tile(needs_em, count)
+            for _ in range(
+                min(_EM_STEPS if spec.n_components > 1 else 1, self.maxiter)
+            ):
+                u[rough] = em_update(objective, u[rough], replicates[rough])
+
+        def merit(state: Ascent) -> Array:
+            # Only a fit's anchors may end as a spike on tied or exactly fitted rows.
+            scales = chart.where("sigma")
+            spike = (state.u[:, scales] < np.log(2 * chart.min_sigma)).any(axis=1)
+            barred = spike.reshape(count, size) & ~anchored
+            if not spec.exchangeable:
+                centres = chart.centres(chart.to_raw(state.u))
+                barred |= (np.diff(centres) < 0).any(axis=1).reshape(count, size)
+            return state.value.reshape(count, size) - 1e12 * barred
+
+        def hopeless(state: Ascent) -> Array:
+            # Only earlier starts count, so that more starts never lose a winner.
+            lead = np.full((count, size), -np.inf)
+            lead[:, 1:] = np.maximum.accumulate(merit(state), axis=1)[:, :-1]
+            with np.errstate(invalid="ignore"):
+                behind = lead.ravel() - state.value
+            settled = (state.shortfall < _SAME) & (behind > -_SAME * 0.1)
+            return settled | ((state.shortfall < 0.1) & (behind > 3))
+
+        state = maximize(objective, u, replicates, self.maxiter, 1e-5, hopeless)
+        raw = chart.to_raw(state.u)
+        raw = (in_order(chart, raw) if spec.exchangeable else raw).reshape(
+            count, size, -1
+        )
+        merits = merit(state)
+        order = np.argsort(-merits, axis=1, kind="stable")
+        ranked = np.take_along_axis(merits, order, axis=1)
+        with np.errstate(invalid="ignore"):
+            repeats = np.diff(ranked, axis=1, prepend=np.inf) > -_SAME
+        repeats |= ~(ranked > ranked[:, :1] - 1e11)
+        kept = np.argsort(repeats, axis=1, kind="stable")[:, :_KEPT]
+        kept = np.where(np.take_along_axis(repeats, kept, axis=1), 0, kept)
+        kept = kept[:, : max((~repeats).sum(axis=1).max(), 1)]
+        return np.take_along_axis(raw, np.take_along_axis(order, kept, 1)[..., None], 1)
+
+    def _finish(self, spec: ErrorSpec, raw: Array) -> Ascent:
+        """Climb the exact likelihood from the optima, and keep the best of each."""
+        objective = self.objective(spec)
+        exact = spec.family.for_search() == spec.family and not self.is_large
+        if exact or self.sample.nrows > _THOROUGH_ROWS:
+            raw = raw[:, :1]
+        count, size = raw.shape[:2]
+        u = objective.chart.from_raw(
+            raw.reshape(count * size, -1), self.sample.constant
+        )
+        replicates = np.repeat(np.arange(count), size)
+        if self.sample.nrows > _THOROUGH_ROWS:
+            return self._climb_large(objective, u)
+        state = maximize(objective, u, replicates, self.maxiter, 1e-6)
+        best = state.value.reshape(count, size).argmax(axis=1)
+        return state.take(best + size * np.arange(count))
+
+    def _climb_large(self, objective: Objective, u: Array) -> Ascent:
+        """Alternate a few steps on all rows with a full climb of the law on bins."""
+        first, chart = np.zeros(1, dtype=int), objective.chart
+        state = maximize(objective, u, first, min(3, self.maxiter), 1e-3)
+        while state.shortfall[0] > 1e-3 and state.iterations < self.maxiter:
+            before, steps = state.value[0], min(3, self.maxiter - state.iterations)
+            raw = chart.to_raw(state.u)
+            line = raw[:, : chart.n_linear]
+            bins = self._on_bins(line[0]).objective(chart.spec)
+            law = np.hstack([np.zeros((1, 1)), raw[:, chart.n_linear :]])
+            climbed = maximize(
+                bins, bins.chart.from_raw(law, np.ones(1)), first, self.maxiter
+            )
+            raw = self._off_bins(chart, line, bins.chart.to_raw(climbed.u)[None])[0]
+            other = maximize(
+                objective, chart.from_raw(raw, self.sample.constant), first, steps, 1e-3
+            )
+            if not other.value[0] > before + 1e-3:
+                return maximize(
+                    objective, state, first, self.maxiter - state.iterations, 1e-3
+                )
+            other.iterations += state.iterations + 1
+            state = other
+        return state
+
+    def _on_bins(self, linear: Array) -> Search:
+        bins = bin_errors(self.sample, linear, float(self.pilot.spread[0]))
+        return replace(self, sample=bins, known_pilot=None)
+
+    @cached_property
+    def _binned(self) -> Search:
+        return self._on_bins(self.pilot.linear[0])
+
+    def _from_bins(self, spec: ErrorSpec, n_starts: int | None) -> Array:
+        """Return the optima on binned errors, as starts for all rows."""
+        chart = self.objective(spec).chart
+        raw = self._off_bins(
+            chart, self.pilot.linear, self._binned.optima(spec, n_starts)
+        )
+        if self.sample.nrows > _THOROUGH_ROWS:
+            return raw
+        starts = Starts(chart, self.sample, self.pilot)
+        return np.concatenate([raw, *self._anchors(spec, starts)], axis=1)
+
+    @staticmethod
+    def _off_bins(chart: Chart, linear: Array, binned: Array) -> Array:
+        """Put laws fitted to binned errors back on the line that gave the errors."""
+        line = np.repeat(linear[:, None], binned.shape[1], axis=1)
+        raw = np.concatenate([line, binned[..., 1:]], axis=2)
+        chart.laws(raw)[..., LOC] += binned[..., :1]
+        return raw
+
+    def _line_moved(self, linear: Array) -> bool:
+        change = linear - self.pilot.linear[0]
+        slopes, scale_slopes = np.split(change, [len(self.sample.exog)])
+        if self.sample.constant is not None:
+            slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
+        distance = np.hypot.reduce(np.r_[0.0, slopes / self.pilot.spread, scale_slopes])
+        return bool(distance > 0.2)
+
+
+def in_order(chart: Chart, raw: Array) -> Array:
+    """Sort the components of raw vectors by their centre."""
+    if chart.spec.n_components == 1:
+        return raw
+    raw = raw.copy()
+    laws = chart.laws(raw)
+    # Equal centres, as in a symmetric scale mixture, go by sigma.
+    keys = chart.centres(raw) + 1e-9 * laws[..., LOG_SIGMA]
+    laws[...] = np.take_along_axis(laws, np.argsort(keys, axis=1)[..., None], axis=1)
+    return raw

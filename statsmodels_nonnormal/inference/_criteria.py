@@ -1,0 +1,14 @@
+"""Information criteria."""
+
+import numpy as np
+
+CRITERIA = ("aic", "bic", "caic", "edc", "icl")
+
+
+def information_criterion(
+    name: str, llf: float, n_params: int, nobs: float, entropy: float = 0.0
+) -> float:
+    """Return one of `CRITERIA`; only "icl" reads the memberships' `entropy`."""
+    log = np.log(nobs)
+    cost = {"aic": 2, "bic": log, "caic": log + 1, "edc": 0.2 * nobs**0.5, "icl": log}
+    return float(-2 * llf + cost[name] * n_params + 2 * entropy * (name == "icl"))

@@ -1,0 +1,55 @@
+"""The plain values that, with its model, make up a result."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..estimation._estimate import FitOptions
+
+
+@dataclass
+class CovarianceRecord:
+    """A covariance and how it was made.
+
+    Attributes
+    ----------
+    undefined : ndarray of bool
+        The parameters without a standard error.
+    description : str
+        A sentence for the summary.
+    df_inference : float, optional
+        The degrees of freedom of t and F, if not the residual ones.
+    """
+
+    matrix: Array = field(default_factory=lambda: np.empty((0, 0)))
+    undefined: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
+    cov_type: str = "nonrobust"
+    description: str = ""
+    use_t: bool = False
+    df_inference: float | None = None
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class FitRecord:
+    """An estimate, the options that gave it, and its covariance."""
+
+    params: Array
+    converged: bool
+    at_bounds: Array
+    iterations: int
+    method: str
+    maxiter: int
+    penalized: bool
+    n_starts: int | None
+    seed: int
+    covariance: CovarianceRecord = field(default_factory=CovarianceRecord)
+
+    @property
+    def options(self) -> FitOptions:
+        """The options with which replicates are refitted."""
+        return FitOptions(
+            penalized=self.penalized, n_starts=self.n_starts, seed=self.seed
+        )

@@ -1,0 +1,191 @@
+"""The result of fitting one likelihood."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.base import wrapper
+
+from .._arguments import check_choice
+from .._typing import Array
+from ..estimation._estimate import Estimate, Linearization
+from ..inference._criteria import CRITERIA, information_criterion
+from ._base_results import BaseResults
+from ._covariances import CovarianceRequest, compute_covariance
+from ._diagnostic_methods import DiagnosticMethods
+from ._inference_methods import InferenceMethods
+from ._prediction import PredictionMethods
+from ._record import FitRecord
+from ._summary import SummaryMethods
+from ._wrapper import BaseWrapper
+
+
+class NonNormalResults(
+    InferenceMethods, DiagnosticMethods, PredictionMethods, SummaryMethods, BaseResults
+):
+    """A regression fitted by maximum likelihood.
+
+    Attributes
+    ----------
+    params : Series or ndarray
+        The coefficients, the free error parameters, then any scale slopes.
+    converged : bool
+        Whether gradient and curvature confirm a maximum within the bounds.
+    at_bounds : list of str
+        The parameters that sit on a bound. They have no standard error, and the
+        others' treat them as known.
+    penalized : bool
+        Whether the fit was penalized.
+    """
+
+    def __init__(
+        self, model: Any, record: FitRecord, estimate: Estimate | None = None
+    ) -> None:
+        super().__init__(model, record.params)
+        self._record = record
+        self.converged, self.penalized = record.converged, record.penalized
+        self.at_bounds = [model.exog_names[j] for j in np.flatnonzero(record.at_bounds)]
+        self.mle_settings = {"optimizer": record.method, "maxiter": record.maxiter}
+        self.mle_retvals = {
+            "converged": self.converged,
+            "iterations": record.iterations,
+        }
+        if estimate is not None:
+            self.mle_retvals = dict(estimate.optimizer_output) | self.mle_retvals
+            self._local = estimate.local
+        self._adopt_covariance(record.covariance)
+
+    @cached_property
+    def _local(self) -> Linearization:
+        return self.model._estimator.linearize(self.params, self.penalized)
+
+    def _set_covariance(self, request: CovarianceRequest) -> None:
+        self._record.covariance = compute_covariance(self, request)
+        self._adopt_covariance(self._record.covariance)
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood, without any penalty."""
+        return float(self.model.loglike(self.params))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Unlike that of OLS, it counts sigma."""
+        return self.info_criteria("aic")
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. Unlike that of OLS, it counts sigma."""
+        return self.info_criteria("bic")
+
+    def info_criteria(self, crit: str) -> float:
+        """Return an information criterion; smaller is better.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "caic", "edc", "icl"}
+            Each free parameter costs 2, log n, 1 + log n or 0.2 sqrt(n). "icl" adds
+            to "bic" twice the entropy of `membership`.
+        """
+        name = crit.lower() if isinstance(crit, str) else crit
+        check_choice("crit", name, CRITERIA)
+        entropy = self._entropy if name == "icl" else 0.0
+        return information_criterion(
+            name, self.llf, len(self.params), self.nobs, entropy
+        )
+
+    @cached_property
+    def _entropy(self) -> float:
+        by_row = special.entr(np.asarray(self.membership)).sum(axis=1)
+        return float(by_row @ self.model._regression.plain.weights[0])
+
+    @property
+    def pvalues(self) -> Array:
+        """Two-sided p-values against zero; NaN for parameters that cannot be zero."""
+        return np.where(self.model._domains[:, 0] < 0, super().pvalues, np.nan)
+
+    @property
+    def error_params(self) -> pd.Series:
+        """All parameters of the error law, the fixed ones too."""
+        return self.model._error_params(self.params)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """A row per component: ``weight``, ``loc``, ``sigma``, ``skew``, ``mean``."""
+        return self.model._components(self.params)
+
+    @cached_property
+    def membership(self) -> Any:
+        """The posterior probability of each component, a row per observation."""
+        shares = self.model._estimator.memberships(self.params)
+        return self._by_row(shares, list(range(1, shares.shape[1] + 1)))
+
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> Array:
+        """Return confidence intervals, a row per parameter.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+        method : {"wald", "profile"}
+            Wald intervals are symmetric in the logarithm of a positive parameter
+            and in the log odds of a fraction, so they stay within its range. They
+            are NaN on a bound. Profile intervals invert the likelihood ratio.
+        """
+        check_choice("method", method, ("wald", "profile"))
+        half = np.outer(self._critical_value(alpha) * self.bse, [-1.0, 1.0])
+        if method == "profile":
+            return self._profile_intervals(alpha)
+        low, high = self.model._domains.T[..., None]
+        value = self.params[:, None]
+        with np.errstate(all="ignore"):
+            positive = value * np.exp(half / value)
+            fraction = special.expit(
+                special.logit(value) + half / (value * (1 - value))
+            )
+        return np.where(low < 0, value + half, np.where(high > 1, positive, fraction))
+
+    def _trouble(self) -> list[str]:
+        """Say what is wrong with the fit, if anything, and what to do about it."""
+        found = []
+        if not self.converged:
+            found.append(
+                "The fit did not converge: it is not at a verified maximum, so do not "
+                "rely on its estimates or standard errors. Raise maxiter, or try "
+                "fit(penalized=True) or a simpler error law."
+            )
+        if self.at_bounds:
+            found.append(
+                f"On a bound: {', '.join(self.at_bounds)}. A parameter on a bound has "
+                "no standard error, and those of the others treat it as known."
+            )
+            found += self.model._bound_advice(self.params, self.at_bounds)
+            found.append(
+                "Try a simpler error law, or other bounds."
+                if self.penalized
+                else "fit(penalized=True) keeps small-sample estimates off the bounds."
+            )
+        return found
+
+    def _least_squares_residuals(self) -> tuple[Array, Array]:
+        model = self.model
+        plain = model._regression.plain
+        if model.freq_weights is None and not model._scale_names:
+            line = model._regression.units.origin @ plain.exog
+            return plain.endog[0] - line, model.exog
+        scale = model._row_scale(self.params, model._new_rows())
+        counts = plain.weights[0].astype(int)
+        endog = np.repeat(plain.endog[0] / scale, counts)
+        exog = np.repeat(model.exog / scale[:, None], counts, axis=0)
+        return endog - exog @ np.linalg.lstsq(exog, endog, rcond=None)[0], exog
+
+
+class NonNormalResultsWrapper(BaseWrapper):
+    """Gives the arrays of a result the labels of pandas input."""
+
+
+wrapper.populate_wrapper(NonNormalResultsWrapper, NonNormalResults)
