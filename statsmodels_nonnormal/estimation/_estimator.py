@@ -22,9 +22,10 @@ from ._newton import Ascent, begin, maximize
 from ._objective import Objective
 from ._optimizers import conclude
 from ._public import from_public, public_jacobian, to_public
+from ._race import in_order
 from ._regression import Regression
 from ._sample import Sample
-from ._search import Search, in_order
+from ._search import Search
 from ._spec import ErrorSpec
 
 _FIRST = np.zeros(1, dtype=int)

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..families._mixture import LOC, LOG_SIGMA
+from ..families._mixture import LOC
 from ._chart import Chart
-from ._em import em_update
 from ._newton import Ascent, maximize
 from ._objective import Objective
+from ._race import KEPT, Field, Optima, race
 from ._residuals import Pilot, bin_errors, fit_pilot
 from ._sample import Sample
 from ._spec import ErrorSpec
@@ -24,12 +24,9 @@ from ._starts import Starts
 
 MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
 
-_KEPT = 3  # distinct optima that a search hands on
-_SAME = 2e-3  # optima closer than this in log-likelihood count as one
 _DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
 _THOROUGH_ROWS = 30_000  # up to this, nested laws are also finished on all rows
-_EM_STEPS = 6
 # (shift, widen, share) of the ways to split a component in two.
 _SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
 
@@ -53,7 +50,7 @@ class Search:
     seed: int = 0
     maxiter: int = 200
     known_pilot: Pilot | None = None
-    _found: dict[str, Array] = field(default_factory=dict, init=False)
+    _found: dict[str, Optima] = field(default_factory=dict, init=False)
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -79,7 +76,7 @@ class Search:
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
         """Return each replicate's highest maximum, in the chart of `objective`."""
         if not self.is_large:
-            return self._finish(spec, self.optima(spec, n_starts))
+            return self._finish(spec, *self._race(spec, n_starts))
         state = self._finish(spec, self._from_bins(spec, n_starts))
         linear = self.objective(spec).chart.to_raw(state.u)[:, : self.pilot.linear.size]
         if self._line_moved(linear[0]):
@@ -91,15 +88,19 @@ class Search:
 
     def optima(self, spec: ErrorSpec, n_starts: int | None = None) -> Array:
         """Return a few distinct optima, best first: (replicate, optimum, raw)."""
+        return self._race(spec, n_starts).raw
+
+    def _race(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
         if key not in self._found:
             if self.is_large:
                 raw = self._from_bins(spec, n_starts)
-                anchored = np.ones(raw.shape[1], dtype=bool)
-                needs_em = ~anchored
+                every = np.ones(raw.shape[1], dtype=bool)
+                entrants = Field(raw, every, ~every, ~every)
             else:
-                raw, anchored, needs_em = self._starts(spec, n_starts)
-            self._found[key] = self._race(spec, raw, anchored, needs_em)
+                entrants = self._field(spec, n_starts)
+            objective = self.objective(spec, rough=True)
+            self._found[key] = race(objective, entrants, self.maxiter)
         return self._found[key]
 
     def _anchors(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
@@ -114,17 +115,13 @@ class Search:
             found.append(starts.split(fewer, 0.0, 0.0, 0.5))
         return found
 
-    def _starts(
-        self, spec: ErrorSpec, n_starts: int | None
-    ) -> tuple[Array, Array, Array]:
-        """Return the starts, which of them are anchors, and which need EM first."""
+    def _field(self, spec: ErrorSpec, n_starts: int | None) -> Field:
+        """Return the first start, the anchors, the other planned ones, random ones."""
         starts = Starts(self.objective(spec).chart, self.sample, self.pilot)
         count, nested = spec.n_components, spec.family.nested()
         inherited = [
             starts.release(family, self.optima(spec.relative(family, count))[:, :kept])
-            for family, kept in zip(
-                nested, (_KEPT if count > 1 else 1, 1), strict=False
-            )
+            for family, kept in zip(nested, (KEPT if count > 1 else 1, 1), strict=False)
         ]
         if count == 1:
             planned = [starts.whole(), *inherited]
@@ -137,73 +134,22 @@ class Search:
         wanted = n_starts or raw.shape[1] + self._random_count(spec)
         if wanted > raw.shape[1]:
             rng = np.random.default_rng([self.seed, count, len(spec.family.shapes)])
-            drawn = starts.random(wanted - raw.shape[1], rng, raw[:, 0])
+            drawn = starts.random(wanted - raw.shape[1], rng)
             raw = np.concatenate([raw, drawn], axis=1)
         anchors = self._anchors(spec, starts)
         raw = np.concatenate([raw[:, :1], *anchors, raw[:, 1:wanted]], axis=1)
         position = np.arange(raw.shape[1])
-        anchored = position <= len(anchors)
-        return raw, anchored, ~anchored | (position == 0)
+        trusted = position <= len(anchors)
+        resting = (position == len(anchors)) & (count > 1)
+        return Field(raw, trusted, ~trusted | (position == 0), resting)
 
     def _random_count(self, spec: ErrorSpec) -> int:
         """Spurious maxima, and with them the need for starts, fade as n grows."""
-        if spec.n_components == 1 or self.penalized:
+        if self.penalized or not (spec.n_components > 1 or spec.family.is_mixture):
             return 0
         return int(np.clip(4000 / self.sample.nobs[0], 4, 30))
 
-    def _race(
-        self, spec: ErrorSpec, raw: Array, anchored: Array, needs_em: Array
-    ) -> Array:
-        """Run all starts to their maxima, and keep the best distinct ones."""
-        objective = self.objective(spec, rough=True)
-        chart, (count, size) = objective.chart, raw.shape[:2]
-        replicates = np.repeat(np.arange(count), size)
-        u = chart.from_raw(
-            in_order(chart, raw.reshape(count * size, -1)), self.sample.constant
-        )
-        if spec.family.has_em and needs_em.any():
-            rough = np.tile(needs_em, count)
-            for _ in range(
-                min(_EM_STEPS if spec.n_components > 1 else 1, self.maxiter)
-            ):
-                u[rough] = em_update(objective, u[rough], replicates[rough])
-
-        def merit(state: Ascent) -> Array:
-            # Only a fit's anchors may end as a spike on tied or exactly fitted rows.
-            scales = chart.where("sigma")
-            spike = (state.u[:, scales] < np.log(2 * chart.min_sigma)).any(axis=1)
-            barred = spike.reshape(count, size) & ~anchored
-            if not spec.exchangeable:
-                centres = chart.centres(chart.to_raw(state.u))
-                barred |= (np.diff(centres) < 0).any(axis=1).reshape(count, size)
-            return state.value.reshape(count, size) - 1e12 * barred
-
-        def hopeless(state: Ascent) -> Array:
-            # Only earlier starts count, so that more starts never lose a winner.
-            lead = np.full((count, size), -np.inf)
-            lead[:, 1:] = np.maximum.accumulate(merit(state), axis=1)[:, :-1]
-            with np.errstate(invalid="ignore"):
-                behind = lead.ravel() - state.value
-            settled = (state.shortfall < _SAME) & (behind > -_SAME * 0.1)
-            return settled | ((state.shortfall < 0.1) & (behind > 3))
-
-        state = maximize(objective, u, replicates, self.maxiter, 1e-5, hopeless)
-        raw = chart.to_raw(state.u)
-        raw = (in_order(chart, raw) if spec.exchangeable else raw).reshape(
-            count, size, -1
-        )
-        merits = merit(state)
-        order = np.argsort(-merits, axis=1, kind="stable")
-        ranked = np.take_along_axis(merits, order, axis=1)
-        with np.errstate(invalid="ignore"):
-            repeats = np.diff(ranked, axis=1, prepend=np.inf) > -_SAME
-        repeats |= ~(ranked > ranked[:, :1] - 1e11)
-        kept = np.argsort(repeats, axis=1, kind="stable")[:, :_KEPT]
-        kept = np.where(np.take_along_axis(repeats, kept, axis=1), 0, kept)
-        kept = kept[:, : max((~repeats).sum(axis=1).max(), 1)]
-        return np.take_along_axis(raw, np.take_along_axis(order, kept, 1)[..., None], 1)
-
-    def _finish(self, spec: ErrorSpec, raw: Array) -> Ascent:
+    def _finish(self, spec: ErrorSpec, raw: Array, spent: int = 0) -> Ascent:
         """Climb the exact likelihood from the optima, and keep the best of each."""
         objective = self.objective(spec)
         exact = spec.family.for_search() == spec.family and not self.is_large
@@ -216,7 +162,8 @@ class Search:
         replicates = np.repeat(np.arange(count), size)
         if self.sample.nrows > _THOROUGH_ROWS:
             return self._climb_large(objective, u)
-        state = maximize(objective, u, replicates, self.maxiter, 1e-6)
+        state = maximize(objective, u, replicates, self.maxiter - spent, 1e-6)
+        state.iterations += spent
         best = state.value.reshape(count, size).argmax(axis=1)
         return state.take(best + size * np.arange(count))
 
@@ -279,15 +226,3 @@ class Search:
             slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
         distance = np.hypot.reduce(np.r_[0.0, slopes / self.pilot.spread, scale_slopes])
         return bool(distance > 0.2)
-
-
-def in_order(chart: Chart, raw: Array) -> Array:
-    """Sort the components of raw vectors by their centre."""
-    if chart.spec.n_components == 1:
-        return raw
-    raw = raw.copy()
-    laws = chart.laws(raw)
-    # Equal centres, as in a symmetric scale mixture, go by sigma.
-    keys = chart.centres(raw) + 1e-9 * laws[..., LOG_SIGMA]
-    laws[...] = np.take_along_axis(laws, np.argsort(keys, axis=1)[..., None], axis=1)
-    return raw

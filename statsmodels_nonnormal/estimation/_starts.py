@@ -138,19 +138,15 @@ class Starts:
         laws = self._with_shapes(self._grouped(np.stack(cuts, axis=1)), np.zeros(1))
         return self._join(self._pilot.linear[:, None], laws)
 
-    def random(self, number: int, rng: np.random.Generator, around: Array) -> Array:
-        """Draw starts; the first ones are the same whatever their number.
-
-        `around` holds a raw vector per replicate, near whose line they lie.
-        """
+    def random(self, number: int, rng: np.random.Generator) -> Array:
+        """Draw starts; the first ones are the same whatever their number."""
         count, shapes, n_coef = self._count, self._family.shapes, self._chart.n_coef
         draws = rng.random((number, 2 + n_coef + count * (3 + len(shapes))))
         draws = 1e-6 + (1 - 2e-6) * draws
         kind, reach, noise = draws[:, 0], draws[:, 1], draws[:, 2 : 2 + n_coef]
         draws = draws[:, 2 + n_coef :].reshape(number, count, -1)
         spread = self._pilot.spread[:, None, None]
-        linear = np.repeat(around[:, None, : self._chart.n_linear], number, axis=1)
-        linear[..., :n_coef] = self._pilot.linear[:, None, :n_coef]
+        linear = np.repeat(self._pilot.linear[:, None], number, axis=1)
         jitter = special.ndtri(noise) * 3 * reach[:, None] ** 2
         linear[..., :n_coef] += (
             jitter * spread / np.sqrt(self._sample.nobs)[:, None, None]

@@ -80,6 +80,8 @@ class Family(ABC):
     shapes: ClassVar[tuple[Shape, ...]] = ()
     # Scale mixtures of (skew-)normals share one EM algorithm.
     has_em: ClassVar[bool] = False
+    # Whether one component already has a mixture's many local maxima.
+    is_mixture: ClassVar[bool] = False
 
     @abstractmethod
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

@@ -37,6 +37,7 @@ class SkewContaminatedNormal(ScaleMixture):
 
     label = "skew contaminated normal"
     shapes = (SKEW, CONTAMINATION, PRECISION_RATIO)
+    is_mixture = True
 
     def nested(self) -> tuple[Family, ...]:
         return (SkewNormal(),)
@@ -89,6 +90,11 @@ class SkewContaminatedNormal(ScaleMixture):
                     total += p_wide * wide_second[a, b]
                 terms.second[a, b] = total
         return terms
+
+    def middle_and_width(self, shapes: Sequence[Array]) -> tuple[Array, Array]:
+        middle, width = super().middle_and_width(shapes)
+        typical = shapes[2] ** (-0.5 * shapes[1])
+        return middle * typical, width * typical
 
     def precision_rvs(
         self, tails: Sequence[float], size: int, rng: np.random.Generator
