@@ -7,6 +7,7 @@ import numpy as np
 from .._typing import Array
 from ..families._base import Family
 from ..families._mixture import LOG_SIGMA, WEIGHT
+from ..families._penalties import floor_penalty
 from ._chart import Chart, Evaluation
 from ._likelihood import evaluate
 from ._region import Region
@@ -56,7 +57,9 @@ class Objective:
         for each in chart.spec.free:
             if each.shape is not None:
                 slot = chart.slots(each)[0]
-                curve = each.shape.penalty(raw[:, slot])
+                curve = np.array(each.shape.penalty(raw[:, slot]))
+                if each.domain[0] == 0:
+                    curve += floor_penalty(raw[:, slot], each.bounds[0])
                 value[:, slot], slope[:, slot], bend[:, slot] = curve
         if chart.spec.n_components > 1:
             curves = mixture_penalty(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,9 @@ def conclude(
     Those optimizers know no bounds, so they move along the bounds already
     reached. Their own claim of convergence is unreliable and is not used.
     """
+    steps = options.maxiter - state.iterations
+    if steps <= 0:  # as in statsmodels, reaching maxiter is never convergence
+        return replace(state, shortfall=np.full(1, np.inf)), {}
     problem = _Whitened(objective, state)
     keywords = dict(options.optimizer_options)
     callback = keywords.pop("callback", None)
@@ -70,7 +74,6 @@ def conclude(
                 disp=options.disp,
                 callback=callback,
             )
-    steps = max(options.maxiter - state.iterations, 0)
     tolerance = max(_TOLERANCE, 1e-14 * abs(state.value[0]))
     return maximize(objective, problem.best, _FIRST, steps, tolerance), output
 

@@ -14,7 +14,7 @@ from ._em import em_update
 from ._newton import Ascent, maximize
 from ._objective import Objective
 
-KEPT = 3  # distinct optima that a race hands on
+_KEPT = 3  # distinct optima that a race hands on
 
 _SAME = 2e-3  # optima closer than this in log-likelihood count as one
 _BARRED = 1e12
@@ -42,9 +42,10 @@ class Field(NamedTuple):
 
 
 class Optima(NamedTuple):
-    """Distinct optima (replicate, optimum, raw), best first, and the steps taken."""
+    """Distinct optima (replicate, optimum, raw), best first, and what the best took."""
 
     raw: Array
+    value: Array  # of each replicate's best
     iterations: int
 
 
@@ -54,18 +55,24 @@ def race(objective: Objective, field: Field, maxiter: int) -> Optima:
     replicates = np.repeat(np.arange(count), size)
     raw = in_order(chart, field.raw.reshape(count * size, -1))
     u = chart.from_raw(raw, objective.sample.constant)
-    if chart.spec.family.has_em and field.rough.any():
-        rough = np.tile(field.rough, count)
-        for _ in range(min(_EM_STEPS if chart.spec.n_components > 1 else 1, maxiter)):
-            u[rough] = em_update(objective, u[rough], replicates[rough])
+    em_steps = min(_EM_STEPS if chart.spec.n_components > 1 else 1, maxiter)
+    em_steps *= chart.spec.family.has_em and bool(field.rough.any())
+    rough = np.tile(field.rough, count)
+    for _ in range(em_steps):
+        u[rough] = em_update(objective, u[rough], replicates[rough])
     referee = _Referee(chart, field)
-    state = maximize(objective, u, replicates, maxiter, 1e-5, referee.hopeless)
+    state = maximize(
+        objective, u, replicates, maxiter - em_steps, 1e-5, referee.hopeless
+    )
     raw = chart.to_raw(state.u)
     if chart.spec.exchangeable:
         raw = in_order(chart, raw)
     kept = _best_distinct(referee.merits(state))
     raw = np.take_along_axis(raw.reshape(count, size, -1), kept[..., None], axis=1)
-    return Optima(raw, state.iterations)
+    winners = size * np.arange(count) + kept[:, 0]
+    return Optima(
+        raw, state.value[winners], em_steps + int(referee.steps[winners].max())
+    )
 
 
 class _Referee:
@@ -74,6 +81,7 @@ class _Referee:
     def __init__(self, chart: Chart, field: Field) -> None:
         self._chart, self._field = chart, field
         self._past: deque[Array] = deque(maxlen=_MEMORY)
+        self.steps = np.zeros(field.raw[..., 0].size, dtype=int)
 
     def merits(self, state: Ascent) -> Array:
         """Return the values (replicate, start), far lower for those barred.
@@ -103,6 +111,8 @@ class _Referee:
         done |= (state.shortfall < 0.1) & (behind > 3)
         if len(self._past) == _MEMORY:
             done |= value - self._past[0] < np.maximum(behind / 20, 1e-4)
+        if self._past:
+            self.steps += value != self._past[-1]
         self._past.append(value)
         return (done.reshape(merits.shape) | self._field.resting).ravel()
 
@@ -114,7 +124,7 @@ def _best_distinct(merits: Array) -> Array:
     distinct = np.diff(ranked, axis=1, prepend=np.inf) < -_SAME
     distinct &= ranked >= ranked[:, :1] - _BARRED / 10
     places = np.argsort(~distinct, axis=1, kind="stable")
-    places = places[:, : min(distinct.sum(axis=1).max(), KEPT)]
+    places = places[:, : min(distinct.sum(axis=1).max(), _KEPT)]
     places = np.where(np.take_along_axis(distinct, places, axis=1), places, 0)
     return np.take_along_axis(order, places, axis=1)
 

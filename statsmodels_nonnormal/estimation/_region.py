@@ -11,6 +11,7 @@ import numpy as np
 from .._typing import Array
 
 TOUCHING = 1e-10  # slack below which a limit counts as reached
+_SNAP = 1e-6
 _SHRINK = 0.85  # the share of itself that a weight may lose in one step
 
 
@@ -81,9 +82,10 @@ class Region:
             start = (scales.min(axis=1) + scales.max(axis=1) - self.max_gap) / 2
             start = np.maximum(start, self.lower[self.scales].max() - self.max_gap)
             start = np.minimum(start, self.upper[self.scales].min())[:, None]
-            u[:, self.scales] = np.minimum(
-                np.maximum(scales, start), start + self.max_gap
-            )
+            # Scales that share an end must stay on it together, or steps zigzag.
+            scales = np.where(scales < start + _SNAP, start, scales)
+            stop = start + self.max_gap
+            u[:, self.scales] = np.where(scales > stop - _SNAP, stop, scales)
         if len(self.weights) > 1:
             weights = u[:, self.weights]
             total = weights.sum(axis=1, keepdims=True)

@@ -16,7 +16,7 @@ from ..families._mixture import LOC
 from ._chart import Chart
 from ._newton import Ascent, maximize
 from ._objective import Objective
-from ._race import KEPT, Field, Optima, race
+from ._race import Field, Optima, race
 from ._residuals import Pilot, bin_errors, fit_pilot
 from ._sample import Sample
 from ._spec import ErrorSpec
@@ -27,6 +27,9 @@ MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
 _DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
 _THOROUGH_ROWS = 30_000  # up to this, nested laws are also finished on all rows
+_FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
+_ROUND = 24
+_DECISIVE = 25.0  # gain over one component less
 # (shift, widen, share) of the ways to split a component in two.
 _SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
 
@@ -76,7 +79,8 @@ class Search:
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
         """Return each replicate's highest maximum, in the chart of `objective`."""
         if not self.is_large:
-            return self._finish(spec, *self._race(spec, n_starts))
+            found = self._race(spec, n_starts)
+            return self._finish(spec, found.raw, found.iterations)
         state = self._finish(spec, self._from_bins(spec, n_starts))
         linear = self.objective(spec).chart.to_raw(state.u)[:, : self.pilot.linear.size]
         if self._line_moved(linear[0]):
@@ -93,15 +97,39 @@ class Search:
     def _race(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
         if key not in self._found:
-            if self.is_large:
-                raw = self._from_bins(spec, n_starts)
-                every = np.ones(raw.shape[1], dtype=bool)
-                entrants = Field(raw, every, ~every, ~every)
-            else:
-                entrants = self._field(spec, n_starts)
-            objective = self.objective(spec, rough=True)
-            self._found[key] = race(objective, entrants, self.maxiter)
+            self._found[key] = self._explore(spec, n_starts)
         return self._found[key]
+
+    def _explore(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
+        """Race the planned starts, then rounds of random ones where they can help.
+
+        The rounds have a fixed length, so that `n_starts` only cuts one sequence of
+        starts short.
+        """
+        objective = self.objective(spec, rough=True)
+        if self.is_large:
+            raw = self._from_bins(spec, n_starts)
+            every = np.ones(raw.shape[1], dtype=bool)
+            return race(objective, Field(raw, every, ~every, ~every), self.maxiter)
+        starts = Starts(objective.chart, self.sample, self.pilot)
+        planned = self._planned(spec, starts)[:, :n_starts]
+        anchors = self._anchors(spec, starts)
+        raw = np.concatenate([planned[:, :1], *anchors, planned[:, 1:]], axis=1)
+        position = np.arange(raw.shape[1])
+        trusted = position <= len(anchors)
+        resting = (position == len(anchors)) & (spec.n_components > 1)
+        entrants = Field(raw, trusted, ~trusted | (position == 0), resting)
+        found = race(objective, entrants, self.maxiter)
+
+        left = n_starts - planned.shape[1] if n_starts else self._effort(spec, found)
+        rng = np.random.default_rng([self.seed, spec.n_components])
+        while left > 0:
+            drawn = starts.random(_ROUND, rng, found.raw)[:, :left]
+            raw = np.concatenate([found.raw, drawn], axis=1)
+            known = np.arange(raw.shape[1]) < found.raw.shape[1]
+            found = race(objective, Field(raw, known, ~known, known), self.maxiter)
+            left -= _ROUND
+        return found
 
     def _anchors(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
         """Return the best of each nested law, restated with the same likelihood."""
@@ -115,39 +143,34 @@ class Search:
             found.append(starts.split(fewer, 0.0, 0.0, 0.5))
         return found
 
-    def _field(self, spec: ErrorSpec, n_starts: int | None) -> Field:
-        """Return the first start, the anchors, the other planned ones, random ones."""
-        starts = Starts(self.objective(spec).chart, self.sample, self.pilot)
+    def _planned(self, spec: ErrorSpec, starts: Starts) -> Array:
         count, nested = spec.n_components, spec.family.nested()
         inherited = [
-            starts.release(family, self.optima(spec.relative(family, count))[:, :kept])
-            for family, kept in zip(nested, (KEPT if count > 1 else 1, 1), strict=False)
+            starts.release(family, self.optima(spec.relative(family, count))[:, :1])
+            for family in nested
         ]
         if count == 1:
-            planned = [starts.whole(), *inherited]
-        else:
-            fewer = self.optima(spec.relative(spec.family, count - 1))
-            planned = [starts.clusters()] if not nested else inherited
-            planned += [starts.split(fewer, *how) for how in _SPLITS]
-            planned.append(starts.insert(fewer, 3))
-        raw = np.concatenate(planned, axis=1)
-        wanted = n_starts or raw.shape[1] + self._random_count(spec)
-        if wanted > raw.shape[1]:
-            rng = np.random.default_rng([self.seed, count, len(spec.family.shapes)])
-            drawn = starts.random(wanted - raw.shape[1], rng)
-            raw = np.concatenate([raw, drawn], axis=1)
-        anchors = self._anchors(spec, starts)
-        raw = np.concatenate([raw[:, :1], *anchors, raw[:, 1:wanted]], axis=1)
-        position = np.arange(raw.shape[1])
-        trusted = position <= len(anchors)
-        resting = (position == len(anchors)) & (count > 1)
-        return Field(raw, trusted, ~trusted | (position == 0), resting)
+            few_rows = self.sample.nobs[0] <= _FEW_ROWS
+            heavy = starts.heavy_tailed() if few_rows else []
+            return np.concatenate([starts.whole(), *inherited, *heavy], axis=1)
+        fewer = self.optima(spec.relative(spec.family, count - 1))
+        planned = inherited or [starts.clusters()]
+        planned += [starts.split(fewer, *how) for how in _SPLITS]
+        return np.concatenate([*planned, starts.insert(fewer, 3)], axis=1)
 
-    def _random_count(self, spec: ErrorSpec) -> int:
-        """Spurious maxima, and with them the need for starts, fade as n grows."""
-        if self.penalized or not (spec.n_components > 1 or spec.family.is_mixture):
+    def _effort(self, spec: ErrorSpec, found: Optima) -> int:
+        """Return the default number of random starts.
+
+        They find maxima that lean on a few rows. A penalty removes those, and
+        they cannot match a fit that is far ahead of its rivals.
+        """
+        if self.penalized:
             return 0
-        return int(np.clip(4000 / self.sample.nobs[0], 4, 30))
+        rounds = int(np.clip(1000 / self.sample.nobs[0], 1, 4))
+        if spec.n_components == 1:
+            return _ROUND * rounds * spec.family.is_mixture
+        fewer = self._race(spec.relative(spec.family, spec.n_components - 1), None)
+        return _ROUND * rounds * bool((found.value - fewer.value).min() < _DECISIVE)
 
     def _finish(self, spec: ErrorSpec, raw: Array, spent: int = 0) -> Ascent:
         """Climb the exact likelihood from the optima, and keep the best of each."""

@@ -67,6 +67,19 @@ class Starts:
         ]
         return self._join(self._pilot.linear[:, None], np.concatenate(variants, axis=1))
 
+    def heavy_tailed(self) -> list[Array]:
+        """Return narrow starts with heavy tails, which can shake off outliers."""
+        shapes = self._family.shapes
+        if all(shape.per_component for shape in shapes):
+            return []
+        linear, laws = self._split(self.whole()[:, :1], self._family)
+        laws = self._unplace(laws)
+        laws[..., LOG_SIGMA] -= 1.5
+        laws[..., SHAPES:] = [
+            s.neutral if s.per_component else s.starts[1] for s in shapes
+        ]
+        return [self._join(linear, self._place(laws))]
+
     def split(self, fewer: Array, shift: float, widen: float, share: float) -> Array:
         """Split the heaviest component of the best fit with one component less.
 
@@ -138,38 +151,69 @@ class Starts:
         laws = self._with_shapes(self._grouped(np.stack(cuts, axis=1)), np.zeros(1))
         return self._join(self._pilot.linear[:, None], laws)
 
-    def random(self, number: int, rng: np.random.Generator) -> Array:
-        """Draw starts; the first ones are the same whatever their number."""
-        count, shapes, n_coef = self._count, self._family.shapes, self._chart.n_coef
-        draws = rng.random((number, 2 + n_coef + count * (3 + len(shapes))))
-        draws = 1e-6 + (1 - 2e-6) * draws
-        kind, reach, noise = draws[:, 0], draws[:, 1], draws[:, 2 : 2 + n_coef]
-        draws = draws[:, 2 + n_coef :].reshape(number, count, -1)
-        spread = self._pilot.spread[:, None, None]
-        linear = np.repeat(self._pilot.linear[:, None], number, axis=1)
-        jitter = special.ndtri(noise) * 3 * reach[:, None] ** 2
-        linear[..., :n_coef] += (
-            jitter * spread / np.sqrt(self._sample.nobs)[:, None, None]
+    def random(self, number: int, rng: np.random.Generator, optima: Array) -> Array:
+        """Draw fresh starts and, in turn with them, variations on known optima."""
+        both = self._fresh(number // 2, rng), self._varied(number // 2, rng, optima)
+        return np.stack(both, axis=2).reshape(len(optima), number, -1)
+
+    def _fresh(self, number: int, rng: np.random.Generator) -> Array:
+        """Cut the errors into random groups, or lay narrow components over them."""
+        count, spread = self._count, self._pilot.spread[:, None, None]
+        level, narrow, heavy = rng.uniform(0.001, 0.999, (3, number, count))
+        cuts = self._errors.quantiles(0.02 + 0.96 * np.sort(level[:, 1:], axis=1))
+        grouped = self._grouped(cuts)
+        is_added = np.arange(count) > 0
+        weights = np.exp(-1.8 * narrow * is_added) * (0.5 + heavy)
+        laws = np.empty(grouped.shape)
+        laws[..., WEIGHT] = weights / weights.sum(axis=1, keepdims=True)
+        laws[..., LOC] = self._errors.quantiles(level) * is_added
+        laws[..., LOG_SIGMA] = np.log(spread) - 2.3 * narrow * is_added
+        laws = np.where(rng.random((number, 1, 1)) < 0.4, grouped, laws)
+        laws = self._shuffle_shapes(self._with_shapes(laws, np.zeros(1)), 1.0, rng)
+        linear = self._jitter(self._pilot.linear[:, None], number, 6.0, rng)
+        return self._join(linear, self._place(laws))
+
+    def _varied(self, number: int, rng: np.random.Generator, optima: Array) -> Array:
+        """Shake the line, soften the walls and redraw some shapes of optima."""
+        chosen = (rng.random(number) ** 2 * optima.shape[1]).astype(int)
+        linear, laws = self._split(optima[:, chosen], self._family)
+        laws = self._unplace(laws)
+        laws[..., LOG_SIGMA] += rng.normal(0.1, 0.3, (number, self._count))
+        laws[..., LOC] += np.exp(laws[..., LOG_SIGMA]) * rng.normal(
+            0.0, 0.3, (number, self._count)
+        )
+        for column, shape in enumerate(self._family.shapes, SHAPES):
+            laws[..., column] = laws[..., column].clip(
+                min(shape.starts), max(shape.starts)
+            )
+        laws = self._shuffle_shapes(laws, 0.4, rng)
+        return self._join(self._jitter(linear, number, 3.0, rng), self._place(laws))
+
+    def _jitter(
+        self, linear: Array, number: int, reach: float, rng: np.random.Generator
+    ) -> Array:
+        """Move the coefficients by up to about `reach` standard errors."""
+        noise = np.zeros((number, self._chart.n_linear))
+        noise[:, : self._chart.n_coef] = rng.normal(size=(number, self._chart.n_coef))
+        noise *= reach * rng.random((number, 1)) ** 2
+        return (
+            linear
+            + noise * (self._pilot.spread / self._sample.nobs**0.5)[:, None, None]
         )
 
-        # Half of the starts cut the errors into groups; half overlay components.
-        levels = np.sort(draws[..., 0], axis=1)
-        grouped = self._grouped(self._errors.quantiles(0.02 + 0.96 * levels[:, 1:]))
-        laws = np.empty(grouped.shape)
-        narrow = draws[..., 1] * (np.arange(count) > 0)
-        weights = np.exp(-1.8 * narrow) * (0.5 + draws[..., 2])
-        laws[..., WEIGHT] = weights / weights.sum(axis=1, keepdims=True)
-        laws[..., LOC] = self._errors.quantiles(draws[..., 0]) * (np.arange(count) > 0)
-        laws[..., LOG_SIGMA] = np.log(spread) - 2.3 * narrow
-        laws = np.where(kind[:, None, None] < 0.4, grouped, laws)
-
-        laws = self._with_shapes(laws, np.zeros(1))
-        for i, shape in enumerate(shapes):
+    def _shuffle_shapes(
+        self, laws: Array, chance: float, rng: np.random.Generator
+    ) -> Array:
+        for column, shape in enumerate(self._family.shapes, SHAPES):
+            size = laws.shape[1], self._count if shape.per_component else 1
             ends = shape.link.to_coordinate(np.array(shape.starts))
-            position = draws[:, slice(None if shape.per_component else 1), 3 + i]
-            coordinate = ends.min() + np.ptp(ends) * position
-            laws[..., SHAPES + i] = shape.link.to_parameter(coordinate)[0]
-        return self._join(linear, self._place(laws))
+            drawn = shape.link.to_parameter(rng.uniform(ends.min(), ends.max(), size))[
+                0
+            ]
+            laws[..., column] = np.where(
+                rng.random(size) < chance, drawn, laws[..., column]
+            )
+        return laws
 
     @cached_property
     def _errors(self) -> SortedErrors:

@@ -28,3 +28,9 @@ def beta_penalty(value: Array) -> Curve:
     """Minus the log density of Beta(2, 2), for fractions."""
     rest = np.maximum(1 - value, 1e-12)
     return -np.log(4 * value * rest), 1 / rest - 1 / value, rest**-2.0 + value**-2.0
+
+
+def floor_penalty(value: Array, floor: float) -> Curve:
+    """Rise steeply near a positive lower bound, and vanish far above it."""
+    gap = value - 0.999 * floor
+    return np.log(value / gap), 1 / value - 1 / gap, gap**-2.0 - value**-2.0

@@ -26,7 +26,7 @@ DF = Shape(
     bounds=(0.5, 1e8),
     link=RECIPROCAL,
     neutral=1e8,
-    starts=(5.0, 1.5, 100.0),
+    starts=(5.0, 1.1, 100.0),
     penalty=partial(gamma_penalty, mode=10.0),
     max_step=0.3,
     mean_exists_above=1.05,

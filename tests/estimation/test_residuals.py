@@ -1,0 +1,40 @@
+"""The summaries of residuals from which searches start."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from statsmodels_nonnormal.estimation._regression import Regression
+from statsmodels_nonnormal.estimation._residuals import SortedErrors, bin_errors
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_cuts_are_those_of_complete_linkage(count):
+    errors = np.sort(np.random.default_rng(count).gamma(2, size=80))
+    labels = fcluster(linkage(errors[:, None], "complete"), count, "maxclust")
+    cuts = SortedErrors(errors[None], np.ones((1, 80))).linkage_cuts(count)[0]
+    assert_array_equal(
+        np.searchsorted(errors, cuts), np.flatnonzero(np.diff(labels)) + 1
+    )
+
+
+def test_bins_keep_the_likelihood_of_all_rows():
+    data = Regression(
+        np.random.default_rng(0).standard_t(2, 50_000), np.ones((50_000, 1))
+    )
+    spread = data.pilot.spread[0]
+    bins = bin_errors(data.standard, data.pilot.linear[0], spread)
+    law = stats.t(3, 0.2 * spread, spread)
+    exact = law.logpdf(data.standard.errors(data.pilot.linear)[0]).sum()
+    assert bins.nrows < 1000
+    assert_allclose((bins.weights * law.logpdf(bins.endog)).sum(), exact, atol=5e-3)
+
+
+def test_pilot_ignores_a_gross_outlier():
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(50), rng.normal(size=50)])
+    data = Regression(exog @ [1, 2] + np.r_[1e6, rng.normal(size=49)], exog)
+    assert_allclose(data.coefficients(data.pilot.linear[0]), [1, 2], atol=0.5)
+    assert 0.6 < data.pilot.spread[0] * data.units.spread < 1.8
