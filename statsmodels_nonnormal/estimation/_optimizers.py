@@ -13,7 +13,7 @@ from .._typing import Array
 from ._chart import Evaluation
 from ._covariance import open_directions
 from ._estimate import FitOptions
-from ._newton import Ascent, Maximand, maximize
+from ._newton import VERIFIED, Ascent, Maximand, maximize
 
 # The keywords that statsmodels passes on to each of its optimizers.
 OPTIMIZER_KEYWORDS = {
@@ -49,6 +49,9 @@ def conclude(
     steps = options.maxiter - state.iterations
     if steps <= 0:  # as in statsmodels, reaching maxiter is never convergence
         return replace(state, shortfall=np.full(1, np.inf)), {}
+    tolerance = float(np.clip(5e-13 * abs(state.value[0]), _TOLERANCE, VERIFIED / 2))
+    if options.method == "newton" and state.shortfall[0] < tolerance:
+        return state, {}  # one more step would cost a pass over the data for nothing
     problem = _Whitened(objective, state)
     keywords = dict(options.optimizer_options)
     callback = keywords.pop("callback", None)
@@ -74,7 +77,6 @@ def conclude(
                 disp=options.disp,
                 callback=callback,
             )
-    tolerance = max(_TOLERANCE, 1e-14 * abs(state.value[0]))
     return maximize(objective, problem.best, _FIRST, steps, tolerance), output
 
 

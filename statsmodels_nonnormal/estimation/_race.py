@@ -19,7 +19,7 @@ _KEPT = 3  # distinct optima that a race hands on
 _SAME = 2e-3  # optima closer than this in log-likelihood count as one
 _BARRED = 1e12
 _MEMORY = 5  # iterations over which progress is judged
-_EM_STEPS = 6
+_EM_STEPS = 4
 
 
 class Field(NamedTuple):
@@ -45,7 +45,7 @@ class Optima(NamedTuple):
     """Distinct optima (replicate, optimum, raw), best first, and what the best took."""
 
     raw: Array
-    value: Array  # of each replicate's best
+    value: Array
     iterations: int
 
 
@@ -68,11 +68,9 @@ def race(objective: Objective, field: Field, maxiter: int) -> Optima:
     if chart.spec.exchangeable:
         raw = in_order(chart, raw)
     kept = _best_distinct(referee.merits(state))
-    raw = np.take_along_axis(raw.reshape(count, size, -1), kept[..., None], axis=1)
-    winners = size * np.arange(count) + kept[:, 0]
-    return Optima(
-        raw, state.value[winners], em_steps + int(referee.steps[winners].max())
-    )
+    kept += size * np.arange(count)[:, None]
+    steps = em_steps + int(referee.steps[kept[:, 0]].max())
+    return Optima(raw[kept], state.value[kept], steps)
 
 
 class _Referee:

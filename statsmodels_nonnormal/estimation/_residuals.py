@@ -13,7 +13,6 @@ from ._sample import Sample
 
 _NORMAL_GEOMETRIC_MEAN = 0.62  # of |z| + 0.05, for normal z
 _LEAST_SPREAD = 1e-7
-_BIN_WIDTH = 0.025
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,13 @@ class Pilot:
     """Huber's regression for each replicate, in standard units.
 
     `linear` holds the coefficients, then the scale slopes. `spread` is a standard
-    deviation of the errors that outliers hardly move.
+    deviation of the errors that outliers hardly move. `least_squares` holds the
+    OLS coefficients, then their residuals' root mean square.
     """
 
     linear: Array
     spread: Array
+    least_squares: Array | None = None
 
 
 def fit_pilot(sample: Sample) -> Pilot:
@@ -35,7 +36,8 @@ def fit_pilot(sample: Sample) -> Pilot:
     resid = np.broadcast_to(sample.endog, (sample.nreplicates, sample.nrows))
     coef = project(resid)
     resid = resid - coef @ sample.exog
-    spread = np.sqrt((share * resid**2).sum(axis=1, keepdims=True)) + _LEAST_SPREAD
+    spread = np.sqrt((share * resid**2).sum(axis=1, keepdims=True) + _LEAST_SPREAD**2)
+    least_squares = np.hstack([coef, spread])
     going = np.ones((len(resid), 1), dtype=bool)
     for _ in range(60):
         size = np.log(np.abs(resid) + 0.05 * spread)
@@ -56,7 +58,7 @@ def fit_pilot(sample: Sample) -> Pilot:
         design = np.vstack([np.ones(sample.nrows), sample.exog_scale])
         fitted = _projection(design, share)(np.log(np.abs(resid) + 0.05 * spread))
         spread, slopes = np.exp(fitted[:, :1]) / _NORMAL_GEOMETRIC_MEAN, fitted[:, 1:]
-    return Pilot(np.hstack([coef, slopes]), spread[:, 0])
+    return Pilot(np.hstack([coef, slopes]), spread[:, 0], least_squares)
 
 
 def _projection(design: Array, share: Array) -> Callable[[Array], Array]:
@@ -68,33 +70,6 @@ def _projection(design: Array, share: Array) -> Callable[[Array], Array]:
     # A resample can lose a rare category.
     inverse = np.linalg.inv(gram + 1e-12 * np.eye(len(design)))
     return lambda y: (inverse @ ((share * y) @ design.T)[..., None])[..., 0]
-
-
-def bin_errors(sample: Sample, linear: Array, spread: float) -> Sample:
-    """Compress one replicate's errors into a few hundred weighted points.
-
-    Each narrow bin becomes two points with its count, mean and variance. The
-    likelihood of an error law on them is that of all rows, to about 1e-7 a row.
-    """
-    errors = sample.errors(linear[None])[0][0]
-    index = np.floor(np.arcsinh(errors / spread) / _BIN_WIDTH).astype(np.intp)
-    lowest = index.min()
-    index -= lowest
-    edges = spread * np.sinh((lowest + np.arange(index.max() + 1)) * _BIN_WIDTH)
-    errors -= edges[index]
-    weights = np.ascontiguousarray(sample.weights[0])
-    count = np.bincount(index, weights)
-    used = count > 0
-    weights = weights * errors
-    count = count[used]
-    mean = np.bincount(index, weights)[used] / count
-    square = np.bincount(index, weights * errors)[used] / count
-    deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
-    points = (edges[used] + mean + [[-1.0], [1.0]] * deviation).reshape(1, -1)
-    size = points.shape[1]
-    shares = np.tile(count / 2, 2)[None]
-    designs = np.ones((1, size)), np.empty((0, size))
-    return Sample(points, *designs, shares, constant=np.ones(1), binned=True)
 
 
 class SortedErrors:

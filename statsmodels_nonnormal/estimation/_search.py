@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..families._mixture import LOC
+from ._bins import Bins, approach, onto_line
 from ._chart import Chart
 from ._newton import Ascent, maximize
 from ._objective import Objective
 from ._race import Field, Optima, race
-from ._residuals import Pilot, bin_errors, fit_pilot
+from ._residuals import Pilot, fit_pilot
 from ._sample import Sample
 from ._spec import ErrorSpec
 from ._starts import Starts
@@ -28,6 +28,7 @@ _DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
 _THOROUGH_ROWS = 30_000  # up to this, nested laws are also finished on all rows
 _FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
+_CLOSE = 0.5  # a lead on a stand-in family that the exact one may reverse
 _ROUND = 24
 _DECISIVE = 25.0  # gain over one component less
 # (shift, widen, share) of the ways to split a component in two.
@@ -80,7 +81,8 @@ class Search:
         """Return each replicate's highest maximum, in the chart of `objective`."""
         if not self.is_large:
             found = self._race(spec, n_starts)
-            return self._finish(spec, found.raw, found.iterations)
+            rivals = (found.value > found.value[:, :1] - _CLOSE).sum(axis=1).max()
+            return self._finish(spec, found.raw[:, :rivals], found.iterations)
         state = self._finish(spec, self._from_bins(spec, n_starts))
         linear = self.objective(spec).chart.to_raw(state.u)[:, : self.pilot.linear.size]
         if self._line_moved(linear[0]):
@@ -107,6 +109,11 @@ class Search:
         starts short.
         """
         objective = self.objective(spec, rough=True)
+        plain = not (
+            spec.fixed or spec.bounds or spec.family.shapes or objective.chart.n_scale
+        )
+        if plain and spec.n_components == 1 and self.pilot.least_squares is not None:
+            return _gaussian(self.pilot.least_squares, self.sample.nobs)
         if self.is_large:
             raw = self._from_bins(spec, n_starts)
             every = np.ones(raw.shape[1], dtype=bool)
@@ -117,7 +124,8 @@ class Search:
         raw = np.concatenate([planned[:, :1], *anchors, planned[:, 1:]], axis=1)
         position = np.arange(raw.shape[1])
         trusted = position <= len(anchors)
-        resting = (position == len(anchors)) & (spec.n_components > 1)
+        # A doubled component is a saddle, and so is a neutral skew.
+        resting = trusted & (position >= (len(anchors) if spec.n_components > 1 else 1))
         entrants = Field(raw, trusted, ~trusted | (position == 0), resting)
         found = race(objective, entrants, self.maxiter)
 
@@ -144,19 +152,24 @@ class Search:
         return found
 
     def _planned(self, spec: ErrorSpec, starts: Starts) -> Array:
-        count, nested = spec.n_components, spec.family.nested()
-        inherited = [
-            starts.release(family, self.optima(spec.relative(family, count))[:, :1])
-            for family in nested
-        ]
+        count = spec.n_components
+        simpler = [spec.relative(family, count) for family in spec.family.nested()]
+        inherited = [starts.release(s.family, self.optima(s)[:, :1]) for s in simpler]
         if count == 1:
             few_rows = self.sample.nobs[0] <= _FEW_ROWS
             heavy = starts.heavy_tailed() if few_rows else []
             return np.concatenate([starts.whole(), *inherited, *heavy], axis=1)
         fewer = self.optima(spec.relative(spec.family, count - 1))
         planned = inherited or [starts.clusters()]
-        planned += [starts.split(fewer, *how) for how in _SPLITS]
-        return np.concatenate([*planned, starts.insert(fewer, 3)], axis=1)
+        if not any(self._decisive(spec, self._race(s, None)) for s in simpler):
+            planned += [starts.split(fewer, *how) for how in _SPLITS]
+            planned.append(starts.insert(fewer, 3))
+        return np.concatenate(planned, axis=1)
+
+    def _decisive(self, spec: ErrorSpec, found: Optima) -> bool:
+        """Whether optima are far ahead of the law with one component less."""
+        fewer = self._race(spec.relative(spec.family, spec.n_components - 1), None)
+        return bool((found.value[:, 0] - fewer.value[:, 0]).min() > _DECISIVE)
 
     def _effort(self, spec: ErrorSpec, found: Optima) -> int:
         """Return the default number of random starts.
@@ -169,8 +182,7 @@ class Search:
         rounds = int(np.clip(1000 / self.sample.nobs[0], 1, 4))
         if spec.n_components == 1:
             return _ROUND * rounds * spec.family.is_mixture
-        fewer = self._race(spec.relative(spec.family, spec.n_components - 1), None)
-        return _ROUND * rounds * bool((found.value - fewer.value).min() < _DECISIVE)
+        return 0 if self._decisive(spec, found) else _ROUND * rounds
 
     def _finish(self, spec: ErrorSpec, raw: Array, spent: int = 0) -> Ascent:
         """Climb the exact likelihood from the optima, and keep the best of each."""
@@ -183,64 +195,28 @@ class Search:
             raw.reshape(count * size, -1), self.sample.constant
         )
         replicates = np.repeat(np.arange(count), size)
-        if self.sample.nrows > _THOROUGH_ROWS:
-            return self._climb_large(objective, u)
+        if self.sample.nrows > _THOROUGH_ROWS and not objective.chart.centred:
+            u = approach(objective, u, float(self.pilot.spread[0]), self.maxiter)
         state = maximize(objective, u, replicates, self.maxiter - spent, 1e-6)
         state.iterations += spent
         best = state.value.reshape(count, size).argmax(axis=1)
         return state.take(best + size * np.arange(count))
 
-    def _climb_large(self, objective: Objective, u: Array) -> Ascent:
-        """Alternate a few steps on all rows with a full climb of the law on bins."""
-        first, chart = np.zeros(1, dtype=int), objective.chart
-        state = maximize(objective, u, first, min(3, self.maxiter), 1e-3)
-        while state.shortfall[0] > 1e-3 and state.iterations < self.maxiter:
-            before, steps = state.value[0], min(3, self.maxiter - state.iterations)
-            raw = chart.to_raw(state.u)
-            line = raw[:, : chart.n_linear]
-            bins = self._on_bins(line[0]).objective(chart.spec)
-            law = np.hstack([np.zeros((1, 1)), raw[:, chart.n_linear :]])
-            climbed = maximize(
-                bins, bins.chart.from_raw(law, np.ones(1)), first, self.maxiter
-            )
-            raw = self._off_bins(chart, line, bins.chart.to_raw(climbed.u)[None])[0]
-            other = maximize(
-                objective, chart.from_raw(raw, self.sample.constant), first, steps, 1e-3
-            )
-            if not other.value[0] > before + 1e-3:
-                return maximize(
-                    objective, state, first, self.maxiter - state.iterations, 1e-3
-                )
-            other.iterations += state.iterations + 1
-            state = other
-        return state
-
-    def _on_bins(self, linear: Array) -> Search:
-        bins = bin_errors(self.sample, linear, float(self.pilot.spread[0]))
-        return replace(self, sample=bins, known_pilot=None)
-
     @cached_property
     def _binned(self) -> Search:
-        return self._on_bins(self.pilot.linear[0])
+        bins = Bins(self.sample, self.pilot.linear[0], float(self.pilot.spread[0]))
+        return replace(self, sample=bins.sample, known_pilot=None)
 
     def _from_bins(self, spec: ErrorSpec, n_starts: int | None) -> Array:
         """Return the optima on binned errors, as starts for all rows."""
         chart = self.objective(spec).chart
-        raw = self._off_bins(
-            chart, self.pilot.linear, self._binned.optima(spec, n_starts)
+        raw = onto_line(
+            chart, self.pilot.linear[0], self._binned.optima(spec, n_starts)
         )
         if self.sample.nrows > _THOROUGH_ROWS:
             return raw
         starts = Starts(chart, self.sample, self.pilot)
         return np.concatenate([raw, *self._anchors(spec, starts)], axis=1)
-
-    @staticmethod
-    def _off_bins(chart: Chart, linear: Array, binned: Array) -> Array:
-        """Put laws fitted to binned errors back on the line that gave the errors."""
-        line = np.repeat(linear[:, None], binned.shape[1], axis=1)
-        raw = np.concatenate([line, binned[..., 1:]], axis=2)
-        chart.laws(raw)[..., LOC] += binned[..., :1]
-        return raw
 
     def _line_moved(self, linear: Array) -> bool:
         change = linear - self.pilot.linear[0]
@@ -249,3 +225,13 @@ class Search:
             slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
         distance = np.hypot.reduce(np.r_[0.0, slopes / self.pilot.spread, scale_slopes])
         return bool(distance > 0.2)
+
+
+def _gaussian(least_squares: Array, nobs: Array) -> Optima:
+    """Return the one optimum that has a closed form."""
+    coef, log_sigma = least_squares[:, :-1], np.log(least_squares[:, -1:])
+    raw = np.hstack(
+        [coef, np.ones_like(log_sigma), np.zeros_like(log_sigma), log_sigma]
+    )
+    value = -nobs[:, None] * (log_sigma + 0.5 * np.log(2 * np.pi * np.e))
+    return Optima(raw[:, None], value, iterations=1)

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.cluster.hierarchy import fcluster, linkage
 
+from statsmodels_nonnormal.estimation._bins import Bins
 from statsmodels_nonnormal.estimation._regression import Regression
-from statsmodels_nonnormal.estimation._residuals import SortedErrors, bin_errors
+from statsmodels_nonnormal.estimation._residuals import SortedErrors
 
 
 @pytest.mark.parametrize("count", [2, 3, 5])
@@ -25,7 +26,7 @@ def test_bins_keep_the_likelihood_of_all_rows():
         np.random.default_rng(0).standard_t(2, 50_000), np.ones((50_000, 1))
     )
     spread = data.pilot.spread[0]
-    bins = bin_errors(data.standard, data.pilot.linear[0], spread)
+    bins = Bins(data.standard, data.pilot.linear[0], spread).sample
     law = stats.t(3, 0.2 * spread, spread)
     exact = law.logpdf(data.standard.errors(data.pilot.linear)[0]).sum()
     assert bins.nrows < 1000

@@ -1,0 +1,115 @@
+"""Many rows, compressed: an error law needs only a fine histogram of the errors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._typing import Array
+from ..families._mixture import LOC, Mixture
+from ._chart import Chart
+from ._newton import maximize
+from ._objective import Objective
+from ._sample import Sample
+
+_FIRST = np.zeros(1, dtype=int)
+_CHUNK = 32_768
+_REACH = 40.0  # of asinh(error / spread); no float residual in standard units is beyond
+_FINE = 0.005
+
+
+class Bins:
+    """One replicate's errors in bins that widen towards the tails.
+
+    Attributes
+    ----------
+    sample : Sample
+        Two weighted points per bin, with its count, mean and variance, on an
+        intercept alone. A smooth law has the same likelihood on them as on all
+        rows, to about 1e-7 a row at the default `width`.
+    """
+
+    def __init__(
+        self, rows: Sample, linear: Array, spread: float, width: float = 0.025
+    ) -> None:
+        self._rows = rows
+        half = int(_REACH / width)
+        edges = spread * np.sinh(np.arange(-half, half + 1) * width)
+        sums = np.zeros((3, len(edges)))
+        self._placed = []
+        for first in range(0, rows.nrows, _CHUNK):
+            part = rows.part(_FIRST, slice(first, first + _CHUNK))
+            errors = part.errors(linear[None])[0][0]
+            # Single precision is faster, and only decides between neighbouring bins.
+            position = np.arcsinh((errors / spread).astype(np.float32)) / width + half
+            index = position.clip(0, 2 * half).astype(np.intp)
+            errors -= edges.take(index)
+            term = np.ascontiguousarray(part.weights[0])
+            for total in sums:
+                total += np.bincount(index, term, len(edges))
+                term = term * errors
+            self._placed.append((index, errors))
+        self._used = sums[0] > 0
+        count, first_sum, second_sum = sums[:, self._used]
+        self._mean = first_sum / count
+        deviation = np.sqrt(np.maximum(second_sum / count - self._mean**2, 0.0))
+        points = edges[self._used] + self._mean + [[-1.0], [1.0]] * deviation
+        designs = np.ones((1, points.size)), np.empty((0, points.size))
+        weights = np.tile(count / 2, 2)[None]
+        self.sample = Sample(points.reshape(1, -1), *designs, weights, np.ones(1), True)
+
+    def correlate(self, values: Array, slopes: Array) -> Array:
+        """Sum the design times a function known, with its slope, at the points."""
+        level, tilt = np.zeros((2, len(self._used)))
+        tilt[self._used] = slopes.reshape(2, -1).mean(axis=0)
+        level[self._used] = values.reshape(2, -1).mean(axis=0)
+        level[self._used] -= tilt[self._used] * self._mean
+        total = np.zeros(len(self._rows.exog))
+        for i, (index, offsets) in enumerate(self._placed):
+            part = self._rows.part(_FIRST, slice(i * _CHUNK, (i + 1) * _CHUNK))
+            by_row = level.take(index) + tilt.take(index) * offsets
+            total += part.exog @ (by_row * part.weights[0])
+        return total
+
+
+def onto_line(chart: Chart, linear: Array, binned: Array) -> Array:
+    """Put laws fitted to bins, (1, law, raw), back on the line of their errors."""
+    line = np.repeat(linear[None, None], binned.shape[1], axis=1)
+    raw = np.concatenate([line, binned[..., 1:]], axis=2)
+    chart.laws(raw)[..., LOC] += binned[..., :1]
+    return raw
+
+
+def approach(objective: Objective, u: Array, spread: float, maxiter: int) -> Array:
+    """Bring one point close to its maximum without evaluating the law on all rows.
+
+    The law climbs on bins, and the slopes take scoring steps, which are cheap
+    because the design is orthonormal. This needs an intercept and no scale model.
+    """
+    chart, sample = objective.chart, objective.sample
+    on_bins = Chart(chart.spec, 1, 0, False, chart.unit, chart.min_sigma)
+    raw, best = chart.to_raw(u)[0], -np.inf
+    for _ in range(min(maxiter, 10)):
+        line = raw[: chart.n_coef]
+        bins = Bins(sample, line, spread, _FINE)
+        law = Objective(on_bins, bins.sample, objective.family, objective.penalty_scale)
+        start = on_bins.from_raw(np.r_[0.0, raw[chart.n_coef :]][None], np.ones(1))
+        state = maximize(law, start, _FIRST, maxiter, 1e-8)
+        if not state.value[0] > best - 1e-3:
+            break
+        best, binned = state.value[0], on_bins.to_raw(state.u)
+        raw = onto_line(chart, line, binned[None])[0, 0]
+        u = chart.from_raw(raw[None], sample.constant)
+
+        laws, points = chart.laws(raw[None]), bins.sample
+        mixture = Mixture(objective.family, laws, 2, points.nrows)
+        at = mixture.posterior(mixture.standardize(points.endog))
+        found = mixture.derivatives(at, points.weights)
+        score = -bins.correlate(found.slope[0], found.bend[0])
+        curvature = -float(points.weights[0] @ found.bend[0])
+        if not curvature > 0:
+            break
+        raw[: chart.n_coef] += score / curvature
+        # Each step leaves about columns / rows of what there was to gain.
+        if score @ score / curvature < 1e-3:
+            return chart.from_raw(raw[None], sample.constant)
+    return u
