@@ -6,6 +6,7 @@ from .diagnostics._normality import (
     normality_test,
     register_normality_test,
 )
+from .diagnostics._plots._qq import plot_qq
 from .models._results import NonNormalResults
 from .models._scale_mixtures import (
     NormalMixtureModel,
@@ -27,6 +28,7 @@ __all__ = [
     "StudentTModel",
     "normality_table",
     "normality_test",
+    "plot_qq",
     "register_normality_test",
 ]
 

@@ -1,21 +1,45 @@
-"""The methods of a result that check its fit."""
+"""The checks of a fit that need its one likelihood."""
 
-from functools import cached_property
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from ._base_results import BaseResults
+from ..diagnostics._residuals import bootstrap_quantile_residuals
+from ..estimation._estimate import Linearization
+from ._plot_methods import PlotMethods
 
 
-class DiagnosticMethods(BaseResults):
-    """Residuals, normality tests, influence and plots."""
+class DiagnosticMethods(PlotMethods):
+    """Residuals, normality tests, influence and plots of one likelihood."""
 
-    @cached_property
-    def resid_pearson(self) -> Array:
-        """The response less its fitted mean, over its fitted standard deviation."""
-        law = self._distribution(self.model._new_rows())
-        spread = law.std()
-        return (self.model.endog - law.mean()) / np.where(
-            spread < np.inf, spread, np.nan
+    def _scoring_information(self) -> tuple[Linearization, str]:
+        return self._local, self.model._valid_information(self.params)
+
+    def _bootstrap_residuals(self, nrep: int, rng: np.random.Generator) -> Array:
+        model = _row_per_observation(self.model)
+        return bootstrap_quantile_residuals(
+            partial(model._distribution, rows=model._new_rows()),
+            self.params,
+            partial(model._estimator.refit, self.params, self._record.options),
+            (nrep, int(self.nobs)),
+            rng,
         )
+
+
+def _row_per_observation(model: Any) -> Any:
+    """Repeat rows by their frequency weights, since each copy draws its own error."""
+    if model.freq_weights is None:
+        return model
+    rows = np.repeat(np.arange(len(model.endog)), model.freq_weights.astype(int))
+    extras = {
+        name: values[rows]
+        for name in ("exog_scale", "offset")
+        if (values := getattr(model, name)) is not None
+    }
+    return type(model)(
+        model.endog[rows], model.exog[rows], **extras, **model._options()
+    )

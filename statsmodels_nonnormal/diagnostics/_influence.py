@@ -1,0 +1,277 @@
+"""The influence of single observations, and of sets of rows, on a fit."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._arguments import check_choice
+from .._typing import Array
+from ._deletion import (
+    Refit,
+    cooks_distances,
+    has_full_rank,
+    leverage,
+    one_step_changes,
+    refitted_changes,
+)
+
+EXACT_ROWS = 500
+MAX_EXACT_ROWS = 20_000
+_FULL_LEVERAGE = 1 - 1e-8
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What deletion diagnostics need to know of a fit.
+
+    Attributes
+    ----------
+    exog, scale_design : ndarray (row, column)
+        The designs of the line and of the log scale, the latter with its constant.
+    precision : ndarray
+        One over the square of each row's scale, up to a factor.
+    linearize : callable
+        Gives a `Linearization` and the name of the information that is valid.
+    """
+
+    params: Array
+    names: list[str]
+    bse: Array
+    covariance: Array
+    exog: Array
+    scale_design: Array | None
+    precision: Array
+    weights: Array
+    labels: pd.Index | None
+    refit: Refit
+    linearize: Callable[[], tuple[Any, str]]
+
+
+class Influence:
+    """How much each observation moves the estimates; see ``get_influence``.
+
+    With frequency weights a row's measures are those of one of its observations,
+    as if the row had been repeated.
+
+    Attributes
+    ----------
+    method : {"exact", "one-step"}
+        Whether the model was refitted without each observation, or took one
+        scoring step from the estimate.
+    """
+
+    def __init__(self, fit: Fit, method: str = "auto") -> None:
+        check_choice("method", method, ("auto", "exact", "one-step"))
+        nrows = np.count_nonzero(fit.weights)
+        if method == "auto":
+            method = "exact" if nrows <= EXACT_ROWS else "one-step"
+        if method == "exact" and nrows > MAX_EXACT_ROWS:
+            raise ValueError(
+                f"Exact influence refits the model once per row, and {nrows:,} rows "
+                f"are above the limit of {MAX_EXACT_ROWS:,}. Use method='one-step', "
+                "and relative_change for the rows that stand out."
+            )
+        self._fit, self.method = fit, method
+
+    def __repr__(self) -> str:
+        return f"<Influence of {len(self._fit.weights):,} rows: {self.method}>"
+
+    @property
+    def cooks_distance(self) -> Any:
+        """The generalized Cook's distance of each row.
+
+        It is d' V^-1 d / k, for the change d of the k parameters that have a
+        standard error, and their covariance V in the result. Unlike statsmodels'
+        attribute of this name, it is not paired with p-values.
+        """
+        return self._by_row(self._distances, "cooks_d")
+
+    @property
+    def dfbeta(self) -> Any:
+        """Each estimate less its value without the row, a column per parameter."""
+        return self._by_row(self._changes)
+
+    @property
+    def dfbetas(self) -> Any:
+        """`dfbeta` over the standard errors; NaN for a parameter that has none."""
+        return self._by_row(self._standardized())
+
+    @property
+    def hat_matrix_diag(self) -> Any:
+        """The leverage of each row in the design, whatever its response."""
+        return self._by_row(self._hat, "hat_diag")
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return all measures, a row per observation.
+
+        Returns
+        -------
+        DataFrame
+            `dfbetas` as ``dfb_<name>``, then ``cooks_d``, ``hat_diag`` and
+            ``status``. The status is `method`, or else the reason for NaN:
+            ``"unidentified"`` (a parameter rests on this row alone) or ``"failed"``
+            (the refit did not converge).
+        """
+        fit = self._fit
+        columns = [f"dfb_{name}" for name in fit.names]
+        frame = pd.DataFrame(self._standardized(), fit.labels, columns)
+        frame["cooks_d"], frame["hat_diag"] = self._distances, self._hat
+        codes = np.isnan(self._changes).any(axis=1).astype(int) + self._alone
+        frame["status"] = pd.Categorical.from_codes(
+            codes, [self.method, "failed", "unidentified"]
+        )
+        return frame
+
+    def relative_change(self, rows: Any) -> Any:
+        """Refit without some rows, and return how far each estimate moves.
+
+        This is an exact refit for any number of observations. It deletes the rows
+        together and whole, whatever their frequency weights.
+
+        Parameters
+        ----------
+        rows : label, list of labels, or boolean mask
+            Labels of the data's index; positions from 0 if the data had none.
+
+        Returns
+        -------
+        Series or ndarray
+            The absolute change of each parameter as a fraction of its estimate.
+        """
+        fit = self._fit
+        weights = np.where(self._mask(rows), 0.0, fit.weights)
+        if weights.sum() < len(fit.params):
+            raise ValueError(
+                f"Without those rows {weights.sum():g} observations are left for "
+                f"{len(fit.params)} parameters."
+            )
+        for design in (fit.exog, fit.scale_design):
+            if design is not None and not has_full_rank(design, weights):
+                raise ValueError(
+                    "Without those rows the design is collinear: they alone identify "
+                    "a coefficient, such as that of a rare category."
+                )
+        refits = fit.refit(None, weights[None])
+        change = np.abs(fit.params - refits.params[0])
+        with np.errstate(divide="ignore"):
+            np.divide(change, np.abs(fit.params), out=change, where=change > 0)
+        if not refits.converged[0]:
+            message = (
+                "The refit without those rows did not converge; its change is NaN."
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            change[:] = np.nan
+        if fit.labels is None:
+            return change
+        return pd.Series(change, fit.names, name="relative_change")
+
+    @cached_property
+    def _hat(self) -> Array:
+        fit = self._fit
+        return fit.precision * leverage(fit.exog, fit.weights * fit.precision)
+
+    @cached_property
+    def _alone(self) -> Array:
+        """Mark the rows without which a design loses rank."""
+        fit, alone = self._fit, self._hat > _FULL_LEVERAGE
+        if fit.scale_design is not None:
+            alone |= leverage(fit.scale_design, fit.weights) > _FULL_LEVERAGE
+        return alone
+
+    @cached_property
+    def _changes(self) -> Array:
+        fit, alone = self._fit, self._alone
+        if self.method == "exact":
+            rows = np.flatnonzero((fit.weights > 0) & ~alone)
+            changes = np.empty((len(alone), len(fit.params)))
+            changes[rows] = refitted_changes(fit.refit, fit.params, fit.weights, rows)
+        else:
+            changes = one_step_changes(*fit.linearize(), np.where(alone, 0, self._hat))
+            changes = changes[:, : len(fit.params)]
+        changes[fit.weights == 0] = 0.0
+        changes[alone] = np.nan
+        failed = ~np.isfinite(changes).all(axis=1) & ~alone
+        changes[failed] = np.nan
+        self._warn(alone, "a coefficient is not identified", RuntimeWarning)
+        self._warn(failed, "the refit did not converge", ConvergenceWarning)
+        return changes
+
+    @cached_property
+    def _distances(self) -> Array:
+        fit = self._fit
+        return cooks_distances(self._standardized(), fit.covariance, fit.bse)
+
+    def _standardized(self) -> Array:
+        errors = self._fit.bse
+        return self._changes / np.where(errors > 0, errors, np.nan)
+
+    @property
+    def _index(self) -> pd.Index:
+        labels = self._fit.labels
+        return pd.RangeIndex(len(self._fit.weights)) if labels is None else labels
+
+    def _by_row(self, values: Array, name: str | None = None) -> Any:
+        fit = self._fit
+        if fit.labels is None:
+            return values.copy()
+        if values.ndim == 1:
+            return pd.Series(values, fit.labels, name=name, copy=True)
+        return pd.DataFrame(values, fit.labels, fit.names, copy=True)
+
+    def _warn(self, marked: Array, reason: str, category: type[Warning]) -> None:
+        if count := int(marked.sum()):
+            shown = ", ".join(map(repr, self._index[marked][:5].tolist()))
+            more = f" and {count - 5:,} more" * (count > 5)
+            warnings.warn(
+                f"The influence of row{'s' * (count > 1)} {shown}{more} is NaN: "
+                f"without the row {reason}. Such a row may matter most of all.",
+                category,
+                stacklevel=2,
+            )
+
+    def _mask(self, rows: Any) -> Array:
+        """Mark the rows that labels or a mask stand for."""
+        index = self._index
+        one = not pd.api.types.is_list_like(rows) or (
+            isinstance(rows, tuple) and isinstance(index, pd.MultiIndex)
+        )
+        wanted = pd.Index([rows] if one else list(rows))
+        if wanted.empty:
+            raise ValueError("rows is empty; name at least one row.")
+        if pd.api.types.is_bool_dtype(wanted):
+            return self._aligned_mask(rows, wanted.to_numpy(bool))
+        positions, missing = index.get_indexer_non_unique(wanted.unique())
+        if missing.size:
+            raise KeyError(
+                f"{wanted.unique()[missing].tolist()[0]!r} is not among the fitted "
+                "rows. Give labels of the data's index, or positions from 0 if it had "
+                "none, or a boolean mask."
+            )
+        if len(positions) > len(wanted.unique()):
+            raise ValueError(
+                "Several rows share a label in rows. Pick them with a boolean mask."
+            )
+        mask = np.zeros(len(index), dtype=bool)
+        mask[positions] = True
+        return mask
+
+    def _aligned_mask(self, given: Any, mask: Array) -> Array:
+        index = self._index
+        labelled = isinstance(given, pd.Series) and self._fit.labels is not None
+        if labelled and not given.index.equals(index):
+            if not (given.index.is_unique and index.isin(given.index).all()):
+                raise ValueError("The mask's index does not match the fitted rows.")
+            mask = mask[given.index.get_indexer(index)]
+        if len(mask) != len(index):
+            raise ValueError(
+                f"The mask has {len(mask):,} values for {len(index):,} fitted rows."
+            )
+        return mask
