@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _SINGULAR = 1e-10  # an eigenvalue of a correlation matrix that counts as zero
 
 def _triangle(design: Array, weights: Array) -> Array:
     """Return R of the QR factors of the weighted design, built chunk by chunk."""
-    triangle = np.zeros((design.shape[1],) * 2)
+    triangle: Any = np.zeros((design.shape[1],) * 2)
     for first in range(0, len(design), _CHUNK_ROWS):
         rows = slice(first, first + _CHUNK_ROWS)
         chunk = design[rows] * np.sqrt(weights[rows, None])

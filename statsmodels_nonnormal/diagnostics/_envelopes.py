@@ -34,10 +34,15 @@ def check_nrep(nrep: int) -> int:
     return check_count("nrep", nrep, 19, MAX_REPLICATES)
 
 
-def band_levels(alpha: float) -> Array:
-    """Return the probabilities of a band's lower edge, middle and upper edge."""
+def check_alpha(alpha: float) -> None:
+    """Raise ValueError unless `alpha` is a probability."""
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}.")
+
+
+def band_levels(alpha: float) -> Array:
+    """Return the probabilities of a band's lower edge, middle and upper edge."""
+    check_alpha(alpha)
     return np.array([alpha / 2, 0.5, 1 - alpha / 2])
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +21,7 @@ from ._deletion import (
     one_step_changes,
     refitted_changes,
 )
+from ._warn import warn_caller
 
 EXACT_ROWS = 500
 MAX_EXACT_ROWS = 20_000
@@ -167,7 +167,7 @@ class Influence:
             message = (
                 "The refit without those rows did not converge; its change is NaN."
             )
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn_caller(message, ConvergenceWarning)
             change[:] = np.nan
         if fit.labels is None:
             return change
@@ -230,11 +230,10 @@ class Influence:
         if count := int(marked.sum()):
             shown = ", ".join(map(repr, self._index[marked][:5].tolist()))
             more = f" and {count - 5:,} more" * (count > 5)
-            warnings.warn(
+            warn_caller(
                 f"The influence of row{'s' * (count > 1)} {shown}{more} is NaN: "
                 f"without the row {reason}. Such a row may matter most of all.",
                 category,
-                stacklevel=2,
             )
 
     def _mask(self, rows: Any) -> Array:

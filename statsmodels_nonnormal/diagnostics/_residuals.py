@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..estimation._estimate import Refits
 from ..families._distribution import Distribution
+from ._deletion import Refit
+from ._warn import warn_caller
 
 _THIN_TAIL = 1e-5  # one less the cdf has eleven digits down to here
 _BATCH_CELLS = 2**20
@@ -48,11 +48,10 @@ def pearson_residuals(law: Distribution, endog: Array) -> Array:
     mean, variance = law.stats("mv")
     if np.isfinite(variance).all():
         return (endog - mean) / np.sqrt(variance)
-    warnings.warn(
+    warn_caller(
         "The fitted errors have no finite variance, so resid_pearson is NaN. "
         "resid_quantile is defined for every law.",
         RuntimeWarning,
-        stacklevel=5,
     )
     return np.full(len(endog), np.nan)
 
@@ -60,7 +59,7 @@ def pearson_residuals(law: Distribution, endog: Array) -> Array:
 def bootstrap_quantile_residuals(
     law_at: Callable[[Array], Distribution],
     params: Array,
-    refit: Callable[[Array | None, Array | None], Refits],
+    refit: Refit,
     shape: tuple[int, int],
     rng: np.random.Generator,
 ) -> Array:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..diagnostics._influence import Fit, Influence
+from ..diagnostics._warn import warn_caller
 from ._residual_methods import ResidualMethods
 
 
@@ -39,11 +39,10 @@ class InfluenceMethods(ResidualMethods):
         """
         model, single, rows = self.model, self._single_fit, self.model._new_rows()
         if not single.converged:
-            warnings.warn(
+            warn_caller(
                 "The fit did not converge, so the changes on deleting a row include "
                 "its distance from the maximum.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         scale_design = None
         if model._scale_names:

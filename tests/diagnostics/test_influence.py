@@ -13,6 +13,7 @@ import statsmodels_nonnormal as snn
 from statsmodels_nonnormal.diagnostics._influence import Influence
 
 from ..catalogue import BY_NAME, for_each
+from ..real_data import regression
 
 GAUSSIAN, STUDENT = BY_NAME["gaussian"], BY_NAME["student_t"]
 METHODS = pytest.mark.parametrize("method", ["exact", "one-step"])
@@ -144,3 +145,20 @@ def test_arrays_give_arrays():
     assert type(found.cooks_distance) is type(found.dfbetas) is np.ndarray
     expected = abs(y[1:].mean() / y.mean() - 1)
     assert found.relative_change([0])[0] == pytest.approx(expected, rel=1e-2)
+
+
+@pytest.mark.skipif(
+    not hasattr(snn, "BimodalPowerNormalModel"), reason="needs the bimodal model"
+)
+def test_the_56th_athlete_moves_the_bimodal_fit_most():
+    model = snn.BimodalPowerNormalModel.from_formula(
+        *regression("ais"), center="location"
+    )
+    assert model.fit().get_influence().cooks_distance.idxmax() == 55
+    found = model.fit(cov_type="observed").get_influence()
+    largest = found.cooks_distance.nlargest(4)
+    assert largest.index.tolist() == [55, 10, 159, 132]
+    assert largest[55] == pytest.approx(0.071, abs=1e-3)
+    change = found.relative_change([55])
+    # The paper's Table 7, which swaps the two slopes, and alpha with the skew.
+    assert_allclose(change, [0.355, 0.0204, 0.0184, 0.0154, 0.0239, 0.0331], atol=2e-3)

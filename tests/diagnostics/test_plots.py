@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 import statsmodels_nonnormal as snn
 from statsmodels_nonnormal.diagnostics import _envelopes
+from statsmodels_nonnormal.diagnostics._plots._profile import draw_profile
 
 from ..catalogue import BY_NAME, for_each
 
@@ -162,3 +163,18 @@ def test_a_missing_matplotlib_says_what_to_install(monkeypatch):
     for plot in (res.plot_diagnostics, res.plot_influence, lambda: snn.plot_qq(res)):
         with pytest.raises(ImportError, match="pip install matplotlib"):
             plot()
+
+
+def test_the_shaded_part_of_a_profile_is_the_likelihood_ratio_interval():
+    sigma, nobs = np.geomspace(0.4, 10, 25), 8
+    llf = -nobs * (np.log(sigma) + 0.5 / sigma**2)
+    fig, ax = plt.subplots()
+    assert draw_profile(ax, r"$\bad$", sigma, llf, 1.0, 0.05) is fig
+    fig.canvas.draw()
+    shaded = ax.collections[0].get_paths()[0].vertices[:, 0]
+    ends = np.array([shaded.min(), shaded.max()])
+    ratio = 2 * nobs * (np.log(ends) + 0.5 / ends**2 - 0.5)
+    assert_allclose(ratio, stats.chi2.isf(0.05, 1), atol=0.2)
+    assert ax.get_xscale() == "log"
+    with pytest.raises(ValueError, match="Did you mean 'sigma'"):
+        GAUSSIAN.shared_fit().plot_profile("sgima")

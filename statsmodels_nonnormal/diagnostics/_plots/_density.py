@@ -42,7 +42,11 @@ def histogram(resid: Array, weights: Array, bins: Any) -> Histogram:
     ranks = np.searchsorted(np.cumsum(weights[order]), np.maximum(shares * total, 1))
     least, low, first, third, high, most = resid[order[ranks]]
     reach = 0.75 * (high - low) or np.inf
-    window = max(least, low - reach), min(most, high + reach)
+    # Cutting off a tail is worth it only if that saves much room.
+    window = (
+        least if least > low - 2 * reach else low - reach,
+        most if most < high + 2 * reach else high + reach,
+    )
     if bins is None:
         # Freedman and Diaconis' width hides modes, so it is narrowed.
         width = 1.4 * (third - first) / total ** (1 / 3)
@@ -84,7 +88,7 @@ def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve])
     # A spike on tied responses must not flatten the histogram.
     tallest = bars.heights.max()
     peak = max(tallest, *(curve.density.max() for curve in curves))
-    top = min(peak, 2.5 * tallest or peak) * (1.04 + 0.065 * len(entries))
+    top = min(peak, 2.5 * tallest or peak) * (1.06 + 0.07 * len(entries))
     ax.set(xlim=grid[[0, -1]], ylim=(0, top))
     left_heavy = np.argmax(curves[0].density) < len(grid) / 2
     legend(ax, entries, "upper right" if left_heavy else "upper left")

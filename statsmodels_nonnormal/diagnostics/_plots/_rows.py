@@ -63,6 +63,7 @@ def draw_influence(
     room = _LETTER_WIDTH * (max(map(len, texts), default=0) + 1)
     edges = [room / 2 - 0.05, 1.05 - room / 2]
     levels = _label_levels(np.divide(named, nrows), heights[named] / top, room)
+    ax.vlines(named, heights[named], levels * top, color=GUIDE, lw=0.5, ls=":")
     for row, text, level in zip(named, texts, levels, strict=True):
         ax.annotate(
             text,
@@ -82,7 +83,8 @@ def draw_influence(
         legend(ax, [(marks, "Undefined without this row")], "upper right")
         ceiling *= 1.17
     ax.set_ylim(0, ceiling)
-    ax.locator_params("x", integer=True, nbins=6)
+    ax.locator_params("x", integer=True, nbins=5)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
     title = f"Influence ({'exact refits' if method == 'exact' else 'one step'})"
     return finish(ax, title, "Row position", "Generalized Cook's distance")
 
