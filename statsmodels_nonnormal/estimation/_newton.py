@@ -58,7 +58,7 @@ class _Proposal(NamedTuple):
     step: Array
     slope: Array  # of the objective along the step
     bend: Array  # minus its curvature along the step
-    length: Array  # squared, in units of the diagonal
+    stiffness: Array  # more damping by this much would halve the step
     shortfall: Array
 
 
@@ -116,7 +116,7 @@ def maximize(
             proposal = _Proposal(*(part[going] for part in proposal))
         state.iterations += 1
 
-        step, slope, bend, length, _ = proposal
+        step, slope, bend, stiffness, _ = proposal
         reach = region.reach(u, step)
         closing = np.where(slack < TOUCHING, 0.0, step @ region.limits[0].T)
         blocked = (closing / np.maximum(slack, TOUCHING)).max(axis=1, initial=1.0)
@@ -133,14 +133,13 @@ def maximize(
         state.gradient[moved] = found.gradient[better]
         state.hessian[moved] = found.hessian[better]
 
-        # slope / length is the damped curvature along the step: adding it halves it.
-        before, stiffness = damping[todo], slope / length
+        before = damping[todo]
         eased = np.where(gain > 0.5 * expected - rounding, before / 5, before)
         eased = np.maximum(eased, stiffness * (0.5 / reach - 1))
         damping[todo] = np.where(
             better, eased, 2 * before + stiffness * (3 / fraction - 1)
         )
-        todo = todo[better | (slope > 0.01 * tolerance + rounding)]
+        todo = todo[better | (slope - 0.5 * bend > 0.01 * tolerance + rounding)]
     return state
 
 
@@ -187,14 +186,15 @@ def _solve(gradient: Array, curvature: Array, damping: Array) -> _Proposal:
     size = np.abs(values) + _FLAT
     # Leave a saddle along its upward direction even if the gradient is zero.
     push = np.where(values < -_SADDLE, 0.3 * size, 0.0)
-    pull = np.copysign(np.maximum(np.abs(pull), push), pull)
-    moves = pull / (size + damping[:, None])
+    force = np.copysign(np.maximum(np.abs(pull), push), pull)
+    moves = force / (size + damping[:, None])
     step = (vectors @ moves[..., None])[..., 0]
-    open_moves = moves * (values < 0.1 * _STIFFNESS)
+    force *= values < 0.1 * _STIFFNESS
+    moves *= values < 0.1 * _STIFFNESS
     return _Proposal(
         step,
-        (pull * open_moves).sum(axis=1),
-        (size * open_moves**2).sum(axis=1),
-        (open_moves**2).sum(axis=1),
-        (pull**2 / size * (values < 0.1 * _STIFFNESS)).sum(axis=1),
+        (pull * moves).sum(axis=1),
+        (values * moves**2).sum(axis=1),
+        (force * moves).sum(axis=1) / ((moves**2).sum(axis=1) + 1e-300),
+        (force**2 / size).sum(axis=1),
     )
