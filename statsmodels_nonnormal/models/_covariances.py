@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from .._arguments import check_choice, reject_unknown_keywords
+import numpy as np
+import pandas as pd
+
+from .._arguments import check_choice, check_count, reject_unknown_keywords
+from .._typing import Array
 from ..estimation._covariance import information_covariance
+from ..estimation._sandwich import Dependence, count_clusters, influence_rows, meat
 from ._record import CovarianceRecord
 
 if TYPE_CHECKING:
@@ -18,24 +24,130 @@ _INFORMATION = {
     "expected": "the expected information",
     "opg": "the outer product of the scores",
 }
+_KEYWORDS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("nonrobust", *_INFORMATION, "HC0", "HC1"), ()),
+    "HAC": ("maxlags", "kernel", "weights_func", "use_correction"),
+    "cluster": ("groups", "use_correction", "df_correction"),
+    "bootstrap": (),
+}
+_LEVERAGE = (
+    "it rescales residuals by the leverages of least squares, which a likelihood fit "
+    'does not have. Use "HC1", or "bootstrap" in a small sample'
+)
+_PANEL = 'panel kernels are not implemented. Use "cluster", by unit or by unit and time'
+_JACKKNIFE = (
+    'the cluster jackknife is not implemented. Use "bootstrap" with '
+    'cov_kwds={"kind": "cluster", "groups": ...}'
+)
+_REFUSED = {
+    **dict.fromkeys(("hc2", "hc3"), _LEVERAGE),
+    **dict.fromkeys(("hac-panel", "hac-groupsum", "nw-panel", "nw-groupsum"), _PANEL),
+    **dict.fromkeys(("cluster-crv3", "cluster-jk"), _JACKKNIFE),
+    **dict.fromkeys(
+        ("fixed scale", "fixed_scale"),
+        'the model option fixed={"sigma": ...} does that',
+    ),
+}
 
 
 @dataclass(frozen=True)
 class CovarianceRequest:
-    """A checked choice of covariance."""
+    """A checked choice of covariance; a sandwich has a `dependence`."""
 
     cov_type: str
     keywords: dict[str, Any]
     use_t: bool
+    dependence: Dependence | None = None
 
 
 def read_request(
     model: DesignModel, cov_type: str, cov_kwds: dict[str, Any] | None, use_t: bool
 ) -> CovarianceRequest:
     """Check the choice before any time goes into a fit."""
-    check_choice("cov_type", cov_type, ["nonrobust", *_INFORMATION])
-    reject_unknown_keywords(cov_kwds or {}, (), f"cov_kwds of cov_type={cov_type!r}")
-    return CovarianceRequest(cov_type, {}, use_t)
+    spelled = str(cov_type).lower()
+    if spelled in _REFUSED:
+        raise ValueError(f"cov_type={cov_type!r} is refused: {_REFUSED[spelled]}.")
+    cov_type = {name.lower(): name for name in _KEYWORDS}.get(spelled, cov_type)
+    check_choice("cov_type", cov_type, _KEYWORDS)
+    if not isinstance(cov_kwds, Mapping | None):
+        raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
+    given, valid = dict(cov_kwds or {}), _KEYWORDS[cov_type]
+    if cov_type == "bootstrap":
+        return CovarianceRequest(cov_type, given, use_t)
+    if given and not valid:
+        raise TypeError(
+            f"cov_type={cov_type!r} takes no cov_kwds, but got {next(iter(given))!r}. "
+            'Did you mean cov_type="cluster", "HAC" or "bootstrap"?'
+        )
+    reject_unknown_keywords(given, valid, f"cov_kwds of cov_type={cov_type!r}")
+    dependence = None
+    if cov_type == "cluster":
+        given, dependence = _read_clusters(model, **given)
+    elif cov_type == "HAC":
+        given, dependence = _read_lags(int(model.nobs), **given)
+    elif cov_type in ("HC0", "HC1"):
+        dependence = Dependence(corrected=cov_type == "HC1")
+    if dependence and model.df_resid < 1:
+        raise ValueError(f"cov_type={cov_type!r} needs more rows than parameters.")
+    return CovarianceRequest(cov_type, given, use_t, dependence)
+
+
+def _read_clusters(
+    model: DesignModel,
+    groups: Any = None,
+    use_correction: bool = True,
+    df_correction: bool | None = True,
+) -> tuple[dict[str, Any], Dependence]:
+    if groups is None:
+        raise ValueError(
+            'cov_type="cluster" needs cov_kwds={"groups": ...}: a column name, a '
+            "Series or an array, or two of them."
+        )
+    labels = model._align(groups, "groups")
+    ways = [pd.factorize(way)[0] for way in labels.reshape(len(labels), -1).T]
+    weights = np.ones(len(labels)) if model.freq_weights is None else model.freq_weights
+    counts = [count_clusters(way, weights) for way in ways]
+    if min(counts) < 2:
+        raise ValueError("groups has a single cluster; at least two are needed.")
+    codes = np.column_stack(ways).astype(np.int64)
+    keywords = {
+        "groups": codes[:, 0] if len(ways) == 1 else codes,
+        "n_groups": counts,
+        "use_correction": bool(use_correction),
+        "df_correction": df_correction is None or bool(df_correction),
+    }
+    return keywords, Dependence(groups=codes, corrected=bool(use_correction))
+
+
+def _read_lags(
+    nobs: int,
+    maxlags: int | None = None,
+    kernel: Any = None,
+    weights_func: Any = None,
+    use_correction: bool = False,
+) -> tuple[dict[str, Any], Dependence]:
+    from statsmodels.stats.sandwich_covariance import kernel_dict
+
+    if maxlags is None:
+        maxlags = int(4 * (nobs / 100) ** (2 / 9))  # Newey and West's rule
+    maxlags = check_count("maxlags", maxlags, 0)
+    if maxlags >= nobs:
+        raise ValueError(f"maxlags={maxlags:,} needs more than the {nobs:,} rows.")
+    if kernel is not None and weights_func is not None:
+        raise TypeError("kernel and weights_func are one option; give only one.")
+    kernel = kernel or weights_func or "bartlett"
+    if not callable(kernel):
+        check_choice("kernel", kernel, kernel_dict)
+    function = kernel if callable(kernel) else kernel_dict[kernel]
+    weights = np.asarray(function(maxlags), dtype=float)
+    if weights.shape != (maxlags + 1,) or not np.isfinite(weights).all():
+        raise ValueError("kernel must return a finite weight for lags 0 to maxlags.")
+    keywords = {
+        "maxlags": maxlags,
+        "kernel": "custom" if callable(kernel) else kernel,
+        "use_correction": bool(use_correction),
+    }
+    return keywords, Dependence(lag_weights=weights, corrected=bool(use_correction))
 
 
 def compute_covariance(
@@ -44,8 +156,14 @@ def compute_covariance(
     """Return the covariance that was asked for."""
     if request.cov_type == "nonrobust":
         record = results.model._default_covariance(results)
-    else:
+    elif request.cov_type == "bootstrap":
+        record = bootstrap_record(results, request)
+    elif request.dependence is None:
         record = information_record(results, request.cov_type)
+    else:
+        rows, undefined = influence(results)
+        weights, count = results._local.weights, len(results.params)
+        record = sandwich_record(rows, weights, request, count, undefined)
     return replace(record, cov_type=request.cov_type, use_t=request.use_t)
 
 
@@ -57,3 +175,75 @@ def information_record(results: NonNormalResults, kind: str) -> CovarianceRecord
         "errors are independent and follow the fitted law."
     )
     return CovarianceRecord(matrix, undefined, description=description)
+
+
+def bootstrap_record(results: Any, request: CovarianceRequest) -> CovarianceRecord:
+    """Return the covariance of bootstrap replicates."""
+    raise NotImplementedError
+
+
+def influence(results: NonNormalResults) -> tuple[Array, Array]:
+    """Return each row's influence, (row, parameter), and the undefined parameters."""
+    bread = results.model._valid_information(results.params)
+    if bread not in _INFORMATION:
+        raise ValueError(
+            "The fitted law has no finite information matrix, so it has no sandwich "
+            'covariance. Use cov_type="bootstrap", which can resample clusters or '
+            "blocks."
+        )
+    return influence_rows(results._local, bread)
+
+
+def sandwich_record(
+    rows: Array,
+    weights: Array,
+    request: CovarianceRequest,
+    n_params: int,
+    undefined: Array | None = None,
+) -> CovarianceRecord:
+    """Return the covariance of an estimate whose rows have the influences `rows`."""
+    assert request.dependence is not None
+    matrix, repaired = meat(rows, weights, request.dependence, n_params)
+    keywords, df_inference = request.keywords, None
+    if undefined is None:
+        undefined = np.zeros(len(matrix), dtype=bool)
+    if request.cov_type == "HAC":
+        _refuse_negative(matrix, keywords["kernel"])
+        allowed = (
+            f"autocorrelation (HAC, {keywords['kernel']} kernel, "
+            f"{keywords['maxlags']} lags)"
+        )
+    elif request.cov_type == "cluster":
+        counts = keywords["n_groups"]
+        allowed = f"correlation within {' and '.join(map(str, counts))} clusters"
+        df_inference = min(counts) - 1.0 if keywords["df_correction"] else None
+    else:
+        allowed = f"errors that do not follow the fitted law ({request.cov_type})"
+    description = (
+        f"Standard errors are robust to {allowed}. They do not remove any bias that "
+        "a wrong law leaves in the estimates."
+    )
+    if repaired:
+        description += (
+            " The two-way variance was negative in some directions; there it is the "
+            "sum of the one-way variances."
+        )
+    return CovarianceRecord(
+        matrix,
+        undefined,
+        cov_type=request.cov_type,
+        description=description,
+        use_t=request.use_t,
+        df_inference=df_inference,
+        keywords=keywords,
+    )
+
+
+def _refuse_negative(matrix: Array, kernel: str) -> None:
+    spread = np.sqrt(np.abs(np.diag(matrix)))
+    spread[spread == 0] = 1.0
+    if np.linalg.eigvalsh(matrix / np.outer(spread, spread))[0] < -1e-8:
+        raise ValueError(
+            f"The {kernel} kernel gives a negative variance on these data. The "
+            'default, kernel="bartlett", never does.'
+        )

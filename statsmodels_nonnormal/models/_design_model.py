@@ -20,6 +20,7 @@ from ._formula_input import design_from_formula, named_columns
 from ._model_data import model_data
 from ._namespace import caller_namespace
 from ._new_rows import NewRows, new_rows
+from ._predicted import check_target, predicted, warn_of_missing_moment
 
 Model = TypeVar("Model", bound="DesignModel")
 
@@ -169,6 +170,39 @@ class DesignModel(GenericLikelihoodModel):
             namespace=caller_namespace(eval_env),
         )
         return cls(design, **options)
+
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        which: str = "linear",
+        q: Any = None,
+        *,
+        exog_scale: Any = None,
+        offset: Any = None,
+    ) -> Array:
+        """Predict at given parameters, from rows of the design.
+
+        Parameters
+        ----------
+        params : array_like
+            All parameters, in the order of a result's ``params``.
+        exog : array_like, optional
+            Rows of the design matrix; no formula is applied.
+        which, q, exog_scale, offset
+            As in a result's ``predict``.
+
+        Returns
+        -------
+        ndarray
+            A value per row.
+        """
+        levels, params = check_target(which, q), self._checked_params(params)
+        rows = new_rows(
+            self._design, exog, exog_scale, offset, False, which != "linear"
+        )
+        warn_of_missing_moment(self, params, which)
+        return predicted(self, params, rows, which, levels)
 
     def _handle_data(self, *args: Any, **kwargs: Any) -> Any:
         return model_data(self._design)

@@ -32,6 +32,14 @@ class NewRows:
     offset: Array | None
     labels: pd.Index | None
 
+    def take(self, positions: Array) -> "NewRows":
+        """Select rows by position, without their labels."""
+        scale, offset = (
+            None if values is None else values[positions]
+            for values in (self.exog_scale, self.offset)
+        )
+        return NewRows(self.exog[positions], scale, offset, None)
+
 
 def new_rows(
     design: Design,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -64,8 +65,9 @@ class NonNormalResults(
         return self.model._estimator.linearize(self.params, self.penalized)
 
     def _set_covariance(self, request: CovarianceRequest) -> None:
-        self._record.covariance = compute_covariance(self, request)
-        self._adopt_covariance(self._record.covariance)
+        covariance = compute_covariance(self, request)
+        self._record = replace(self._record, covariance=covariance)
+        self._adopt_covariance(covariance)
 
     @cached_property
     def llf(self) -> float:

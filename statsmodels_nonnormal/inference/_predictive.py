@@ -1,0 +1,66 @@
+"""Ends of prediction intervals that allow for the error in the fitted law."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+from ..families._distribution import Distribution
+
+# (most uncertainty relative to the width of the tail, spacing of the normal nodes)
+_GRIDS = ((0.5, 1.0), (3.0, 0.2), (np.inf, 0.02))
+_CHUNK_CELLS = 1_000_000
+_TOLERANCE = 1e-7
+
+
+def tail_point(law: Distribution, tail: float, side: int) -> Array:
+    """Return the value with probability `tail` below it (side -1) or above it (1)."""
+    return law.ppf(tail) if side < 0 else law.isf(tail)
+
+
+def predictive_end(
+    law_at: Callable[[Array], Distribution], error: Array, tail: float, side: int
+) -> Array:
+    """Return the `tail_point` of the response plus a normal with deviation `error`.
+
+    If `error` is the standard error of the fitted tail point, a new response passes
+    this end with probability `tail` on average over samples, up to the bias of the
+    fit. `law_at` gives the fitted law at some positions among the rows.
+    """
+    law = law_at(np.arange(len(error)))
+    end = tail_point(law, tail, side) + 0 * error
+    width = np.abs(tail_point(law, tail / 4, side) - end)
+    reach, waiting = 3.5 - special.ndtri(tail), np.isfinite(end) & (error > 0)
+    for limit, spacing in _GRIDS:
+        rows = np.flatnonzero(waiting & (error <= limit * width))
+        waiting[rows] = False
+        half = np.ceil(reach / spacing)
+        nodes = spacing * np.arange(-half, half + 1)
+        size = _CHUNK_CELLS // len(nodes)
+        for part in (rows[i : i + size] for i in range(0, len(rows), size)):
+            end[part] = _solve(law_at(part), end[part], error[part], nodes, tail, side)
+    return end
+
+
+def _solve(
+    law: Distribution, start: Array, error: Array, nodes: Array, tail: float, side: int
+) -> Array:
+    """Move outward from `start` by Newton steps, kept inside a shrinking bracket."""
+    masses = np.exp(-(nodes**2) / 2)
+    masses /= masses.sum()
+    shift = np.zeros(len(start))  # in units of `error`
+    low, high = shift + nodes[0], shift + nodes[-1]
+    for _ in range(60):
+        points = start + error * (side * shift + nodes[:, None])
+        beyond = masses @ (law.cdf(points) if side < 0 else law.sf(points))
+        with np.errstate(all="ignore"):
+            excess = np.log(beyond / tail)
+            moved = shift + excess * beyond / (error * (masses @ law.pdf(points)))
+        low, high = np.where(excess > 0, shift, low), np.where(excess > 0, high, shift)
+        done = (np.abs(excess) < _TOLERANCE) | (high - low < _TOLERANCE)
+        if done.all():
+            break
+        moved = np.where((moved > low) & (moved < high), moved, (low + high) / 2)
+        shift = np.where(done, shift, moved)
+    return start + side * error * shift
