@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from statsmodels.base.model import (
-    GenericLikelihoodModelResults,
-    LikelihoodModelResults,
-)
+from statsmodels.base.model import LikelihoodModelResults
 
 from .._typing import Array
 from ..families._distribution import Distribution
+from ._covariances import CovarianceRequest, read_request
 from ._new_rows import NewRows
 from ._record import CovarianceRecord
+from ._refusals import Refusals, Withdrawn
+from ._saving import SavingMethods
+from ._wald import WaldMethods
 
 
-class BaseResults(GenericLikelihoodModelResults):
+class BaseResults(Refusals, SavingMethods, WaldMethods):
     """Parameters with a covariance, and a fitted law of the response."""
+
+    get_nlfun = Withdrawn()
 
     def __init__(self, model: Any, params: Array) -> None:
         # The generic constructor only copies attributes, and needs the data's rows.
@@ -38,6 +42,10 @@ class BaseResults(GenericLikelihoodModelResults):
         self.cov_type, self.use_t = record.cov_type, record.use_t
         self.cov_kwds = record.keywords | {"description": record.description}
         self.df_resid_inference = record.df_inference or self.df_resid
+
+    def _set_covariance(self, request: CovarianceRequest) -> None:
+        """Compute a covariance and adopt it."""
+        raise NotImplementedError
 
     def _distribution(self, rows: NewRows | None) -> Distribution:
         """Return the law of the response at some rows, or else that of the error."""
@@ -91,6 +99,81 @@ class BaseResults(GenericLikelihoodModelResults):
             for each in (r_matrix, r_matrix if other is None else other)
         )
         return found * np.multiply.outer(left, right)
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
+    ) -> Any:
+        """Return a copy of the result with another covariance, without a new fit.
+
+        Parameters
+        ----------
+        cov_type : str
+            Any that ``fit`` takes.
+        use_t : bool, optional
+            Refer to the t and F laws. The default is the result's.
+        **cov_kwds
+            What ``fit`` takes as ``cov_kwds``, such as ``groups`` or ``maxlags``.
+        """
+        other = copy.copy(self)
+        other._get_robustcov_results(cov_type, use_t=use_t, **cov_kwds)
+        return other
+
+    def _get_robustcov_results(
+        self,
+        cov_type: str = "nonrobust",
+        use_self: bool = True,
+        use_t: bool | None = None,
+        **cov_kwds: Any,
+    ) -> None:
+        self.model._design.kept_rows()
+        use_t = self.use_t if use_t is None else bool(use_t)
+        self._set_covariance(read_request(self.model, cov_type, cov_kwds, use_t))
+
+    @property
+    def cov_HC0(self) -> Array:
+        """The sandwich covariance."""
+        return self.get_robustcov_results("HC0").cov_params()
+
+    @property
+    def cov_HC1(self) -> Array:
+        """The sandwich covariance, times the observations over `df_resid`."""
+        return self.get_robustcov_results("HC1").cov_params()
+
+    @property
+    def HC0_se(self) -> Array:
+        """The standard errors from `cov_HC0`."""
+        return self.get_robustcov_results("HC0").bse
+
+    @property
+    def HC1_se(self) -> Array:
+        """The standard errors from `cov_HC1`."""
+        return self.get_robustcov_results("HC1").bse
+
+    @property
+    def covjac(self) -> Array:
+        """The inverse of the outer product of the scores."""
+        return self.get_robustcov_results("opg").cov_params()
+
+    @property
+    def bsejac(self) -> Array:
+        """The standard errors from `covjac`."""
+        return self.get_robustcov_results("opg").bse
+
+    # The inherited ones square frequency weights, and know nothing of bounds.
+    covjhj, bsejhj = cov_HC0, HC0_se
+
+    @property
+    def eigenvals(self) -> Array:
+        """The eigenvalues of the design's cross products, from the largest down."""
+        exog, weights = self.model._new_rows().exog, self.model.freq_weights
+        weighted = exog if weights is None else exog * np.sqrt(weights)[:, None]
+        return np.linalg.svd(weighted, compute_uv=False) ** 2
+
+    @property
+    def condition_number(self) -> float:
+        """The design's largest singular value over its smallest."""
+        values = self.eigenvals
+        return float(np.sqrt(values[0] / values[-1]))
 
     @cached_property
     def fittedvalues(self) -> Array:

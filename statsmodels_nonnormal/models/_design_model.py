@@ -21,6 +21,7 @@ from ._model_data import model_data
 from ._namespace import caller_namespace
 from ._new_rows import NewRows, new_rows
 from ._predicted import check_target, predicted, warn_of_missing_moment
+from ._refusals import Refusals, Withdrawn
 
 Model = TypeVar("Model", bound="DesignModel")
 
@@ -39,7 +40,7 @@ def _constructor_keywords(cls: type) -> frozenset[str]:
     ) - {"self", "endog", "exog"}
 
 
-class DesignModel(GenericLikelihoodModel):
+class DesignModel(Refusals, GenericLikelihoodModel):
     """A regression's data, read and checked once; it knows nothing of likelihoods.
 
     A subclass passes `endog`, `exog` and the keywords that it does not know to this
@@ -63,6 +64,8 @@ class DesignModel(GenericLikelihoodModel):
     hasconst : bool, optional
         Whether the regressors span a constant.
     """
+
+    expandparams = reduceparams = hessian_factor = Withdrawn()
 
     def __init__(
         self,
@@ -204,6 +207,10 @@ class DesignModel(GenericLikelihoodModel):
         warn_of_missing_moment(self, params, which)
         return predicted(self, params, rows, which, levels)
 
+    def information(self, params: Any) -> Array:
+        """Return minus the second derivatives of the log-likelihood at `params`."""
+        return -self.hessian(params)
+
     def _handle_data(self, *args: Any, **kwargs: Any) -> Any:
         return model_data(self._design)
 
@@ -227,10 +234,11 @@ class DesignModel(GenericLikelihoodModel):
 
     def _term_columns(self) -> dict[str, list[int]]:
         """Map each term to its columns of `exog`; this evaluates no formula."""
-        formula = self._design.mean_formula
-        if formula is None:
-            return {name: [j] for j, name in enumerate(self._coef_names)}
-        return dict(formula.term_columns)
+        return _columns_by_term(self._design.mean_formula, self._coef_names)
+
+    def _scale_term_columns(self) -> dict[str, list[int]]:
+        """Map each term of the scale model to its columns of `exog_scale`."""
+        return _columns_by_term(self._design.scale_formula, self._scale_names)
 
     def _align(self, values: Any, name: str) -> Array:
         """Bring a per-row input to the fitted rows, as shape (n,) or (n, 2).
@@ -322,6 +330,12 @@ class DesignModel(GenericLikelihoodModel):
     def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
         options = copy.deepcopy(self._options(), memo)
         return type(self)(self._accepted_design().copy(), **options)
+
+
+def _columns_by_term(formula: Any, names: list[str]) -> dict[str, list[int]]:
+    if formula is None:
+        return {name: [j] for j, name in enumerate(names)}
+    return dict(formula.term_columns)
 
 
 def _is_pair_of_columns(values: Any) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import FitOptions
+from ._plain import Plain
 
 
 @dataclass
@@ -31,6 +32,13 @@ class CovarianceRecord:
     df_inference: float | None = None
     keywords: dict[str, Any] = field(default_factory=dict)
 
+    def state(self, keep_rows: bool) -> Plain:
+        """Write the record as plain data; cluster numbers go with the rows."""
+        keywords = {
+            k: v for k, v in self.keywords.items() if keep_rows or k != "groups"
+        }
+        return vars(self) | {"keywords": keywords}
+
 
 @dataclass
 class FitRecord:
@@ -46,6 +54,15 @@ class FitRecord:
     n_starts: int | None
     seed: int
     covariance: CovarianceRecord = field(default_factory=CovarianceRecord)
+
+    def state(self, keep_rows: bool) -> Plain:
+        """Write the record as plain data."""
+        return vars(self) | {"covariance": self.covariance.state(keep_rows)}
+
+    @classmethod
+    def from_state(cls, state: Plain) -> "FitRecord":
+        """Undo `state`."""
+        return cls(**state | {"covariance": CovarianceRecord(**state["covariance"])})
 
     @property
     def options(self) -> FitOptions:

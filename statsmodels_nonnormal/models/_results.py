@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.base import wrapper
 
 from .._arguments import check_choice
 from .._typing import Array
@@ -19,6 +18,7 @@ from ._base_results import BaseResults
 from ._covariances import CovarianceRequest, compute_covariance
 from ._diagnostic_methods import DiagnosticMethods
 from ._inference_methods import InferenceMethods
+from ._plain import Plain
 from ._prediction import PredictionMethods
 from ._record import FitRecord
 from ._summary import SummaryMethods
@@ -43,6 +43,8 @@ class NonNormalResults(
         Whether the fit was penalized.
     """
 
+    _survivors = ("llf", "_entropy", "_residual_shape")
+
     def __init__(
         self, model: Any, record: FitRecord, estimate: Estimate | None = None
     ) -> None:
@@ -59,6 +61,13 @@ class NonNormalResults(
             self.mle_retvals = dict(estimate.optimizer_output) | self.mle_retvals
             self._local = estimate.local
         self._adopt_covariance(record.covariance)
+
+    def _state(self, keep_rows: bool) -> Plain:
+        return self._record.state(keep_rows)
+
+    @classmethod
+    def _from_state(cls, model: Any, state: Plain) -> NonNormalResults:
+        return cls(model, FitRecord.from_state(state))
 
     @cached_property
     def _local(self) -> Linearization:
@@ -188,6 +197,3 @@ class NonNormalResults(
 
 class NonNormalResultsWrapper(BaseWrapper):
     """Gives the arrays of a result the labels of pandas input."""
-
-
-wrapper.populate_wrapper(NonNormalResultsWrapper, NonNormalResults)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import textwrap
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from statsmodels.iolib.summary import Summary, forg, summary_params
+import pandas as pd
+from statsmodels.iolib.summary import forg, summary_params, summary_top
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_params
 
+from .._typing import Array
 from ..diagnostics._normality import ResidualShape, residual_shape
 from ._base_results import BaseResults
-
-_WIDTH = 78
+from ._tables import FrameSummary, Summary, cell_frame
 
 
 class SummaryMethods(BaseResults):
@@ -40,35 +42,95 @@ class SummaryMethods(BaseResults):
         alpha : float
             One less the coverage of the intervals.
         """
-        count, names = self.model._n_coefficients, list(self.model.exog_names)
-        if xname is not None:
-            if len(xname) not in (count, len(names)):
-                raise ValueError(f"xname needs {count} or {len(names)} names.")
-            names[: len(xname)] = xname
-        summary = Summary()
-        left, right = self._header()
-        title = title or f"Regression with {self.model._law_label} errors"
-        summary.add_table_2cols(self, title, left, right, yname=yname, xname=names)
-        intervals = self.conf_int(alpha)
-        columns = self.params, self.bse, self.tvalues, self.pvalues, intervals
-        shown = (self, *(column[:count] for column in columns))
-        summary.tables.append(
-            summary_params(shown, xname=names[:count], alpha=alpha, use_t=self.use_t)
-        )
-        summary.tables += self._middle_tables(names, intervals, alpha)
+        names, intervals = self._shown_names(xname), self.conf_int(alpha)
+        coefficients = self._coefficient_columns(intervals)
+        count, two_columns = len(coefficients[0]), partial(self._pairs, yname, names)
+        tables = [
+            two_columns(title or self._title, *self._header()),
+            summary_params(
+                (self, *coefficients), None, names[:count], alpha, self.use_t
+            ),
+            *self._middle_tables(names, intervals, alpha),
+        ]
         if self._residual_shape is not None:
-            left, right = _normality_lines(self._residual_shape)
-            summary.add_table_2cols(self, "", left, right, yname=yname, xname=names)
+            tables.append(two_columns("", *_normality_lines(self._residual_shape)))
+        summary = Summary(tables)
         notes = [
-            textwrap.fill(f"[{i}] {note}", _WIDTH, subsequent_indent="    ")
-            for i, note in enumerate(self._notes(), 1)
+            textwrap.fill(note, summary.width, subsequent_indent="    ")
+            for note in self._numbered_notes()
         ]
         summary.add_extra_txt(["Notes:", *notes])
         return summary
 
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> FrameSummary:
+        """Summarize the fit in DataFrames; ``tables[1]`` holds the coefficients.
+
+        Parameters
+        ----------
+        yname, xname, title, alpha
+            As in `summary`.
+        float_format : str
+            The format of the numbers in the table of coefficients.
+        """
+        names, intervals = self._shown_names(xname), self.conf_int(alpha)
+        values = np.column_stack(self._coefficient_columns(intervals))
+        ratio = "t" if self.use_t else "z"
+        header = ["Coef.", "Std.Err.", ratio, f"P>|{ratio}|", *_interval_header(alpha)]
+        summary = FrameSummary()
+
+        def add_pairs(left: list[Any], right: list[Any]) -> None:
+            table = self._pairs(yname, names, "", left, right)
+            cells = [[str(cell.data).strip() for cell in row] for row in table]
+            summary.add_array(cells, align="l", float_format=float_format)
+
+        summary.add_title(title or self._title)
+        add_pairs(*self._header())
+        frame = pd.DataFrame(values, names[: len(values)], header)
+        summary.add_df(frame, float_format=float_format)
+        for table in self._middle_tables(names, intervals, alpha):
+            summary.add_df(cell_frame(table))
+        if self._residual_shape is not None:
+            add_pairs(*_normality_lines(self._residual_shape))
+        for line in ["Notes:", *self._numbered_notes()]:
+            summary.add_text(line)
+        return summary
+
+    @property
+    def _title(self) -> str:
+        return f"Regression with {self.model._law_label} errors"
+
     @cached_property
-    def _residual_shape(self) -> ResidualShape | None:
+    def _residual_shape(self) -> Sequence[Any] | None:
+        """The fields of a ResidualShape, which saving turns into a list."""
         return residual_shape(*self._least_squares_residuals())
+
+    def _shown_names(self, xname: list[str] | None) -> list[str]:
+        count, names = self.model._n_coefficients, list(self.model.exog_names)
+        if xname is not None:
+            if len(xname) not in (count, len(names)):
+                raise ValueError(f"xname needs {count} or {len(names)} names.")
+            names[: len(xname)] = map(str, xname)
+        return names
+
+    def _coefficient_columns(self, intervals: Array) -> list[Array]:
+        columns = self.params, self.bse, self.tvalues, self.pvalues, intervals
+        return [column[: self.model._n_coefficients] for column in columns]
+
+    def _pairs(
+        self, yname: str | None, names: list[str], title: str, left: Any, right: Any
+    ) -> SimpleTable:
+        """Return a table with two columns of labelled values."""
+        return summary_top(self, title, left, right, yname, names)
+
+    def _numbered_notes(self) -> list[str]:
+        return [f"[{i}] {note}" for i, note in enumerate(self._notes(), 1)]
 
     def _header(self) -> tuple[list[Any], list[Any]]:
         model = self.model
@@ -115,13 +177,7 @@ class SummaryMethods(BaseResults):
             stubs.append(name)
         ratio = "t" if self.use_t else "z"
         tests = [ratio, f"P>|{ratio}|"] if self.model._scale_names else ["", ""]
-        header = [
-            "estimate",
-            "std err",
-            *tests,
-            f"[{alpha / 2:g}",
-            f"{1 - alpha / 2:g}]",
-        ]
+        header = ["estimate", "std err", *tests, *_interval_header(alpha)]
         return [SimpleTable(rows, header, stubs, "Error law", txt_fmt=fmt_params)]
 
     def _notes(self) -> list[str]:
@@ -129,13 +185,18 @@ class SummaryMethods(BaseResults):
         if self._residual_shape is not None:
             notes.append(
                 "The normality lines describe the OLS residuals, with "
-                f"{self._residual_shape.pvalue_method} p-values."
+                f"{ResidualShape(*self._residual_shape).pvalue_method} p-values."
             )
         trouble = self._trouble()
         return [*notes, " ".join(trouble)] if trouble else notes
 
 
-def _normality_lines(shape: ResidualShape) -> tuple[list[Any], list[Any]]:
+def _interval_header(alpha: float) -> list[str]:
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
+def _normality_lines(fields: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    shape = ResidualShape(*fields)
     left = [
         ("Skew (OLS):", [f"{shape.skewness:.3f}"]),
         ("Jarque-Bera (JB):", [f"{shape.jarque_bera:.3f}"]),
@@ -143,7 +204,7 @@ def _normality_lines(shape: ResidualShape) -> tuple[list[Any], list[Any]]:
     ]
     right = [
         ("Kurtosis (OLS):", [f"{shape.kurtosis:.3f}"]),
-        ("Robust moment (RRM):", [f"{shape.rrm:.3f}"]),
+        ("Robust RM (RRM):", [f"{shape.rrm:.3f}"]),
         ("Prob(RRM):", [f"{shape.rrm_pvalue:.3g}"]),
     ]
     return left, right

@@ -1,15 +1,57 @@
 """The wrapper that turns a result's arrays into pandas objects."""
 
-from typing import ClassVar
+import copy
+from typing import Any, ClassVar
 
 from statsmodels.base.model import LikelihoodResultsWrapper
+
+from ._archive import read_file, write_file
 
 _RESIDUALS = ("pearson", "quantile", "martingale", "deviance")
 
 
 class BaseWrapper(LikelihoodResultsWrapper):
-    """Labels what statsmodels labels, and our further residuals."""
+    """Labels what statsmodels labels, and stays on through saving and copying."""
 
-    _wrap_attrs: ClassVar[dict[str, str]] = LikelihoodResultsWrapper._wrap_attrs | {
-        f"resid_{kind}": "rows" for kind in _RESIDUALS
+    _wrap_attrs: ClassVar[dict[str, str]] = {
+        **LikelihoodResultsWrapper._wrap_attrs,
+        **{f"resid_{kind}": "rows" for kind in _RESIDUALS},
+        **dict.fromkeys(("HC0_se", "HC1_se", "bsejac", "bsejhj"), "columns"),
     }
+    _wrap_methods: ClassVar[dict[str, str]] = {}
+
+    def conf_int(self, alpha: float = 0.05, *args: Any, **kwargs: Any) -> Any:
+        """Return intervals of coverage 1 - `alpha`; ``method="profile"`` for those."""
+        intervals = self._results.conf_int(alpha, *args, **kwargs)
+        return self.model.data.wrap_output(intervals, "columns")
+
+    def cov_params(
+        self, r_matrix: Any = None, column: Any = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        """Return the covariance of the parameters, or of contrasts `r_matrix`."""
+        found = self._results.cov_params(r_matrix, column, *args, **kwargs)
+        is_whole = r_matrix is None and column is None
+        return self.model.data.wrap_output(found, "cov") if is_whole else found
+
+    def get_robustcov_results(self, *args: Any, **kwargs: Any) -> Any:
+        """Return a copy with another `cov_type`; its ``cov_kwds`` are keywords."""
+        return type(self)(self._results.get_robustcov_results(*args, **kwargs))
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save as plain data; with `remove_data` the file leaves out the rows."""
+        results = self._results._without_rows() if remove_data else self._results
+        write_file(type(self)(results), fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Read a saved result. Load only files that you trust."""
+        return read_file(fname)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._results._reduce(type(self))
+
+    def __copy__(self) -> Any:
+        return type(self)(copy.copy(self._results))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return type(self)(copy.deepcopy(self._results, memo))

@@ -1,0 +1,10 @@
+"""The one function that saved results name. Its name and path must never change."""
+
+from typing import Any
+
+
+def restore(archive: dict[str, Any]) -> Any:
+    """Rebuild a result from the plain data in a saved file."""
+    from .models._saving import rebuild
+
+    return rebuild(archive)
