@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice
 from .._typing import Array
+from ..estimation._estimate import Linearization
 from ._deletion import (
     Refit,
     cooks_distances,
@@ -39,7 +40,9 @@ class Fit:
     precision : ndarray
         One over the square of each row's scale, up to a factor.
     linearize : callable
-        Gives a `Linearization` and the name of the information that is valid.
+        Gives the `Linearization` at the estimate.
+    information : str
+        The information matrix that is valid there; another word if none is.
     """
 
     params: Array
@@ -52,7 +55,8 @@ class Fit:
     weights: Array
     labels: pd.Index | None
     refit: Refit
-    linearize: Callable[[], tuple[Any, str]]
+    linearize: Callable[[], Linearization]
+    information: str
 
 
 class Influence:
@@ -173,6 +177,12 @@ class Influence:
             return change
         return pd.Series(change, fit.names, name="relative_change")
 
+    @property
+    def _computable(self) -> bool:
+        """Whether there are refits, or else an information matrix to step with."""
+        valid = self._fit.information in ("observed", "expected", "opg")
+        return valid or self.method == "exact"
+
     @cached_property
     def _hat(self) -> Array:
         fit = self._fit
@@ -188,13 +198,19 @@ class Influence:
 
     @cached_property
     def _changes(self) -> Array:
+        if not self._computable:
+            raise ValueError(
+                "One-step influence needs an information matrix, and the fitted law "
+                "has none. Use method='exact', or relative_change for chosen rows."
+            )
         fit, alone = self._fit, self._alone
         if self.method == "exact":
             rows = np.flatnonzero((fit.weights > 0) & ~alone)
             changes = np.empty((len(alone), len(fit.params)))
             changes[rows] = refitted_changes(fit.refit, fit.params, fit.weights, rows)
         else:
-            changes = one_step_changes(*fit.linearize(), np.where(alone, 0, self._hat))
+            hat = np.where(alone, 0, self._hat)
+            changes = one_step_changes(fit.linearize(), fit.information, hat)
             changes = changes[:, : len(fit.params)]
         changes[fit.weights == 0] = 0.0
         changes[alone] = np.nan

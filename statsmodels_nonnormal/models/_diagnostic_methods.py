@@ -14,7 +14,6 @@ from ..diagnostics._envelopes import check_alpha
 from ..diagnostics._plots._canvas import check_target, one_panel
 from ..diagnostics._plots._profile import draw_profile
 from ..diagnostics._residuals import bootstrap_quantile_residuals
-from ..estimation._estimate import Linearization
 from ._plot_methods import PlotMethods
 
 
@@ -55,9 +54,6 @@ class DiagnosticMethods(PlotMethods):
     def _refitter(self) -> Refit:
         """Return a function that refits batches of responses or weights."""
         return partial(self.model._estimator.refit, self.params, self._record.options)
-
-    def _scoring_information(self) -> tuple[Linearization, str]:
-        return self._local, self.model._valid_information(self.params)
 
     def _bootstrap_residuals(self, nrep: int, rng: np.random.Generator) -> Array:
         model = _row_per_observation(self.model)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ class InfluenceMethods(ResidualMethods):
             weights=self._row_weights(),
             labels=model.data.row_labels,
             refit=self._refitter(),
-            linearize=single._scoring_information,
+            linearize=partial(getattr, single, "_local"),
+            information=single.model._valid_information(single.params),
         )
         return Influence(fit, method)

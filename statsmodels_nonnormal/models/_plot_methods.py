@@ -24,6 +24,7 @@ from ._new_rows import NewRows
 
 _DENSITY_ROWS = 1000
 _DETREND_NOBS = 500
+_N_LABELS = 4
 
 
 class PlotMethods(InfluenceMethods):
@@ -49,12 +50,21 @@ class PlotMethods(InfluenceMethods):
             The figure that holds the panels.
         """
         check_target(None, fig)
-        values = self.fittedvalues, self.resid_quantile, self._row_weights()
+        by_row = self.fittedvalues, self.resid_quantile, self._row_weights()
         scatter, density, qq, influence = four_panels(fig)
-        draw_residuals(scatter, *values)
+        draw_residuals(scatter, *by_row)
         self.plot_error_density(density)
         self.plot_qq(qq, detrend=self.nobs > _DETREND_NOBS, rng=rng)
-        return self.plot_influence(influence)
+        found = self.get_influence()
+        if found._computable:
+            values = found._distances, found._index, found.method
+            return draw_influence(influence, *values, _N_LABELS)
+        note = (
+            "No one-step influence for this law.\nUse method='exact' in plot_influence."
+        )
+        influence.text(0.5, 0.5, note, ha="center", va="center")
+        influence.set_axis_off()
+        return influence.figure.figure
 
     def plot_error_density(
         self,
@@ -154,7 +164,7 @@ class PlotMethods(InfluenceMethods):
         ax: Any = None,
         *,
         method: str = "auto",
-        n_labels: int = 4,
+        n_labels: int = _N_LABELS,
         fig: Any = None,
     ) -> Any:
         """Draw each row's generalized Cook's distance.
