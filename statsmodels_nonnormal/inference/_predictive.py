@@ -9,7 +9,7 @@ from .._typing import Array
 from ..families._distribution import Distribution
 
 # (most uncertainty relative to the width of the tail, spacing of the normal nodes)
-_GRIDS = ((0.5, 1.0), (3.0, 0.2), (np.inf, 0.02))
+_GRIDS = ((0.5, 1.0), (3.0, 0.2), (30.0, 0.02), (np.inf, 0.005))
 _CHUNK_CELLS = 1_000_000
 _TOLERANCE = 1e-7
 

@@ -195,6 +195,11 @@ class WaldMethods(GenericLikelihoodModelResults):
         names = list(self.model.exog_names)
         if isinstance(given, str) and not any("`" in name for name in names):
             given = given.replace("`", "")
+        if isinstance(given, np.ndarray) and given.shape[-1:] != (len(names),):
+            raise ValueError(
+                f"r_matrix needs a column for each of the {len(names)} parameters, "
+                "those of the error law too. In place of anova_lm, use wald_test_terms."
+            )
         try:
             parsed = patsy.DesignInfo(names).linear_constraint(given)
         except (patsy.PatsyError, ValueError) as error:
