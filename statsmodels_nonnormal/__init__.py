@@ -7,6 +7,9 @@ from .diagnostics._normality import (
     register_normality_test,
 )
 from .diagnostics._plots._qq import plot_qq
+from .inference._comparison import compare_fits
+from .models._adaptive import AdaptiveModel
+from .models._adaptive_results import AdaptiveResults
 from .models._results import NonNormalResults
 from .models._scale_mixtures import (
     NormalMixtureModel,
@@ -18,6 +21,8 @@ from .models._scale_mixtures import (
 )
 
 __all__ = [
+    "AdaptiveModel",
+    "AdaptiveResults",
     "NonNormalResults",
     "NormalMixtureModel",
     "NormalityTestResult",
@@ -26,6 +31,7 @@ __all__ = [
     "SkewSlashModel",
     "SkewTModel",
     "StudentTModel",
+    "compare_fits",
     "normality_table",
     "normality_test",
     "plot_qq",

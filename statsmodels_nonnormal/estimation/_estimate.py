@@ -94,6 +94,14 @@ class Estimator(Protocol):
         `params` each gets the full search. `weights` replace the data's own.
         """
 
+    def profile(
+        self, options: FitOptions, index: int, value: float, start: Array
+    ) -> tuple[float, Array, bool]:
+        """Climb from `start` with one parameter held at `value`.
+
+        Returns the maximum, less any penalty, its parameters and its convergence.
+        """
+
     def linearize(self, params: Array, penalized: bool) -> Linearization:
         """Describe the likelihood near an estimate."""
 

@@ -103,6 +103,25 @@ class ErrorEstimator:
             return Refits(*map(np.concatenate, zip(*singly, strict=True)))
         return self._refit(search, params, options)
 
+    def profile(
+        self, options: FitOptions, index: int, value: float, start: Array
+    ) -> tuple[float, Array, bool]:
+        data, spec = self.data, self.spec
+        own = index - len(data.plain.exog)
+        if 0 <= own < len(spec.free):
+            spec = replace(spec, fixed={**spec.fixed, spec.free[own].name: value})
+            data = data.with_plain_scale() if spec.fixes_units else data
+        else:
+            data = data.holding(index if own < 0 else index - len(spec.free), value)
+        held = type(self)(data, spec).refit(np.delete(start, index), options)
+        params = np.insert(held.params[0], index, value)
+        height = self.derivatives(params, 0)[0]
+        if options.penalized:
+            objective = self.search(options).objective(self.spec)
+            raw = from_public(objective.chart, data=self.data, params=params)
+            height -= objective.penalty(raw[None], _FIRST)[0][0]
+        return height, params, bool(held.converged[0])
+
     def linearize(self, params: Array, penalized: bool) -> Linearization:
         objective = self.search(FitOptions(penalized=penalized)).objective(self.spec)
         state = begin(objective, self._point(objective, params), _FIRST)

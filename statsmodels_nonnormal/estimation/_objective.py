@@ -67,8 +67,8 @@ class Objective:
                 chart.laws(raw)[..., LOG_SIGMA] - np.log(self.penalty_scale),
                 self.sample.nobs[replicates, None],
             )
-            for column, curve in zip((WEIGHT, LOG_SIGMA), curves, strict=True):
-                for target, part in zip((value, slope, bend), curve, strict=True):
+            for column, parts in zip((WEIGHT, LOG_SIGMA), curves, strict=True):
+                for target, part in zip((value, slope, bend), parts, strict=True):
                     chart.laws(target)[..., column] = part
         return value.sum(axis=1), slope, bend
 

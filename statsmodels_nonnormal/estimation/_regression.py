@@ -29,7 +29,7 @@ class Regression:
         offset: Array | None = None,
         centre_scale: bool = True,
     ) -> None:
-        self.offset = offset
+        self.offset, self._centred = offset, centre_scale
         self.plain = plain_sample(endog, exog, exog_scale, weights, offset)
         self.units, self.constant = find_units(self.plain, centre_scale)
 
@@ -51,6 +51,34 @@ class Regression:
         if weights is not None:
             sample = replace(sample, weights=np.asarray(weights, dtype=float))
         return sample
+
+    def holding(self, column: int, value: float) -> Regression:
+        """Return the regression with one coefficient or scale slope held at a value.
+
+        Columns count through both designs. Holding a scale slope rescales the rows,
+        which changes the likelihood but not where its maximum lies.
+        """
+        plain = self.plain
+        endog, exog, scale = plain.endog[0], plain.exog, plain.exog_scale
+        if column < len(exog):
+            endog, exog = endog - value * exog[column], np.delete(exog, column, axis=0)
+        else:
+            column -= len(exog)
+            factor = np.exp(-value * scale[column])
+            endog, exog, scale = (
+                endog * factor,
+                exog * factor,
+                np.delete(scale, column, 0),
+            )
+        return Regression(endog, exog.T, scale.T, plain.weights[0], None, self._centred)
+
+    def with_plain_scale(self) -> Regression:
+        """Return the same data with the scale design left at its own origin."""
+        if not self.units.scale_origin.any():
+            return self
+        plain = self.plain
+        arrays = plain.endog[0], plain.exog.T, plain.exog_scale.T, plain.weights[0]
+        return Regression(*arrays, centre_scale=False)
 
     def coefficients(self, standard: Array) -> Array:
         """Convert coefficients (..., column) from standard units to the user's."""

@@ -128,7 +128,7 @@ def _inverse(triangle: Array, kind: str) -> Array:
     dependent = np.diag(triangle) <= _COLLINEAR * np.abs(_norms(triangle))
     if dependent.any():
         raise DegenerateData(kind, int(np.argmax(dependent)))
-    return linalg.lapack.dtrtri(triangle)[0]
+    return linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle
 
 
 def plain_sample(

@@ -95,6 +95,11 @@ class ErrorSpec:
         low, high = self.bounds.get("weight", (None, None))
         return max(low or 0.0, MIN_WEIGHT), high or 1.0
 
+    @property
+    def fixes_units(self) -> bool:
+        """Whether a restriction is stated in the units of the response."""
+        return self.restricts("sigma") or self.restricts("mu")
+
     def restricts(self, kind: str) -> bool:
         """Whether the user fixed or bounded a parameter of this kind."""
         named = {*self.fixed, *self.bounds}

@@ -9,7 +9,7 @@ from .._typing import Array
 from ..families._distribution import Distribution
 
 # (most uncertainty relative to the width of the tail, spacing of the normal nodes)
-_GRIDS = ((0.5, 1.0), (3.0, 0.2), (30.0, 0.02), (np.inf, 0.005))
+_GRIDS = ((0.25, None), (0.5, 1.0), (3.0, 0.2), (30.0, 0.02), (np.inf, 0.005))
 _CHUNK_CELLS = 1_000_000
 _TOLERANCE = 1e-7
 
@@ -35,32 +35,39 @@ def predictive_end(
     for limit, spacing in _GRIDS:
         rows = np.flatnonzero(waiting & (error <= limit * width))
         waiting[rows] = False
-        half = np.ceil(reach / spacing)
-        nodes = spacing * np.arange(-half, half + 1)
-        size = _CHUNK_CELLS // len(nodes)
+        rule = _normal_rule(spacing, reach)
+        size = _CHUNK_CELLS // rule.shape[1]
         for part in (rows[i : i + size] for i in range(0, len(rows), size)):
-            end[part] = _solve(law_at(part), end[part], error[part], nodes, tail, side)
+            end[part] = _solve(law_at(part), end[part], error[part], rule, tail, side)
     return end
 
 
+def _normal_rule(spacing: float | None, reach: float) -> Array:
+    """Return nodes and masses of the standard normal: a grid, or Gauss's three."""
+    if spacing is None:
+        return np.array([[-(3**0.5), 0, 3**0.5], [1 / 6, 2 / 3, 1 / 6]])
+    half = np.ceil(reach / spacing)
+    nodes = spacing * np.arange(-half, half + 1)
+    return np.array([nodes, special.softmax(-(nodes**2) / 2)])
+
+
 def _solve(
-    law: Distribution, start: Array, error: Array, nodes: Array, tail: float, side: int
+    law: Distribution, start: Array, error: Array, rule: Array, tail: float, side: int
 ) -> Array:
     """Move outward from `start` by Newton steps, kept inside a shrinking bracket."""
-    masses = np.exp(-(nodes**2) / 2)
-    masses /= masses.sum()
+    nodes, masses = rule
     shift = np.zeros(len(start))  # in units of `error`
     low, high = shift + nodes[0], shift + nodes[-1]
     for _ in range(60):
         points = start + error * (side * shift + nodes[:, None])
         beyond = masses @ (law.cdf(points) if side < 0 else law.sf(points))
-        with np.errstate(all="ignore"):
-            excess = np.log(beyond / tail)
-            moved = shift + excess * beyond / (error * (masses @ law.pdf(points)))
+        excess = np.log(beyond.clip(1e-300) / tail)
         low, high = np.where(excess > 0, shift, low), np.where(excess > 0, high, shift)
         done = (np.abs(excess) < _TOLERANCE) | (high - low < _TOLERANCE)
         if done.all():
             break
+        with np.errstate(all="ignore"):
+            moved = shift + excess * beyond / (error * (masses @ law.pdf(points)))
         moved = np.where((moved > low) & (moved < high), moved, (low + high) / 2)
         shift = np.where(done, shift, moved)
     return start + side * error * shift

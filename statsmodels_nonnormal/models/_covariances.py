@@ -179,7 +179,7 @@ def information_record(results: NonNormalResults, kind: str) -> CovarianceRecord
 
 def bootstrap_record(results: Any, request: CovarianceRequest) -> CovarianceRecord:
     """Return the covariance of bootstrap replicates."""
-    raise NotImplementedError
+    return results._bootstrap_covariance(**request.keywords)
 
 
 def influence(results: NonNormalResults) -> tuple[Array, Array]:

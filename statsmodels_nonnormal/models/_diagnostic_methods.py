@@ -9,7 +9,6 @@ import numpy as np
 
 from .._arguments import check_choice
 from .._typing import Array
-from ..diagnostics._deletion import Refit
 from ..diagnostics._envelopes import check_alpha
 from ..diagnostics._plots._canvas import check_target, one_panel
 from ..diagnostics._plots._profile import draw_profile
@@ -51,12 +50,8 @@ class DiagnosticMethods(PlotMethods):
         estimate = self.params[self.model.exog_names.index(name)]
         return draw_profile(one_panel(ax, fig), name, values, llf, estimate, alpha)
 
-    def _refitter(self) -> Refit:
-        """Return a function that refits batches of responses or weights."""
-        return partial(self.model._estimator.refit, self.params, self._record.options)
-
     def _bootstrap_residuals(self, nrep: int, rng: np.random.Generator) -> Array:
-        model = _row_per_observation(self.model)
+        model = self.model._row_per_observation()
         return bootstrap_quantile_residuals(
             partial(model._distribution, rows=model._new_rows()),
             self.params,
@@ -64,18 +59,3 @@ class DiagnosticMethods(PlotMethods):
             (nrep, int(self.nobs)),
             rng,
         )
-
-
-def _row_per_observation(model: Any) -> Any:
-    """Repeat rows by their frequency weights, since each copy draws its own error."""
-    if model.freq_weights is None:
-        return model
-    rows = np.repeat(np.arange(len(model.endog)), model.freq_weights.astype(int))
-    extras = {
-        name: values[rows]
-        for name in ("exog_scale", "offset")
-        if (values := getattr(model, name)) is not None
-    }
-    return type(model)(
-        model.endog[rows], model.exog[rows], **extras, **model._options()
-    )

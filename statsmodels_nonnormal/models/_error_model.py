@@ -72,7 +72,7 @@ class ErrorModel(SingleLikelihoodModel):
         }
 
     def _may_centre_scale(self) -> bool:
-        return not (self._spec.restricts("sigma") or self._spec.restricts("mu"))
+        return not self._spec.fixes_units
 
     @cached_property
     def _estimator(self) -> Estimator:
@@ -90,6 +90,13 @@ class ErrorModel(SingleLikelihoodModel):
         return np.array(
             line * len(self._coef_names) + own + line * len(self._scale_names)
         )
+
+    @property
+    def _bounds(self) -> Array:
+        ranges, first = self._domains.copy(), len(self._coef_names)
+        for j, each in enumerate(self._spec.free, first):
+            ranges[j] = each.bounds
+        return ranges
 
     @property
     def _fixed_values(self) -> dict[str, float]:

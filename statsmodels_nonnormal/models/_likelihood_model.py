@@ -11,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
 from .._limits import MAX_STARTS
-from .._random import repeatable_generator
+from .._random import draw_seed
 from .._typing import Array, Seed
 from ..estimation._estimate import Estimate, Estimator, FitOptions
 from ..estimation._optimizers import OPTIMIZER_KEYWORDS
@@ -58,6 +58,11 @@ class SingleLikelihoodModel(RegressionModel):
     def _fixed_values(self) -> dict[str, float]:
         """The error parameters that the user holds fixed."""
         raise NotImplementedError
+
+    @property
+    def _bounds(self) -> Array:
+        """The range (parameter, 2) within which each estimate is sought."""
+        return self._domains
 
     def _error_params(self, params: Array) -> pd.Series:
         raise NotImplementedError
@@ -226,8 +231,3 @@ class SingleLikelihoodModel(RegressionModel):
                 f"outside its range ({low[j]:g}, {high[j]:g})."
             )
         return values
-
-
-def draw_seed(rng: Seed) -> int:
-    """Return one integer from which all of a fit's random streams derive."""
-    return 0 if rng is None else int(repeatable_generator(rng).integers(2**62))

@@ -33,6 +33,14 @@ _REASONS = {
         "error parameters are held with the model's fixed=, and coefficients with its "
         "offset="
     ),
+    "weights wexog wendog whiten pinv_wexog": (
+        "the fit is not weighted least squares, as the bands of OLS plots and the "
+        "covariances of OLS assume. Use get_prediction, get_robustcov_results or "
+        "plot_diagnostics"
+    ),
+    "_deriv_score_obs_dendog _deriv_mean_dparams": (
+        "statsmodels' MLEInfluence does not apply. Use get_influence"
+    ),
     "hessian_factor": "there is more than one linear index. Use hessian",
 }
 _BY_NAME = {name: why for names, why in _REASONS.items() for name in names.split()}

@@ -7,11 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._limits import check_design_size
 from .._typing import Array
 from ..estimation._regression import Regression
 from ..estimation._sample import DegenerateData
 from ._design_model import DesignModel
 from ._new_rows import NewRows
+
+
+class TooFewRows(ValueError):
+    """A model has more parameters than its data have rows."""
 
 
 class RegressionModel(DesignModel):
@@ -25,7 +30,7 @@ class RegressionModel(DesignModel):
         if self.endog is None:
             return
         if self.nobs < n_params:
-            raise ValueError(
+            raise TooFewRows(
                 f"The model has {n_params} parameters but the data have only "
                 f"{self.nobs} rows. Use fewer regressors or components."
             )
@@ -74,6 +79,23 @@ class RegressionModel(DesignModel):
         if not self._scale_names:
             return np.ones(len(rows.exog))
         return np.exp(rows.exog_scale @ params[-len(self._scale_names) :])
+
+    def _row_per_observation(self) -> Any:
+        """Repeat rows by their frequency weights, so that each draws its own error."""
+        if self.freq_weights is None:
+            return self
+        check_design_size(
+            self.nobs, len(self._coef_names), "Repeating the rows by freq_weights"
+        )
+        rows = np.repeat(np.arange(len(self.endog)), self.freq_weights.astype(int))
+        extras = {
+            name: values[rows]
+            for name in ("exog_scale", "offset")
+            if (values := getattr(self, name)) is not None
+        }
+        return type(self)(
+            self.endog[rows], self.exog[rows], **extras, **self._options()
+        )
 
     def _checked_params(self, params: Any, name: str = "params") -> Array:
         values = np.asarray(params, dtype=float)

@@ -1,0 +1,81 @@
+"""Run independent tasks on one shared payload, here or through joblib."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ._typing import Array
+
+_ATTEMPTS = 3
+_QUIET_SECONDS = 2.0  # a run shorter than this shows no bar
+
+
+def check_jobs(n_jobs: object) -> None:
+    """Raise unless `n_jobs` is a number of workers as joblib counts them."""
+    if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
+        )
+
+
+def run_tasks(
+    function: Callable[[Any, Any], Any],
+    payload: Any,
+    tasks: Sequence[Any],
+    n_jobs: int | None = 1,
+    progress: bool | None = False,
+) -> list[Any]:
+    """Return ``function(payload, task)`` for each task, in order.
+
+    An enclosing ``joblib.parallel_config`` chooses the backend. `progress` None
+    shows a bar on long runs in a terminal or a notebook.
+    """
+    check_jobs(n_jobs)
+    if n_jobs == 1 or len(tasks) < 2:
+        results: Any = (function(payload, task) for task in tasks)
+    else:
+        results = _on_workers(function, payload, tasks, n_jobs)
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    if progress or (progress is None and watched):
+        from tqdm import tqdm
+
+        delay = 0.0 if progress else _QUIET_SECONDS
+        results = tqdm(
+            results, total=len(tasks), unit="batch", delay=delay, leave=False
+        )
+    return list(results)
+
+
+def _on_workers(
+    function: Callable[[Any, Any], Any],
+    payload: Any,
+    tasks: Sequence[Any],
+    n_jobs: int | None,
+) -> Iterator[Any]:
+    from joblib import Parallel, delayed
+
+    # As one array, the payload is scattered once by Dask and memory-mapped by loky.
+    packed = np.frombuffer(pickle.dumps(payload, protocol=5), dtype=np.uint8)
+    done = 0
+    for attempt in range(1, _ATTEMPTS + 1):
+        calls = (delayed(_call)(function, packed, task) for task in tasks[done:])
+        try:
+            for result in Parallel(n_jobs, return_as="generator", batch_size=1)(calls):
+                done += 1
+                yield result
+            return
+        except CancelledError:
+            # Dask cancels tasks when a worker dies with the only copy of their data.
+            if attempt == _ATTEMPTS:
+                raise
+
+
+def _call(function: Callable[[Any, Any], Any], packed: Array, task: Any) -> Any:
+    return function(pickle.loads(packed.data), task)

@@ -1,0 +1,127 @@
+"""One table of criteria for several fits of the same response."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import GLS, OLS, WLS
+
+from .._arguments import check_choice
+from .._typing import Array
+from ._averaging import candidate_weights
+from ._criteria import CRITERIA, information_criterion
+
+
+def criteria_row(fit: Any) -> list[float]:
+    """Return the log-likelihood, the number of parameters, then each criterion."""
+    if not _is_least_squares(fit):
+        return [fit.llf, len(fit.params), *map(fit.info_criteria, CRITERIA)]
+    count = fit.nobs - fit.df_resid + 1
+    values = [
+        information_criterion(name, fit.llf, count, fit.nobs) for name in CRITERIA
+    ]
+    return [fit.llf, count, *values]
+
+
+def criteria_table(
+    labels: Sequence[Any], rows: Array, weights: Array, status: list[str]
+) -> pd.DataFrame:
+    """Label rows of `criteria_row`, and add their weights and status."""
+    table = pd.DataFrame(
+        rows, pd.Index(labels, name="law"), ["llf", "n_params", *CRITERIA]
+    )
+    return table.astype({"n_params": "Int64"}).assign(weight=weights, status=status)
+
+
+def fit_status(fit: Any) -> str:
+    """Say "ok", or what is wrong with a fit."""
+    if _is_least_squares(fit):
+        return "ok"
+    if not fit.converged:
+        return "failed: did not converge"
+    return f"on a bound: {', '.join(fit.at_bounds)}" if fit.at_bounds else "ok"
+
+
+def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
+    """Compare fits of one response by their information criteria.
+
+    Every fit counts sigma as a parameter, which the ``aic`` of OLS does not.
+
+    Parameters
+    ----------
+    results : list or dict
+        Results of this package, or of OLS, WLS or GLS. A dict's keys label them.
+        An adaptive result stands for its best candidate.
+    criterion : {"bic", "aic", "caic", "edc", "icl"}
+        The one that gives the weights.
+
+    Returns
+    -------
+    DataFrame
+        A row per fit: ``llf``, ``n_params``, each criterion, a ``weight`` in
+        proportion to exp(-criterion / 2), and its ``status``. A fit that did not
+        converge has no weight.
+    """
+    check_choice("criterion", criterion, CRITERIA)
+    if hasattr(results, "params") and not isinstance(results, Mapping):
+        results = [results]
+    given = list(results.values() if isinstance(results, Mapping) else results)
+    fits = [getattr(fit, "best", fit) for fit in given]
+    if not fits:
+        raise ValueError("compare_fits needs at least one result.")
+    for fit in fits:
+        if not (_is_least_squares(fit) or hasattr(fit, "at_bounds")):
+            raise TypeError(
+                "compare_fits takes fitted results of this package or of least "
+                f"squares, not a {type(fit).__name__}."
+            )
+        check_same_response(fits[0], fit)
+    labels = list(results) if isinstance(results, Mapping) else _labels(fits)
+    rows, status = (
+        np.array([criteria_row(fit) for fit in fits]),
+        [*map(fit_status, fits)],
+    )
+    failed = np.array([text.startswith("failed") for text in status])
+    scores = np.where(failed, np.nan, rows[:, 2 + CRITERIA.index(criterion)])
+    return criteria_table(labels, rows, candidate_weights(scores) * ~failed, status)
+
+
+def check_same_response(first: Any, second: Any) -> None:
+    """Raise ValueError unless two results explain the same observations."""
+    same = first.nobs == second.nobs
+    if same and first.model.endog is not None and second.model.endog is not None:
+        sums = [_power_sums(fit.model) for fit in (first, second)]
+        same = np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
+    if not same:
+        raise ValueError(
+            "Likelihoods compare only on the same response and rows, but these fits "
+            f"differ in them ({first.nobs:g} and {second.nobs:g} observations of "
+            f"{first.model.endog_names!r} and {second.model.endog_names!r}). Missing "
+            "values may have dropped different rows."
+        )
+
+
+def _power_sums(model: Any) -> list[float]:
+    """Summarize a response in a way that row order and weights do not change."""
+    weights = getattr(model, "freq_weights", None)
+    size = np.abs(np.asarray(model.endog, dtype=float))
+    return [np.average(size**power, weights=weights) for power in (0.5, 1, 2)]
+
+
+def _is_least_squares(fit: Any) -> bool:
+    return isinstance(getattr(fit, "model", None), OLS | WLS | GLS)
+
+
+def _labels(fits: list[Any]) -> list[str]:
+    names = []
+    for fit in fits:
+        name = getattr(fit.model, "_short_name", type(fit.model).__name__.lower())
+        count = getattr(fit.model, "n_components", 1)
+        names.append(f"{name}({count})" if count > 1 else name)
+    return [
+        f"{name} #{names[: i + 1].count(name)}" if names.count(name) > 1 else name
+        for i, name in enumerate(names)
+    ]

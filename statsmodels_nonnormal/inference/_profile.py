@@ -1,0 +1,104 @@
+"""Walk the profile likelihood of one parameter away from its estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from .._typing import Array
+from ..families import _links as links
+
+# Maximizes with the parameter held at a value, from a start; gives the maximum,
+# the parameters there and whether it converged.
+Restricted = Callable[[float, Array], tuple[float, Array, bool]]
+
+_MAX_STEPS = 40
+
+
+class Profile:
+    """The profile of parameter `index`, each point climbed from the nearest known.
+
+    Parameters
+    ----------
+    domain, bounds : pair of float
+        Where the parameter has a meaning, and where its estimate may lie.
+    error : float
+        Its standard error, or NaN.
+    """
+
+    def __init__(
+        self,
+        restricted: Restricted,
+        params: Array,
+        index: int,
+        error: float,
+        domain: Array,
+        bounds: Array,
+    ) -> None:
+        self._restricted = restricted
+        if domain[0] < 0:
+            self._link = links.ASINH if np.isnan(error) else links.IDENTITY
+        else:
+            self._link = links.LOG if domain[1] > 1 else links.LOGIT
+        with np.errstate(divide="ignore"):
+            self._ends = self._link.to_coordinate(np.asarray(bounds, dtype=float))
+            origin = float(self._link.to_coordinate(params[index]))
+        if self._link is links.LOGIT:
+            self._ends, origin = (
+                self._ends.clip(-20, 20),
+                float(np.clip(origin, -20, 20)),
+            )
+        self._bounds, self._origin = bounds, origin
+        slope = float(self._link.to_parameter(np.array(origin))[1])
+        self._step = 0.5 if np.isnan(error) else error / slope
+        if self._link is not links.IDENTITY:
+            self._step = min(self._step, 0.5)
+        self.top, at_top, self.converged = restricted(params[index], params)
+        self._known = {origin: (self.top, at_top)}
+
+    def interval(self, drop: float) -> tuple[float, float]:
+        """Return where the profile has fallen by `drop`, or else the bounds."""
+        return self._crossing(0, drop), self._crossing(1, drop)
+
+    def curve(self, drop: float, points: int = 12) -> tuple[Array, Array]:
+        """Return rising values through the estimate, and the profile at each."""
+        for end in self._link.to_coordinate(np.array(self.interval(drop))):
+            if np.isfinite(end):
+                for at in np.linspace(self._origin, end, points)[1:]:
+                    self._height(float(at))
+        places = sorted(self._known)
+        heights = np.array([self._known[at][0] for at in places])
+        shown = heights > self.top - 1.01 * drop
+        return self._link.to_parameter(np.array(places))[0][shown], heights[shown]
+
+    def _value(self, at: float) -> float:
+        value = self._link.to_parameter(np.array(at))[0]
+        return float(np.clip(value, *self._bounds))
+
+    def _height(self, at: float) -> float:
+        if at not in self._known:
+            # Start from the estimate's side, so as to stay on its ridge.
+            inner = [k for k in self._known if (k - at) * (k - self._origin) <= 0]
+            start = self._known[min(inner, key=lambda k: abs(k - at))][1]
+            height, params, converged = self._restricted(self._value(at), start)
+            self.converged &= converged
+            self._known[at] = height, params
+        return self._known[at][0]
+
+    def _crossing(self, side: int, drop: float) -> float:
+        def excess(at: float) -> float:
+            # The root of the drop is nearly linear, which the solver exploits.
+            return float(np.sqrt(max(self.top - self._height(at), 0.0)) - drop**0.5)
+
+        inside, step = self._origin, self._step * (2 * side - 1)
+        for _ in range(_MAX_STEPS):
+            outside = float(np.clip(inside + step, *self._ends))
+            if abs(outside - inside) < 1e-9 * self._step:
+                break
+            if excess(outside) > 0:
+                root = optimize.brentq(excess, inside, outside, xtol=1e-5 * self._step)
+                return self._value(root)
+            inside, step = outside, 1.3 * step
+        return float(self._bounds[side])

@@ -1,0 +1,226 @@
+"""The adaptive estimator, which lets the data choose the error law."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._arguments import check_choice, check_count, reject_unknown_keywords
+from .._limits import MAX_STARTS
+from .._random import draw_seed
+from .._typing import Seed
+from ..diagnostics._normality import normality_test
+from ..estimation._cluster_start import cluster_start
+from ..estimation._estimate import Estimate, FitOptions
+from ..estimation._estimator import ErrorEstimator
+from ..estimation._search import Search
+from ..inference._criteria import CRITERIA
+from ._adaptive_record import combine
+from ._adaptive_results import AdaptiveResults, AdaptiveResultsWrapper
+from ._candidates import error_models, read_candidates
+from ._covariances import read_request
+from ._docstrings import with_shared_sections
+from ._error_model import ErrorModel
+from ._regression_model import RegressionModel, TooFewRows
+from ._results import NonNormalResults
+
+_PRETEST_LEVEL = 0.05
+_FIT_KEYWORDS = (
+    "maxiter",
+    "penalized",
+    "n_starts",
+    "rng",
+    "cov_type",
+    "cov_kwds",
+    "use_t",
+)
+
+
+@with_shared_sections
+class AdaptiveModel(RegressionModel):
+    """Linear regression whose error law is left to the data.
+
+    Several laws are fitted, and their coefficients are combined. That loses little
+    against OLS if the errors are normal, and gains much if they are not. The errors
+    must be independent of the regressors, but for a scale model.
+
+    Parameters
+    ----------
+    %(data)s
+    candidates : list or dict, optional
+        The laws to fit. Each is a formula function's name such as ``"skew_t"``,
+        ``"gaussian"``, or a pair of a name and either a number of components or a
+        dict of model options. A dict's keys label them. The default is the Gaussian,
+        t, skew-normal and skew-t laws, and two normal components with separate and
+        with common scale.
+    strategy : {"average", "select", "pretest"}
+        "average" weighs the candidates by `criterion`, and "select" takes the best.
+        "pretest" is the procedure of Bartolucci and Scaccia (2005): keep OLS unless
+        the correlation test rejects normality at the 0.05 level; otherwise fit two
+        normal components from their start, with 500 bootstrap replicates.
+    criterion : {"bic", "aic", "caic", "edc", "icl"}
+        How candidates are compared.
+    %(rows)s
+    """
+
+    _short_name = "adaptive"
+    _law_label = "adaptive"
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        candidates: Any = None,
+        strategy: str = "average",
+        criterion: str = "bic",
+        **kwargs: Any,
+    ) -> None:
+        check_choice("strategy", strategy, ("average", "select", "pretest"))
+        check_choice("criterion", criterion, CRITERIA)
+        self.strategy, self.criterion = strategy, criterion
+        self._candidates = read_candidates(candidates, strategy)
+        super().__init__(endog, exog, **kwargs)
+        self._accept_data(len(self._coef_names) + len(self._scale_names) + 1)
+        self._set_param_names(self._coef_names)
+        self._models = [self._build(*each[1:]) for each in self._candidates]
+
+    def _options(self) -> dict[str, Any]:
+        laws = {each.label: [each.name, each.options] for each in self._candidates}
+        return {
+            "candidates": laws,
+            "strategy": self.strategy,
+            "criterion": self.criterion,
+        }
+
+    def _build(self, name: str, options: dict[str, Any]) -> ErrorModel | None:
+        """Return a candidate on our own arrays; None if the rows are too few."""
+        try:
+            model = self._share_data(error_models()[name], **options)
+        except TooFewRows:
+            return None
+        if "_regression" in vars(self) and model._may_centre_scale():
+            model._regression = self._regression
+        return model
+
+    @property
+    def _n_coefficients(self) -> int:
+        return len(self._coef_names)
+
+    def loglike(self, params: Any) -> NoReturn:
+        """Refuse: each candidate has a likelihood of its own."""
+        raise NotImplementedError(
+            "An adaptive model has no single likelihood. Use results.best.model."
+        )
+
+    loglikeobs = nloglikeobs = score = score_obs = hessian = loglike
+
+    def fit(
+        self,
+        *,
+        maxiter: int = 500,
+        penalized: bool | None = None,
+        n_starts: int | None = None,
+        rng: Seed = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        disp: bool = False,
+        **kwargs: Any,
+    ) -> AdaptiveResultsWrapper:
+        """Fit the candidates and combine them.
+
+        Parameters
+        ----------
+        maxiter, n_starts, rng, disp
+            As in the ``fit`` of each candidate.
+        penalized : bool, optional
+            Whether the candidates are penalized; by default yes, but for "pretest".
+        cov_type, cov_kwds
+            The covariance of each candidate, which is then widened for the small
+            sample and for the choice of law. "bootstrap" repeats that choice in
+            every replicate.
+        use_t : bool, optional
+            Take p-values and intervals from the t law, which is the default.
+
+        Returns
+        -------
+        AdaptiveResults
+            The fit.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a candidate failed, or the response is heavily tied.
+        """
+        reject_unknown_keywords(kwargs, _FIT_KEYWORDS, "AdaptiveModel.fit")
+        request = read_request(self, cov_type, cov_kwds, use_t is None or bool(use_t))
+        if n_starts is not None:
+            n_starts = check_count("n_starts", n_starts, 1, MAX_STARTS)
+        options = FitOptions(
+            maxiter=check_count("maxiter", maxiter, 0),
+            penalized=self.strategy != "pretest" if penalized is None else penalized,
+            n_starts=n_starts,
+            seed=draw_seed(rng),
+            disp=disp,
+        )
+        pvalue = None
+        if self.strategy == "pretest":
+            fits, pvalue = self._pretest(options)
+        else:
+            fits = [self._attempt(model, options) for model in self._models]
+        self.__dict__.pop("_searches", None)
+        usable = [None if isinstance(fit, str) else fit for fit in fits]
+        results = AdaptiveResults(self, combine(self, fits, pvalue), usable)
+        results._set_covariance(request)
+        if trouble := results._trouble():
+            warnings.warn(" ".join(trouble), ConvergenceWarning, stacklevel=2)
+        return AdaptiveResultsWrapper(results)
+
+    def _pretest(
+        self, options: FitOptions
+    ) -> tuple[list[NonNormalResults | str], float]:
+        gaussian, mixture = self._models
+        first = self._attempt(gaussian, options)
+        if isinstance(first, str):
+            return [first, first], np.nan
+        # The paper's critical values are those of a plain sample.
+        residuals = first._least_squares_residuals()[0]
+        pvalue = normality_test(residuals, "correlation").pvalue
+        if pvalue >= _PRETEST_LEVEL:
+            return [first, "not needed"], pvalue
+        if mixture is not None and isinstance(mixture._estimator, ErrorEstimator):
+            options = replace(options, start_params=cluster_start(mixture._estimator))
+        return [first, self._attempt(mixture, options)], pvalue
+
+    def _attempt(
+        self, model: ErrorModel | None, options: FitOptions
+    ) -> NonNormalResults | str:
+        """Return a candidate's fit, or why there is none."""
+        if model is None:
+            return "failed: too few rows"
+        try:
+            estimate = self._estimate(model, options)
+            default = read_request(model, "nonrobust", None, False)
+            return model._results(estimate, options, default)
+        except (ValueError, ArithmeticError) as error:
+            return f"failed: {error}"
+
+    def _estimate(self, model: ErrorModel, options: FitOptions) -> Estimate:
+        estimator = model._estimator
+        if type(estimator) is not ErrorEstimator:
+            return estimator.fit(options)
+        # One search serves the laws that are nested in each other.
+        key = id(estimator.data), options.penalized, options.seed, options.maxiter
+        if key not in self._searches:
+            self._searches[key] = estimator.search(options)
+        return estimator.fit(options, self._searches[key])
+
+    @cached_property
+    def _searches(self) -> dict[Any, Search]:
+        return {}
