@@ -166,6 +166,6 @@ def power_tables(nsamples):
 
 
 if __name__ == "__main__":
-    nsamples = 2000 if full_mode(__doc__) else 30
+    nsamples = 2000 if full_mode(__doc__) else 15
     examples()
     power_tables(nsamples)

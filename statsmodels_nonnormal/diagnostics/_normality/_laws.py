@@ -55,6 +55,18 @@ def moment_limit(
     return np.exp(-statistic / (2 * weight)).mean()
 
 
+def power_limit(statistic: float, sample: Samples) -> float:
+    """Return the chi-square tail of ``power_lr``, less the gain from refitting.
+
+    At power 2 + d each refitted coefficient adds d**2 trigamma(3/2) / 4 to the
+    statistic, which flattens the profile by that share of the power's information.
+    """
+    trigamma = special.polygamma(1, 1.5)
+    information = (1.5 * trigamma - 1) / 8
+    flattening = sample.rank * trigamma / (4 * sample.nobs * information)
+    return special.chdtrc(1, statistic * (1 - flattening))
+
+
 def lilliefors_limit(statistic: float, sample: Samples) -> float:
     """Read statsmodels' Lilliefors table at its last simulated sample size.
 
@@ -109,18 +121,19 @@ def _squared_correlations(nobs: int) -> Array:
     """Simulate W and the squared correlation in plain normal samples, a row each.
 
     Their limit is approached at the rate log log n, too slowly for any data set. So
-    draw about 250 of the order statistics exactly, from gamma spacings (all of the
+    draw some 150 of the order statistics exactly, from gamma spacings (all of the
     extreme ones, fewer towards the middle), and let each stand for its neighbours.
     """
-    logits = np.arange(0, np.log(nobs) + 0.1, 0.1)
+    logits = np.arange(0, np.log(nobs) + 0.15, 0.15)
     lower = np.maximum(np.rint((nobs + 1) * special.expit(-logits)), 1).astype(int)
     ranks = np.union1d(lower, nobs + 1 - lower)
     gaps = np.diff(ranks, prepend=0, append=nobs + 1)
     shares = (gaps[:-1] + gaps[1:]) / (2 * nobs)
 
     spacings = repeatable_generator(None).standard_gamma(gaps, (9999, gaps.size))
-    arrivals = spacings.cumsum(axis=1)
-    ordered = special.ndtri(arrivals[:, :-1] / arrivals[:, -1:])
+    uniforms = spacings.cumsum(axis=1, out=spacings)[:, :-1]
+    uniforms /= spacings[:, -1:]
+    ordered = special.ndtri(uniforms, out=uniforms)
     scores = np.array(
         [shapiro_weights(nobs)[ranks - 1], normal_scores(nobs)[ranks - 1]]
     )

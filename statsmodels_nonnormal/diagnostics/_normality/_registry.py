@@ -120,6 +120,7 @@ _BUILT_IN = (
         "power_lr",
         _statistics.power_lr,
         published=_chi_square(1),
+        limit=Law("scaled chi-square", _laws.power_limit),
         costly=True,
         on_request=True,
     ),

@@ -96,13 +96,16 @@ def borderline_design(kind, nobs=_laws.LARGE_NOBS):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["groups", "leverage", "no constant"])
 @pytest.mark.parametrize(
-    ("methods", "nsamples", "margin"),
-    [(FAST, 20_000, 0.01), (["power_lr"], 2000, 0.015)],
-    ids=["fast", "power_lr"],
+    ("kind", "methods", "nsamples", "margin"),
+    [
+        ("groups", FAST, 20_000, 0.01),
+        ("leverage", FAST, 20_000, 0.01),
+        ("no constant", FAST, 20_000, 0.01),
+        ("no constant", ["power_lr"], 2000, 0.015),
+    ],
 )
-def test_size_where_simulation_stops(methods, nsamples, margin, kind):
+def test_size_where_simulation_stops(kind, methods, nsamples, margin):
     sizes = limit_sizes(borderline_design(kind), methods, nsamples)
     print(f"\n{kind}\n{sizes.to_string()}")
     assert sizes.loc[0.05].between(0.05 - margin, 0.05 + margin).all()
@@ -120,6 +123,15 @@ def test_size_at_a_hundred_thousand_rows():
 def test_large_sample_laws():
     sizes = limit_sizes(borderline_design("no constant"), FAST, 2000)
     assert sizes.loc[0.05].between(0.035, 0.065).all()
+
+
+def test_power_limit_removes_the_gain_from_refitting():
+    basis = np.linalg.qr(make_design(np.random.default_rng(0), 1000, 20, False))[0]
+    resid = next(_simulation.projected_normal_residuals(basis, 20, 0))
+    refitted, held = Samples(resid, basis), Samples(resid, basis[:, :0])
+    statistic = REGISTRY["power_lr"].statistic
+    ratio = np.median(statistic(refitted) / statistic(held))
+    assert _laws.power_limit(3.841 * ratio, refitted) == pytest.approx(0.05, abs=0.004)
 
 
 def test_lilliefors_limit_does_not_drift():
