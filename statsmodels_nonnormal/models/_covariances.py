@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
+from .._limits import MAX_REPLICATES
 from .._typing import Array
 from ..estimation._covariance import information_covariance
 from ..estimation._sandwich import Dependence, count_clusters, influence_rows, meat
@@ -72,7 +73,8 @@ def read_request(
     if not isinstance(cov_kwds, Mapping | None):
         raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
     given, valid = dict(cov_kwds or {}), _KEYWORDS[cov_type]
-    if cov_type == "bootstrap":
+    if cov_type == "bootstrap":  # which checks its other keywords itself
+        check_count("nrep", given.get("nrep", 2), 2, MAX_REPLICATES)
         return CovarianceRequest(cov_type, given, use_t)
     if given and not valid:
         raise TypeError(

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._arguments import check_count
@@ -94,7 +93,7 @@ class PredictionMethods(BaseResults):
             ``se``.
         """
         levels = check_target(which, q)
-        if np.ndim(levels):
+        if levels is not None and levels.ndim:
             raise ValueError("get_prediction takes a single q; predict takes several.")
         rows = self.model._new_rows(
             exog, exog_scale=exog_scale, offset=offset, transform=transform

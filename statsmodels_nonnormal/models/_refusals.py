@@ -12,6 +12,7 @@ _REASONS = {
     "llnull llr llr_pvalue prsquared pseudo_rsquared compare_lm_test": (
         "it needs a second fit. Fit the restricted model and use compare_lr_test"
     ),
+    "compare_lr_test": "an adaptive fit has no single likelihood. Use that of best",
     "cov_HC2 cov_HC3 HC2_se HC3_se": (
         "it needs the leverages of least squares. Use HC1 or the bootstrap"
     ),

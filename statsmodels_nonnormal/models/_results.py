@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from .._arguments import check_choice
+from .._limits import check_design_size
 from .._typing import Array
 from ..estimation._estimate import Estimate, Linearization
 from ..inference._criteria import CRITERIA, information_criterion
@@ -68,6 +69,13 @@ class NonNormalResults(
     @classmethod
     def _from_state(cls, model: Any, state: Plain) -> NonNormalResults:
         return cls(model, FitRecord.from_state(state))
+
+    def __copy__(self) -> NonNormalResults:
+        other = super().__copy__()
+        other.mle_retvals = dict(self.mle_retvals)
+        if "_local" in vars(self):
+            other._local = self._local
+        return other
 
     @cached_property
     def _local(self) -> Linearization:
@@ -188,6 +196,9 @@ class NonNormalResults(
         if model.freq_weights is None and not model._scale_names:
             line = model._regression.units.origin @ plain.exog
             return plain.endog[0] - line, model.exog
+        check_design_size(
+            int(self.nobs), model.exog.shape[1], "Repeating the rows by freq_weights"
+        )
         scale = model._row_scale(self.params, model._new_rows())
         counts = plain.weights[0].astype(int)
         endog = np.repeat(plain.endog[0] / scale, counts)

@@ -146,6 +146,7 @@ def _name(cls: type) -> str | None:
 
 
 def _our_subclasses(base: type) -> Iterator[type]:
+    cls: type
     for cls in base.__subclasses__():
         if cls.__module__.startswith(f"{__package__}."):
             yield cls

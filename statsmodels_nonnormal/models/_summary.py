@@ -18,6 +18,9 @@ from ..diagnostics._normality import ResidualShape, residual_shape
 from ._base_results import BaseResults
 from ._tables import FrameSummary, Summary, cell_frame
 
+# The normality lines repeat weighted rows, and are not worth more memory than this.
+_MAX_REPEATED_CELLS = 10_000_000
+
 
 class SummaryMethods(BaseResults):
     """Builds the summary from parts that each kind of result supplies."""
@@ -109,6 +112,10 @@ class SummaryMethods(BaseResults):
     @cached_property
     def _residual_shape(self) -> Sequence[Any] | None:
         """The fields of a ResidualShape, which saving turns into a list."""
+        model = self.model
+        copies = self.nobs - len(model.endog)
+        if copies * len(model._coef_names) > _MAX_REPEATED_CELLS:
+            return None
         return residual_shape(*self._least_squares_residuals())
 
     def _shown_names(self, xname: list[str] | None) -> list[str]:

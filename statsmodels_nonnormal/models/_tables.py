@@ -53,7 +53,7 @@ class Table(SimpleTable):
     def like(cls, table: SimpleTable) -> Table:
         """Take over the rows and formats of another table."""
         new = cls.__new__(cls)
-        vars(new).update(vars(table))
+        new.__dict__ = dict(vars(table))
         for row in table:
             row.table = new
             list.append(new, row)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -124,6 +126,17 @@ def test_a_parameter_on_a_bound_has_no_robust_error():
         res.wald_test("df = 12")
 
 
+@pytest.mark.parametrize("model", [gaussian, smf.adaptive])
+def test_bootstrap_covariance_is_that_of_the_replicates(model):
+    keywords = {"nrep": 60, "kind": "cluster", "groups": "firm", "rng": 1}
+    res = model("y ~ x", DATA).fit(cov_type="bootstrap", cov_kwds=keywords)
+    assert res.cov_type == "bootstrap"
+    assert_allclose(res.bse, res.bootstrap(**keywords).bse)
+    sandwich = res.get_robustcov_results("cluster", groups="firm")
+    assert_allclose(res.bse[:2], sandwich.bse[:2], rtol=0.4)
+    assert_array_equal(pickle.loads(pickle.dumps(res)).bse, res.bse)
+
+
 def test_default_lags_follow_newey_and_west():
     assert survey_fit().get_robustcov_results("hac").cov_kwds["maxlags"] == 4
 
@@ -145,6 +158,8 @@ def test_default_lags_follow_newey_and_west():
         ("cluster", {"groups": DATA.firm.where(DATA.firm > -9)}, "missing values"),
         ("cluster", {"groups": np.arange(20)}, "20 rows"),
         ("cluster", {"groups": DATA[["g", "firm", "year"]]}, "one or two columns"),
+        ("bootstrap", {"nrep": 10**10}, "limit of 1,000,000"),
+        ("bootstrap", {"nreps": 10}, "Did you mean 'nrep'"),
         ("HAC", {"maxlags": -1}, "maxlags"),
         ("HAC", {"maxlags": 150}, "maxlags"),
         ("HAC", {"kernel": "parzen"}, "kernel must be"),

@@ -91,7 +91,7 @@ def test_standard_errors_match_the_delta_method_by_hand():
 @pytest.mark.parametrize("name", ["skew_t", "normal_mixture"])
 def test_predictive_ends_match_quadrature(name, side):
     law = fit_named(name).error_dist
-    errors = np.array([0.0, 0.2, 1.0, 4.0, 300.0])
+    errors = np.array([0.0, 0.05, 0.2, 0.5, 1.0, 4.0, 300.0])
     ends = predictive_end(lambda rows: law, errors, 0.025, side)
     z = np.linspace(-7, 7, 20_001)[:, None]
     tails = (law.cdf if side < 0 else law.sf)(ends + errors * z)

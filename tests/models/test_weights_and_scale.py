@@ -90,6 +90,14 @@ def test_weights_reach_inherited_statistics_and_prediction():
     assert_allclose(*frames, rtol=1e-4)
 
 
+def test_huge_weights_take_no_memory():
+    res = smf.student_t(FORMULA, survey(), freq_weights=np.full(150, 10**9)).fit()
+    assert "150000000000" in str(res.summary())
+    assert_allclose(res.bse * 10**4.5, survey_fit().bse, rtol=1e-3)
+    hac = res.get_robustcov_results("HAC", maxlags=3)
+    assert_allclose(hac.bse, 2 * res.HC0_se, rtol=1e-6)  # the weights sum to 4
+
+
 def test_weights_and_offset_are_aligned_by_index_after_dropped_rows():
     data = survey()
     data.loc[data.index[[3, 20, 21, 77, 140]], "x"] = np.nan
