@@ -10,6 +10,11 @@ from .diagnostics._plots._qq import plot_qq
 from .inference._comparison import compare_fits
 from .models._adaptive import AdaptiveModel
 from .models._adaptive_results import AdaptiveResults
+from .models._power_models import (
+    BimodalPowerNormalModel,
+    ExponentialPowerModel,
+    PowerNormalModel,
+)
 from .models._results import NonNormalResults
 from .models._scale_mixtures import (
     NormalMixtureModel,
@@ -19,18 +24,23 @@ from .models._scale_mixtures import (
     SkewTModel,
     StudentTModel,
 )
+from .models._switching import SwitchingRegressionModel
 
 __all__ = [
     "AdaptiveModel",
     "AdaptiveResults",
+    "BimodalPowerNormalModel",
+    "ExponentialPowerModel",
     "NonNormalResults",
     "NormalMixtureModel",
     "NormalityTestResult",
+    "PowerNormalModel",
     "SkewContaminatedNormalModel",
     "SkewNormalModel",
     "SkewSlashModel",
     "SkewTModel",
     "StudentTModel",
+    "SwitchingRegressionModel",
     "compare_fits",
     "normality_table",
     "normality_test",

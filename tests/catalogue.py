@@ -25,6 +25,10 @@ class Entry:
     smooth: bool = True  # whether the likelihood has two derivatives everywhere
     coefficients: tuple = (1.0, 2.0, -1.0)
 
+    @property
+    def has_one_line(self):
+        return self.model is not snn.SwitchingRegressionModel
+
     def build(self, data, formula="y ~ x + z", **options):
         return self.model.from_formula(formula, data, **(self.options | options))
 
@@ -77,6 +81,29 @@ ENTRIES = [
         snn.SkewTModel,
         _TWO_MODES | {"mu_1": -6.0, "skew_1": -1, "skew_2": 2, "df": 4},
         {"n_components": 2},
+    ),
+    Entry(
+        "exponential_power",
+        snn.ExponentialPowerModel,
+        {"sigma": 2, "power": 1.6},
+        has_em=False,
+        smooth=False,
+    ),
+    Entry(
+        "power_normal", snn.PowerNormalModel, {"sigma": 2, "alpha": 0.4}, has_em=False
+    ),
+    Entry(
+        "bimodal",
+        snn.BimodalPowerNormalModel,
+        {"sigma": 2, "alpha": 5, "skew": -0.5},
+        has_em=False,
+        smooth=False,
+    ),
+    Entry(
+        "switching",
+        snn.SwitchingRegressionModel,
+        {"sigma_1": 0.7, "sigma_2": 1.2, "weight_1": 0.4},
+        coefficients=(-2.0, 1.0, 0.5, 3.0, 2.0, -1.0),
     ),
 ]
 BY_NAME = {entry.name: entry for entry in ENTRIES}

@@ -179,6 +179,20 @@ class Chart:
             return laws[..., LOC]
         return laws[..., LOC] + mean_shifts(self.spec.family, laws)[0]
 
+    def reorder(self, raw: Array, order: Array) -> Array:
+        """Return raw vectors with their components in another order."""
+        raw = raw.copy()
+        self.laws(raw)[...] = np.take_along_axis(self.laws(raw), order[..., None], 1)
+        return raw
+
+    def features(self, raw: Array, unit: float) -> Array:
+        """Describe components, (batch, component, feature), to match them by."""
+        laws, centres = self.laws(raw), self.centres(raw)
+        centres = centres - (laws[..., WEIGHT] * centres).sum(axis=1, keepdims=True)
+        return np.stack(
+            [centres / unit, laws[..., LOG_SIGMA], 2 * laws[..., WEIGHT]], -1
+        )
+
     def _held(self, kind: str) -> Array:
         held = [
             p for p in self.spec.parameters if p.kind == kind and p.fixed is not None

@@ -6,6 +6,8 @@ Maehara and Lachos). With U = 1 and delta = 0 this is the EM algorithm of
 Bartolucci and Scaccia (2005).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._typing import Array
@@ -14,6 +16,8 @@ from ..families._scale_mixture import SKEW
 from ._likelihood import iterate_blocks
 from ._newton import VERIFIED, Ascent, begin, maximize
 from ._objective import Objective
+
+Update = Callable[[Objective, Array, Array], Array]
 
 _TINY_Z = 1e-6  # u and tau follow from the score, divided by z
 
@@ -111,7 +115,9 @@ def _maximize_expectation(
     laws[..., WEIGHT] = sizes / sizes.sum(axis=1, keepdims=True)
 
 
-def ecme(objective: Objective, u: Array, maxiter: int) -> tuple[Ascent, list[float]]:
+def ecme(
+    objective: Objective, u: Array, maxiter: int, step: Update
+) -> tuple[Ascent, list[float]]:
     """Run ECME from one point, (1, size); also return the value after each cycle.
 
     Parameters without a closed form climb the likelihood itself. Where a bound, a
@@ -126,7 +132,7 @@ def ecme(objective: Objective, u: Array, maxiter: int) -> tuple[Ascent, list[flo
     state = maximize(objective, u, first, maxiter=0)
     path, stride = [float(state.value[0])], 1.0
     while state.shortfall[0] > 0.01 * VERIFIED and len(path) <= maxiter:
-        update = em_update(objective, state.u, first) - state.u
+        update = step(objective, state.u, first) - state.u
         # Longer strides along the update cure most of EM's slowness.
         strides = np.array([[1.0], [stride], [4 * stride]])
         trials = objective.region.project(state.u + strides * update)

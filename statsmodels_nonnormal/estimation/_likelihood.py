@@ -54,7 +54,7 @@ def iterate_blocks(
         mixture = Mixture(family, laws[members], order, sample.nrows)
         for rows in chunks:
             data = sample.part(replicates[members], rows)
-            errors, log_scale = data.errors(raw[members, :n_linear])
+            errors, log_scale = data.errors(raw[members, :n_linear], family.has_cusp)
             yield Block(members, rows, data, errors, log_scale, mixture)
 
 

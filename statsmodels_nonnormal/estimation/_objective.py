@@ -1,6 +1,6 @@
 """What a fit maximizes: the likelihood in a chart, with or without penalties."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from ..families._mixture import LOG_SIGMA, WEIGHT
 from ..families._penalties import floor_penalty
 from ._chart import Chart, Evaluation
 from ._likelihood import evaluate
+from ._newton import Ascent, maximize
 from ._region import Region
 from ._sample import Sample
+from ._spec import ErrorParameter
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Objective:
     def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation:
         with np.errstate(all="ignore"):
             point = self.chart.expand(u)
-            found = evaluate(self.family, self.sample, point.raw, replicates, order)
+            found = self.likelihood(point.raw, replicates, order)
             if self.penalty_scale is not None:
                 value, slope, bend = self.penalty(point.raw, replicates)
                 found.value[...] -= value
@@ -47,6 +49,17 @@ class Objective:
                 if order > 1:
                     np.einsum("bii->bi", found.hessian)[...] -= bend
             return point.chain(found)
+
+    def likelihood(self, raw: Array, replicates: Array, order: int) -> Evaluation:
+        return evaluate(self.family, self.sample, raw, replicates, order)
+
+    def climb(
+        self, u: Array, replicates: Array, maxiter: int, tolerance: float
+    ) -> Ascent:
+        """Maximize from `u`, through the smoothings of a family that has a cusp."""
+        for family in self.chart.spec.family.smoothings(self.sample.nrows)[:-1]:
+            u = maximize(replace(self, family=family), u, replicates, maxiter, 1e-5).u
+        return maximize(self, u, replicates, maxiter, tolerance)
 
     def penalty(self, raw: Array, replicates: Array) -> tuple[Array, Array, Array]:
         """Return the penalty with its gradient and the diagonal of its Hessian."""
@@ -57,9 +70,7 @@ class Objective:
         for each in chart.spec.free:
             if each.shape is not None:
                 slot = chart.slots(each)[0]
-                curve = np.array(each.shape.penalty(raw[:, slot]))
-                if each.domain[0] == 0:
-                    curve += floor_penalty(raw[:, slot], each.bounds[0])
+                curve = shape_penalty(each, raw[:, slot])
                 value[:, slot], slope[:, slot], bend[:, slot] = curve
         if chart.spec.n_components > 1:
             curves = mixture_penalty(
@@ -71,6 +82,15 @@ class Objective:
                 for target, part in zip((value, slope, bend), parts, strict=True):
                     chart.laws(target)[..., column] = part
         return value.sum(axis=1), slope, bend
+
+
+def shape_penalty(parameter: ErrorParameter, value: Array) -> Array:
+    """Return a shape's penalty stacked with its two derivatives."""
+    assert parameter.shape is not None
+    curve = np.array(parameter.shape.penalty(value))
+    if parameter.domain[0] == 0:
+        curve += floor_penalty(value, parameter.bounds[0])
+    return curve
 
 
 def mixture_penalty(

@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array
 from ..families._mixture import LOG_SIGMA
 from ._chart import Chart
-from ._em import em_update
+from ._em import Update, em_update
 from ._newton import Ascent, maximize
 from ._objective import Objective
 
@@ -18,8 +18,8 @@ _KEPT = 3  # distinct optima that a race hands on
 
 _SAME = 2e-3  # optima closer than this in log-likelihood count as one
 _BARRED = 1e12
+_WALL = np.arcsinh(100.0)  # the coordinate of a skew that is as good as infinite
 _MEMORY = 5  # iterations over which progress is judged
-_EM_STEPS = 4
 
 
 class Field(NamedTuple):
@@ -33,12 +33,15 @@ class Field(NamedTuple):
         Takes some EM steps first.
     resting : ndarray of bool
         Is a stationary point already, and only has to be beaten.
+    walls_barred : bool
+        Whether only trusted starts may win with an extreme skew.
     """
 
     raw: Array
     trusted: Array
     rough: Array
     resting: Array
+    walls_barred: bool = False
 
 
 class Optima(NamedTuple):
@@ -49,17 +52,23 @@ class Optima(NamedTuple):
     iterations: int
 
 
-def race(objective: Objective, field: Field, maxiter: int) -> Optima:
+def race(
+    objective: Objective,
+    field: Field,
+    maxiter: int,
+    update: Update = em_update,
+    em_steps: int = 4,
+) -> Optima:
     """Climb from all starts by EM and then Newton's method."""
     chart, (count, size) = objective.chart, field.raw.shape[:2]
     replicates = np.repeat(np.arange(count), size)
     raw = in_order(chart, field.raw.reshape(count * size, -1))
     u = chart.from_raw(raw, objective.sample.constant)
-    em_steps = min(_EM_STEPS if chart.spec.n_components > 1 else 1, maxiter)
+    em_steps = min(em_steps if chart.spec.n_components > 1 else 1, maxiter)
     em_steps *= chart.spec.family.has_em and bool(field.rough.any())
     rough = np.tile(field.rough, count)
     for _ in range(em_steps):
-        u[rough] = em_update(objective, u[rough], replicates[rough])
+        u[rough] = update(objective, u[rough], replicates[rough])
     referee = _Referee(chart, field)
     state = maximize(
         objective, u, replicates, maxiter - em_steps, 1e-5, referee.hopeless
@@ -89,6 +98,8 @@ class _Referee:
         """
         chart, shape = self._chart, self._field.raw.shape[:2]
         spike = state.u[:, chart.region.scales] < np.log(2 * chart.min_sigma)
+        if self._field.walls_barred:
+            spike = np.hstack([spike, np.abs(state.u[:, chart.where("skew")]) > _WALL])
         barred = spike.any(axis=1).reshape(shape) & ~self._field.trusted
         if not chart.spec.exchangeable:
             centres = chart.centres(chart.to_raw(state.u))
@@ -131,9 +142,6 @@ def in_order(chart: Chart, raw: Array) -> Array:
     """Sort the components of raw vectors by their centre."""
     if chart.spec.n_components == 1:
         return raw
-    raw = raw.copy()
-    laws = chart.laws(raw)
     # Equal centres, as in a symmetric scale mixture, go by sigma.
-    keys = chart.centres(raw) + 1e-9 * laws[..., LOG_SIGMA]
-    laws[...] = np.take_along_axis(laws, np.argsort(keys, axis=1)[..., None], axis=1)
-    return raw
+    keys = chart.centres(raw) + 1e-9 * chart.laws(raw)[..., LOG_SIGMA]
+    return chart.reorder(raw, np.argsort(keys, axis=1))

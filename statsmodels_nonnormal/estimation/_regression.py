@@ -29,7 +29,8 @@ class Regression:
         offset: Array | None = None,
         centre_scale: bool = True,
     ) -> None:
-        self.offset, self._centred = offset, centre_scale
+        self.offsets = 0.0 if offset is None else offset
+        self._centred = centre_scale
         self.plain = plain_sample(endog, exog, exog_scale, weights, offset)
         self.units, self.constant = find_units(self.plain, centre_scale)
 
@@ -45,8 +46,7 @@ class Regression:
         """Return new responses or weights, (replicate, row), in standard units."""
         sample = self.standard
         if endog is not None:
-            line = self.units.origin @ self.plain.exog
-            line += 0.0 if self.offset is None else self.offset
+            line = self.units.origin @ self.plain.exog + self.offsets
             sample = replace(sample, endog=(endog - line) / self.units.spread)
         if weights is not None:
             sample = replace(sample, weights=np.asarray(weights, dtype=float))

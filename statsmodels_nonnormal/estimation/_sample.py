@@ -71,10 +71,17 @@ class Sample:
         for first in range(0, batch, size):
             yield slice(first, first + size), chunks
 
-    def errors(self, linear: Array) -> tuple[Array, Array | None]:
-        """Return errors and log scales, given coefficients then scale slopes."""
+    def errors(self, linear: Array, snap: bool = False) -> tuple[Array, Array | None]:
+        """Return errors and log scales, given coefficients then scale slopes.
+
+        `snap` makes rounding error exactly zero; its root would not be small.
+        """
         split = len(self.exog)
         resid = self.endog - linear[:, :split] @ self.exog
+        if snap:
+            size = np.abs(resid)
+            noise = np.abs(self.endog) + np.abs(linear[:, :split]) @ np.abs(self.exog)
+            resid *= size > 4e-15 * noise + 1e-11 * size.mean(axis=1, keepdims=True)
         if not len(self.exog_scale):
             return resid, None
         log_scale = linear[:, split:] @ self.exog_scale

@@ -14,7 +14,7 @@ import numpy as np
 from .._typing import Array
 from ._bins import Bins, approach, onto_line
 from ._chart import Chart
-from ._newton import Ascent, maximize
+from ._newton import Ascent
 from ._objective import Objective
 from ._race import Field, Optima, race
 from ._residuals import Pilot, fit_pilot
@@ -74,7 +74,8 @@ class Search:
         centred = sample.constant is None or n_scale > 0 or spec.restricts("mu")
         floor = MIN_SIGMA * self.spread
         chart = Chart(spec, len(sample.exog), n_scale, centred, self.unit, floor)
-        family = spec.family.for_search() if rough else spec.family
+        sharpest = (spec.family, *spec.family.smoothings(sample.nrows))[-1]
+        family = spec.family.for_search() if rough else sharpest
         return Objective(chart, sample, family, self.spread if self.penalized else None)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
@@ -131,11 +132,15 @@ class Search:
 
         left = n_starts - planned.shape[1] if n_starts else self._effort(spec, found)
         rng = np.random.default_rng([self.seed, spec.n_components])
+        # Most small samples have a higher maximum with skew on its bound and a wall
+        # against the extreme rows. One component goes there only if it is led there.
+        walls_barred = spec.n_components == 1 and n_starts is None
         while left > 0:
             drawn = starts.random(_ROUND, rng, found.raw)[:, :left]
             raw = np.concatenate([found.raw, drawn], axis=1)
             known = np.arange(raw.shape[1]) < found.raw.shape[1]
-            found = race(objective, Field(raw, known, ~known, known), self.maxiter)
+            entrants = Field(raw, known, ~known, known, walls_barred)
+            found = race(objective, entrants, self.maxiter)
             left -= _ROUND
         return found
 
@@ -192,12 +197,12 @@ class Search:
             raw = raw[:, :1]
         count, size = raw.shape[:2]
         u = objective.chart.from_raw(
-            raw.reshape(count * size, -1), self.sample.constant
+            raw.reshape(count * size, -1), objective.sample.constant
         )
         replicates = np.repeat(np.arange(count), size)
         if self.sample.nrows > _THOROUGH_ROWS and not objective.chart.centred:
             u = approach(objective, u, float(self.pilot.spread[0]), self.maxiter)
-        state = maximize(objective, u, replicates, self.maxiter - spent, 1e-6)
+        state = objective.climb(u, replicates, self.maxiter - spent, 1e-6)
         state.iterations += spent
         best = state.value.reshape(count, size).argmax(axis=1)
         return state.take(best + size * np.arange(count))

@@ -82,6 +82,8 @@ class Family(ABC):
     has_em: ClassVar[bool] = False
     # Whether one component already has a mixture's many local maxima.
     is_mixture: ClassVar[bool] = False
+    # Whether the log density has no derivative at zero.
+    has_cusp: ClassVar[bool] = False
 
     @abstractmethod
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -115,6 +117,10 @@ class Family(ABC):
     def for_search(self) -> Family:
         """Return a cheaper or smoother stand-in on which starts are compared."""
         return self
+
+    def smoothings(self, nrows: int) -> tuple[Family, ...]:
+        """Return ever sharper stand-ins, by which Newton's method climbs a cusp."""
+        return ()
 
     def bind(
         self, shapes: Sequence[Array], order: int, nrows: int

@@ -34,3 +34,10 @@ def floor_penalty(value: Array, floor: float) -> Curve:
     """Rise steeply near a positive lower bound, and vanish far above it."""
     gap = value - 0.999 * floor
     return np.log(value / gap), 1 / value - 1 / gap, gap**-2.0 - value**-2.0
+
+
+def log_normal_penalty(value: Array, mode: float, strength: float) -> Curve:
+    """Grow as the squared log distance from `mode`, for positive parameters."""
+    distance = np.log(value / mode)
+    slope = 2 * strength / value
+    return strength * distance**2, slope * distance, slope / value * (1 - distance)

@@ -3,7 +3,7 @@
 import statsmodels.formula.api as _statsmodels
 from statsmodels.formula.api import *  # noqa: F403
 
-from ..models import _adaptive, _scale_mixtures
+from ..models import _adaptive, _power_models, _scale_mixtures, _switching
 
 adaptive = _adaptive.AdaptiveModel.from_formula
 normal_mixture = _scale_mixtures.NormalMixtureModel.from_formula
@@ -12,14 +12,22 @@ skew_normal = _scale_mixtures.SkewNormalModel.from_formula
 skew_t = _scale_mixtures.SkewTModel.from_formula
 skew_slash = _scale_mixtures.SkewSlashModel.from_formula
 skew_contaminated_normal = _scale_mixtures.SkewContaminatedNormalModel.from_formula
+exponential_power = _power_models.ExponentialPowerModel.from_formula
+power_normal = _power_models.PowerNormalModel.from_formula
+bimodal_power_normal = _power_models.BimodalPowerNormalModel.from_formula
+switching_regression = _switching.SwitchingRegressionModel.from_formula
 
 __all__ = [
     "adaptive",
+    "bimodal_power_normal",
+    "exponential_power",
     "normal_mixture",
+    "power_normal",
     "skew_contaminated_normal",
     "skew_normal",
     "skew_slash",
     "skew_t",
     "student_t",
+    "switching_regression",
 ]
 __all__ += _statsmodels.__all__

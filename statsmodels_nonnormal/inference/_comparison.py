@@ -107,8 +107,9 @@ def check_same_response(first: Any, second: Any) -> None:
 def _power_sums(model: Any) -> list[float]:
     """Summarize a response in a way that row order and weights do not change."""
     weights = getattr(model, "freq_weights", None)
-    size = np.abs(np.asarray(model.endog, dtype=float))
-    return [np.average(size**power, weights=weights) for power in (0.5, 1, 2)]
+    values = np.asarray(model.endog, dtype=float)
+    parts = np.abs(values) ** 0.5, values.clip(0), values**2
+    return [np.average(part, weights=weights) for part in parts]
 
 
 def _is_least_squares(fit: Any) -> bool:

@@ -98,7 +98,7 @@ def with_coefficients(
     matrix[:count, :count] = of.matrix
     covariance = replace(of, matrix=matrix, undefined=own.undefined)
     params = np.r_[estimate, fit.params[count:]]
-    line = NonNormalResults(
+    line = type(fit)(
         fit.model, replace(fit._record, params=params, covariance=covariance)
     )
     line.df_resid_inference = of.df_inference or fit.nobs - count

@@ -107,7 +107,7 @@ class AdaptiveResults(BootstrapMethods, PlotMethods, AdaptiveSummary, BaseResult
         self._adopt_covariance(covariance)
 
     def _pretest_bootstrap(self) -> tuple[CovarianceRecord, Array]:
-        found = self.bootstrap(_PRETEST_REPLICATES, rng=self._best._record.seed)
+        found = self.bootstrap(_PRETEST_REPLICATES, rng=self._best._record.seed or None)
         covariance = self._covariance_of(found)
         covariance.description = (
             "Normality is rejected, so this is the normal mixture, with percentile "

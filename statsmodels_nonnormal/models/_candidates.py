@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from .._arguments import check_choice
+from ..estimation._spec import ErrorSpec
 from ._error_model import ErrorModel
 
 _DEFAULTS: dict[str, list[Any]] = {
@@ -33,7 +34,8 @@ class Candidate(NamedTuple):
 
 def error_models(base: type[ErrorModel] = ErrorModel) -> dict[str, type[ErrorModel]]:
     """Return the models with one regression line, by their formula names."""
-    found = {base._short_name: base} if "_short_name" in vars(base) else {}
+    has_one_line = "_short_name" in vars(base) and base._spec_type is ErrorSpec
+    found = {base._short_name: base} if has_one_line else {}
     for subclass in base.__subclasses__():
         found = error_models(subclass) | found
     return found

@@ -161,6 +161,7 @@ def compute_covariance(
     elif request.cov_type == "bootstrap":
         record = bootstrap_record(results, request)
     elif request.dependence is None:
+        results.model._check_information(results.params, request.cov_type)
         record = information_record(results, request.cov_type)
     else:
         rows, undefined = influence(results)

@@ -27,6 +27,7 @@ class ErrorModel(SingleLikelihoodModel):
     """A model whose errors follow the family that a subclass names."""
 
     _family: ClassVar[Family]
+    _spec_type: ClassVar[type[ErrorSpec]] = ErrorSpec
     n_components = 1
     max_variance_ratio = 100.0
     common_scale = False
@@ -43,7 +44,7 @@ class ErrorModel(SingleLikelihoodModel):
     ) -> None:
         self.center = center
         self.fixed, self.bounds = read_restrictions(fixed, bounds)
-        self._spec = ErrorSpec(
+        self._spec = self._spec_type(
             self._family,
             self.n_components,
             center,
@@ -54,7 +55,7 @@ class ErrorModel(SingleLikelihoodModel):
         )
         self._spec.validate()
         super().__init__(endog, exog, **kwargs)
-        names = list(self._coef_names)
+        names = self._coefficient_names()
         own = [each.name for each in self._spec.free]
         for name in own + [f"scale.{column}" for column in self._scale_names]:
             while name in names:
@@ -71,12 +72,19 @@ class ErrorModel(SingleLikelihoodModel):
             "bounds": bounds,
         }
 
+    def _coefficient_names(self) -> list[str]:
+        return list(self._coef_names)
+
     def _may_centre_scale(self) -> bool:
         return not self._spec.fixes_units
 
     @cached_property
     def _estimator(self) -> Estimator:
         return ErrorEstimator(self._regression, self._spec)
+
+    @property
+    def _has_em(self) -> bool:
+        return self._family.has_em
 
     @property
     def _law_label(self) -> str:
@@ -88,12 +96,12 @@ class ErrorModel(SingleLikelihoodModel):
         line = [(-np.inf, np.inf)]
         own = [each.domain for each in self._spec.free]
         return np.array(
-            line * len(self._coef_names) + own + line * len(self._scale_names)
+            line * self._n_coefficients + own + line * len(self._scale_names)
         )
 
     @property
     def _bounds(self) -> Array:
-        ranges, first = self._domains.copy(), len(self._coef_names)
+        ranges, first = self._domains.copy(), self._n_coefficients
         for j, each in enumerate(self._spec.free, first):
             ranges[j] = each.bounds
         return ranges
@@ -104,7 +112,7 @@ class ErrorModel(SingleLikelihoodModel):
 
     @cached_property
     def _chart(self) -> Chart:
-        sizes = len(self._coef_names), len(self._scale_names)
+        sizes = self._n_coefficients, len(self._scale_names)
         return Chart(self._spec, *sizes, centred=True)
 
     def _law(self, params: Array) -> Law:
@@ -117,7 +125,7 @@ class ErrorModel(SingleLikelihoodModel):
         return Distribution(self._law(params), line, scale)
 
     def _error_params(self, params: Array) -> pd.Series:
-        free = iter(params[len(self._coef_names) :])
+        free = iter(params[self._n_coefficients :])
         every = self._spec.parameters
         values = {p.name: next(free) if p.fixed is None else p.fixed for p in every}
         return pd.Series(values, dtype=float)
@@ -159,12 +167,14 @@ class ErrorModel(SingleLikelihoodModel):
         return notes
 
     def _bound_advice(self, params: Array, at_bounds: list[str]) -> list[str]:
-        advice, first = [], len(self._coef_names)
+        advice, first = [], self._n_coefficients
         for j, each in enumerate(self._spec.free, first):
             shape = each.shape
             if self.exog_names[j] not in at_bounds:
                 continue
-            if each.kind in ("sigma", "skew") and not self._spec.restricts(each.kind):
+            if each.kind in ("sigma", "skew", "power") and not self._spec.restricts(
+                each.kind
+            ):
                 advice.append(
                     "The fit then leans on a few rows, and the coefficients' "
                     "standard errors are likely too small."
@@ -186,6 +196,7 @@ class MixtureErrorModel(ErrorModel):
     """An error model that takes a number of components."""
 
     _default_components: ClassVar[int] = 1
+    _least_components: ClassVar[int] = 1
 
     def __init__(
         self,
@@ -198,7 +209,9 @@ class MixtureErrorModel(ErrorModel):
         **kwargs: Any,
     ) -> None:
         count = self._default_components if n_components is None else n_components
-        self.n_components = check_count("n_components", count, 1, MAX_COMPONENTS)
+        self.n_components = check_count(
+            "n_components", count, self._least_components, MAX_COMPONENTS
+        )
         self.max_variance_ratio = float(max_variance_ratio)
         self.common_scale = bool(common_scale)
         super().__init__(endog, exog, **kwargs)

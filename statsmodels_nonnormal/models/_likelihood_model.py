@@ -31,12 +31,16 @@ _FIT_KEYWORDS = (
 class SingleLikelihoodModel(RegressionModel):
     """A regression with one likelihood, which an `Estimator` computes and climbs."""
 
-    _has_em: ClassVar[bool] = True
+    _results_type: ClassVar[type[NonNormalResults]] = NonNormalResults
     n_components: int
     center: str
 
     @property
     def _estimator(self) -> Estimator:
+        raise NotImplementedError
+
+    @property
+    def _has_em(self) -> bool:
         raise NotImplementedError
 
     @property
@@ -77,6 +81,9 @@ class SingleLikelihoodModel(RegressionModel):
     def _valid_information(self, params: Array) -> str:
         """Name the information matrix that is valid at an estimate."""
         return "observed"
+
+    def _check_information(self, params: Array, kind: str) -> None:
+        """Raise ValueError if that information matrix has no meaning at `params`."""
 
     def _default_covariance(self, results: NonNormalResults) -> CovarianceRecord:
         """Return the covariance that ``cov_type="nonrobust"`` stands for."""
@@ -212,7 +219,7 @@ class SingleLikelihoodModel(RegressionModel):
             n_starts=options.n_starts,
             seed=options.seed,
         )
-        results = NonNormalResults(self, record, estimate)
+        results = self._results_type(self, record, estimate)
         results._set_covariance(request)
         return results
 

@@ -3,15 +3,13 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from statsmodels_nonnormal.estimation._em import em_update
 from statsmodels_nonnormal.estimation._estimate import FitOptions
-from statsmodels_nonnormal.models._error_model import ErrorModel
 from tests.catalogue import for_each
 
 FIRST = np.zeros(1, dtype=int)
 
 
-@for_each(lambda entry: entry.has_em and issubclass(entry.model, ErrorModel))
+@for_each(lambda entry: entry.has_em)
 def test_update_climbs_and_rests_at_the_maximum(entry):
     res = entry.shared_fit()
     estimator = res.model._estimator
@@ -20,7 +18,7 @@ def test_update_climbs_and_rests_at_the_maximum(entry):
     values = []
     for _ in range(15):
         values.append(objective(u, FIRST, 0).value[0])
-        u = em_update(objective, u, FIRST)
+        u = estimator._em_update(objective, u, FIRST)
     assert np.diff(values).min() > -1e-9 and values[-1] > values[0] + 10
     top = estimator._point(objective, res.params.to_numpy())
-    assert_allclose(em_update(objective, top, FIRST), top, atol=1e-6)
+    assert_allclose(estimator._em_update(objective, top, FIRST), top, atol=1e-6)

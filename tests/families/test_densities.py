@@ -10,7 +10,9 @@ from scipy import integrate, stats
 
 from statsmodels_nonnormal.families._contaminated import SkewContaminatedNormal
 from statsmodels_nonnormal.families._distribution import Distribution, Law
+from statsmodels_nonnormal.families._exponential_power import ExponentialPower
 from statsmodels_nonnormal.families._normal import Normal, SkewNormal
+from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal
 from statsmodels_nonnormal.families._slash import SkewSlash
 from statsmodels_nonnormal.families._special import student_log_cdf
 from statsmodels_nonnormal.families._student import SkewT, StudentT
@@ -25,6 +27,20 @@ CASES = [
     (SkewSlash(), (2.0, 2.5)),
     (SkewSlash(), (-6.0, 30.0)),
     (SkewContaminatedNormal(), (-1.5, 0.2, 0.1)),
+    (ExponentialPower(), (0.8,)),
+    (ExponentialPower(), (2.5,)),
+    (PowerNormal(), (0.2,)),
+    (PowerNormal(), (190.0,)),
+    (BimodalPowerNormal(), (3.7, -0.6)),
+    (BimodalPowerNormal(), (0.5, 2.0)),
+]
+LOPSIDED = [
+    (ExponentialPower(), (0.3,)),
+    (ExponentialPower(), (50.0,)),
+    (PowerNormal(), (0.01,)),
+    (PowerNormal(), (1000.0,)),
+    (BimodalPowerNormal(), (0.01, 200.0)),
+    (BimodalPowerNormal(), (30.0, -5.0)),
 ]
 EXTREME = [
     (StudentT(), (0.5,)),
@@ -94,13 +110,13 @@ def test_derivatives_match_finite_differences(family, shapes):
     assert_derivatives_match_differences(family.mean, columns(shapes))
 
 
-@cases(CASES + EXTREME)
+@cases(CASES + EXTREME + LOPSIDED)
 def test_samples_follow_the_cdf(family, shapes):
     dist = standard(family, shapes)
     assert stats.kstest(dist.rvs(4000, random_state=1), dist.cdf).pvalue > 0.002
 
 
-@cases(CASES + EXTREME)
+@cases(CASES + EXTREME + LOPSIDED)
 def test_cdf_and_ppf_round_trip(family, shapes):
     dist = standard(family, shapes)
     q = np.array([1e-20, 1e-9, 0.01, 0.3, 0.5, 0.9, 1 - 1e-9])
@@ -196,6 +212,8 @@ def test_slash_table_agrees_with_integration(asinh_skew, log10_tail):
     ("family", "shapes", "peer"),
     [
         (Normal(), (), stats.norm()),
+        (ExponentialPower(), (0.8,), stats.gennorm(0.8)),
+        (BimodalPowerNormal(), (1.0, -4.0), stats.skewnorm(-4)),
         (StudentT(), (0.7,), stats.t(0.7)),
         (StudentT(), (6.0,), stats.t(6)),
         (SkewNormal(), (-4.0,), stats.skewnorm(-4)),

@@ -10,10 +10,9 @@ from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodMode
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from statsmodels_nonnormal.models._error_model import ErrorModel
 from tests.catalogue import bounds_allowed, for_each
 
-for_each_error_law = for_each(lambda entry: issubclass(entry.model, ErrorModel))
+for_each_error_law = for_each(lambda entry: entry.has_one_line)
 
 
 def assert_same_fit(res, params, bse, llf):
@@ -69,7 +68,7 @@ def test_centring_changes_only_the_intercept(entry):
     assert_allclose(parts["weight"] @ parts["loc"], 0, atol=1e-9)
 
 
-@for_each_error_law
+@for_each()
 @pytest.mark.parametrize("center", ["mean", "location"])
 def test_derivatives_match_finite_differences(entry, center):
     data = entry.draw(40).assign(k=np.resize([1, 2, 3], 40))
@@ -120,7 +119,7 @@ def test_em_never_lowers_the_likelihood_and_reaches_the_maximum(entry):
     assert_allclose([res.llf, path[-1]], best.llf, atol=1e-5)
 
 
-@for_each_error_law
+@for_each()
 def test_fit_is_free_of_units_and_row_order(entry):
     res, data = entry.shared_fit(), entry.draw()
     has_units = res.params.index.str.match("Intercept|x|z|mu|sigma")
@@ -132,8 +131,8 @@ def test_fit_is_free_of_units_and_row_order(entry):
     moved = data.assign(y=data["y"] + 1e9, x=data["x"] * 1e6).sample(
         frac=1, random_state=0
     )
-    change = np.where(res.params.index == "x", 1e-6, 1.0)
-    params = res.params * change + 1e9 * (res.params.index == "Intercept")
+    change = np.where(res.params.index.str.match("x"), 1e-6, 1.0)
+    params = res.params * change + 1e9 * res.params.index.str.match("Intercept")
     assert_same_fit(entry.fit(moved), params, res.bse * change, res.llf)
 
 
