@@ -14,6 +14,7 @@ from .._limits import MAX_REPLICATES
 from .._typing import Array
 from ..estimation._covariance import information_covariance
 from ..estimation._sandwich import Dependence, count_clusters, influence_rows, meat
+from ._cusps import curvature_correction
 from ._record import CovarianceRecord
 
 if TYPE_CHECKING:
@@ -167,6 +168,10 @@ def compute_covariance(
         rows, undefined = influence(results)
         weights, count = results._local.weights, len(results.params)
         record = sandwich_record(rows, weights, request, count, undefined)
+        if results.model._valid_information(results.params) == "expected":
+            record.description += (
+                " Under this law they need many rows: check them with the bootstrap."
+            )
     return replace(record, cov_type=request.cov_type, use_t=request.use_t)
 
 
@@ -194,7 +199,11 @@ def influence(results: NonNormalResults) -> tuple[Array, Array]:
             'covariance. Use cov_type="bootstrap", which can resample clusters or '
             "blocks."
         )
-    return influence_rows(results._local, bread)
+    rows, undefined = influence_rows(results._local, bread)
+    if bread == "expected":
+        correction = curvature_correction(results)
+        rows[:, : len(correction)] = rows[:, : len(correction)] @ correction.T
+    return rows, undefined
 
 
 def sandwich_record(

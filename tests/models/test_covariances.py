@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.stats import sandwich_covariance as sw
 
+import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
 from tests.catalogue import for_each
 
@@ -135,6 +136,27 @@ def test_bootstrap_covariance_is_that_of_the_replicates(model):
     sandwich = res.get_robustcov_results("cluster", groups="firm")
     assert_allclose(res.bse[:2], sandwich.bse[:2], rtol=0.4)
     assert_array_equal(pickle.loads(pickle.dumps(res)).bse, res.bse)
+
+
+@pytest.mark.parametrize("unit", [1, 1e7])
+def test_sandwich_of_median_regression_measures_the_true_density(unit):
+    rng = np.random.default_rng(0)
+    x, errors = rng.normal(size=(2, 3000))
+    exog = sm.add_constant(unit * (x + 100))
+    res = snn.ExponentialPowerModel(errors, exog, fixed={"power": 1}).fit()
+    textbook = np.sqrt(np.pi / 2 / 3000) / unit
+    assert_allclose(res.HC0_se[1], textbook, rtol=0.15)
+    assert res.bse[1] < 0.7 * textbook  # the Laplace law has the wrong peak
+
+
+def test_sandwich_of_power_two_is_that_of_ols():
+    res = smf.exponential_power(FORMULA, DATA, fixed={"power": 2}).fit()
+    assert_allclose(res.HC0_se[:4], smf.ols(FORMULA, DATA).fit().HC0_se, rtol=1e-4)
+
+
+def test_no_information_means_no_sandwich():
+    with pytest.raises(ValueError, match=r"no finite information.*bootstrap"):
+        smf.exponential_power("y ~ x", DATA, fixed={"power": 0.4}).fit(cov_type="HC0")
 
 
 def test_default_lags_follow_newey_and_west():

@@ -73,6 +73,18 @@ def autoregressive(rng):
     return x, errors, "HAC", {"maxlags": 10}
 
 
+def test_sandwich_at_a_cusp_covers_under_a_wrong_law():
+    rng, covered = np.random.default_rng(3), []
+    for _ in range(500):
+        x = rng.normal(size=200)
+        y = 2 * x + (0.5 + np.abs(x)) * rng.normal(size=200)
+        res = snn.ExponentialPowerModel(y, sm.add_constant(x), fixed={"power": 1}).fit()
+        covered.append(abs(res.params[1] - 2) < 1.96 * np.r_[res.bse[1], res.HC0_se[1]])
+    nonrobust, robust = np.mean(covered, axis=0)
+    print(f"\nmedian regression, unequal spread: {robust=:.3f} {nonrobust=:.3f}")
+    assert nonrobust < 0.9 <= robust <= 0.98
+
+
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("design", [clustered, twice_clustered, autoregressive])
 def test_robust_intervals_cover_a_slope(design, model):

@@ -47,8 +47,8 @@ def test_every_model_comes_back_the_same(name, remove_data):
     assert type(loaded.model) is type(res.model)
     assert_series_equal(loaded.params, res.params, check_exact=True)
     assert undated(loaded.summary()) == undated(res.summary())
-    ours, theirs = (r.get_prediction(new, "median") for r in (loaded, res))
-    assert_allclose([ours.predicted, ours.se], [theirs.predicted, theirs.se])
+    ours, theirs = (r.get_prediction(new) for r in (loaded, res))
+    assert_allclose([ours.predicted, ours.se_obs], [theirs.predicted, theirs.se_obs])
     assert_frame_equal(loaded.wald_test_terms().table, res.wald_test_terms().table)
     assert res.model.endog is not None
     if remove_data:

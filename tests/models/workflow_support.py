@@ -1,5 +1,6 @@
 """Data and fits for the tests of what users do with a result."""
 
+import re
 from functools import cache, partial
 
 import numpy as np
@@ -50,7 +51,4 @@ gaussian = partial(smf.normal_mixture, n_components=1)
 
 def undated(summary):
     """Return the text of a summary without its clock."""
-    lines = str(summary).splitlines()
-    return [
-        line[40:] if line.startswith(("Date:", "Time:")) else line for line in lines
-    ]
+    return re.sub(r"(Date|Time):.*?\d\d(?=  )", "", str(summary)).splitlines()
