@@ -10,8 +10,8 @@ from scipy import special
 
 from .._random import repeatable_generator
 from .._typing import Array
-from ..families._exponential_power import POWER, ExponentialPower
-from ..families._mixture import LOG_SIGMA, SHAPES
+from ..families._exponential_power import ExponentialPower
+from ..families._mixture import LOG_SIGMA, SHAPES, WEIGHT
 from ._estimate import Estimate, FitOptions, Refits
 from ._estimator import ErrorEstimator
 from ._newton import Ascent, begin, maximize
@@ -19,6 +19,7 @@ from ._objective import Objective, shape_penalty
 from ._optimizers import conclude
 from ._power_solvers import maximise_power_likelihood, minimise_power_loss
 from ._search import Search
+from ._spec import ErrorParameter
 
 _FIRST = np.zeros(1, dtype=int)
 _BRIEF = {"enumeration": False, "n_vertices": 4}  # the search of a replicate
@@ -92,13 +93,10 @@ class PowerEstimator(ErrorEstimator):
         fits = []
         for i, own in enumerate(responses[:, None]):
             one = replace(objective, sample=sample.part(slice(i, i + 1)))
-            u = (
-                one.chart.from_raw(np.r_[slopes, 1, 0, 0, 2][None], None)
-                if not len(shift)
-                else None
-            )
-            if u is None:
+            if len(shift):
                 u = self._joint(one, own, shift, slopes, options, brief)[0]
+            else:  # a profile can hold the only coefficient
+                u = one.chart.from_raw(np.r_[slopes, 1, 0, 0, 2][None], None)
             fits.append(self._alternate(one, own, shift, u, options))
         return np.vstack([u for u, _ in fits]), np.concatenate([ok for _, ok in fits])
 
@@ -114,34 +112,29 @@ class PowerEstimator(ErrorEstimator):
         """Maximize over all but the scale slopes."""
         sample, chart = objective.sample, objective.chart
         design, response = _rescaled(objective, response, slopes)
-        corners = chart.to_raw(
-            np.nan_to_num([chart.region.lower, chart.region.upper], posinf=1e3)
-        )
-        ranges = chart.laws(corners)[:, 0]
-        free = [each for each in self.spec.free if each.shape is POWER]
-        # Sigma falls steeply with the power, so its floor is no use here.
-        sigma = self.spec.parameters[0]
-        low, high = np.array(sigma.bounds if sigma.fixed is None else [sigma.fixed] * 2)
+        sigma, power = self.spec.parameters
+        # Sigma falls steeply with the power, so its usual floor is left out.
+        low, high = _range(sigma)
+        penalized = options.penalized and power.fixed is None
         fit = maximise_power_likelihood(
             design,
             response,
             sample.weights,
-            power_bounds=(ranges[0, SHAPES], ranges[1, SHAPES]),
+            power_bounds=_range(power),
             sigma_bounds=(low / chart.unit, high / chart.unit),
-            penalty=(lambda power: shape_penalty(free[0], power)[0])
-            if free and options.penalized
-            else None,
+            penalty=(lambda at: shape_penalty(power, at)[0]) if penalized else None,
             maxiter=max(options.maxiter, 1),
             n_starts=options.n_starts or 1,
             rng=options.seed,
             **(_BRIEF if brief else {}),
         )
-        raw = np.zeros((len(fit.coef), corners.shape[1]))
+        raw = np.zeros((len(fit.coef), chart.n_linear + SHAPES + 1))
         raw[:, : chart.n_coef], raw[:, chart.n_coef : chart.n_linear] = (
             fit.coef - shift,
             slopes,
         )
         laws = chart.laws(raw)[:, 0]
+        laws[:, WEIGHT] = 1.0
         laws[:, LOG_SIGMA], laws[:, SHAPES] = np.log(fit.sigma), fit.power
         return chart.from_raw(raw, None), fit.converged
 
@@ -182,6 +175,11 @@ class PowerEstimator(ErrorEstimator):
     @staticmethod
     def _powers(objective: Objective, u: Array) -> Array:
         return objective.chart.laws(objective.chart.to_raw(u))[:, 0, SHAPES]
+
+
+def _range(parameter: ErrorParameter) -> tuple[float, float]:
+    fixed = parameter.fixed
+    return parameter.bounds if fixed is None else (fixed, fixed)
 
 
 def _rescaled(

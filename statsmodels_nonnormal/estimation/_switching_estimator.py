@@ -31,7 +31,7 @@ from ._switching_likelihood import (
 )
 
 _FIRST = np.zeros(1, dtype=int)
-_RANDOM_STARTS = 16
+_RANDOM_STARTS = 32
 _THINNING = 20  # rows per row of the next smaller sample
 
 
@@ -131,8 +131,10 @@ class SwitchingSearch(Search):
         fan = rng.normal(size=lines.shape[1:]) * rng.random(lines.shape[2])
         fan -= fan.mean(axis=0)
         lines += spread[..., None] * fan / np.sqrt((fan**2).sum(axis=1).mean())
-        laws[..., WEIGHT] = 1 / len(fan)
-        laws[..., LOG_SIGMA] = np.log(0.7 * spread)
+        weights = rng.dirichlet(np.full(len(fan), 3.0))
+        lines -= (weights @ lines - lines.mean(axis=1))[:, None]
+        laws[..., WEIGHT] = weights
+        laws[..., LOG_SIGMA] = np.log(spread * np.sqrt(weights))
         return raw
 
 

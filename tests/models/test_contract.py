@@ -28,7 +28,8 @@ def test_fit_recovers_the_truth(entry):
     assert isinstance(res.model, GenericLikelihoodModel)
     assert isinstance(res._results, GenericLikelihoodModelResults)
     assert res.converged and res.at_bounds == []
-    assert (np.abs(res.params - entry.truth) < 4 * res.bse).all()
+    low, high = res.conf_int(1e-4).T.to_numpy()
+    assert ((low < entry.truth) & (entry.truth < high)).all()
     assert res.llf == res.model.loglike(res.params) >= res.model.loglike(entry.truth)
 
 
@@ -104,8 +105,12 @@ def test_covariances_invert_their_information(entry):
     rows = pd.concat([entry.draw()] * 100, ignore_index=True)
     rows["y"] = res.get_distribution(rows).rvs(random_state=5)
     scores = entry.build(rows).score_obs(params)
-    simulated = np.sqrt(np.diag(np.linalg.inv(scores.T @ scores / 100)))
-    assert_allclose(fits["expected"].bse, simulated, rtol=0.05)
+    simulated, stated = (
+        scores.T @ scores / 100,
+        np.linalg.inv(fits["expected"].cov_params()),
+    )
+    unit = np.sqrt(np.outer(np.diag(stated), np.diag(stated)))
+    assert_allclose(simulated / unit, stated / unit, atol=0.06)
 
 
 @for_each(lambda entry: entry.has_em)
@@ -187,7 +192,7 @@ def test_fixed_parameter_leaves_params_and_the_count(entry):
 def test_users_bound_is_kept_and_reported(entry):
     res = entry.shared_fit()
     name = res.params.index[-1]
-    low = res.params[name] * 1.2
+    low = res.params[name] + 0.2 * abs(res.params[name])
     model = entry.build(entry.draw(), bounds={name: (low, None)})
     with pytest.warns(ConvergenceWarning, match=f"On a bound: {name}") as caught:
         held = model.fit()

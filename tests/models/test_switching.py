@@ -1,0 +1,58 @@
+"""Switching regression."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import statsmodels_nonnormal.formula.api as smf
+from tests.catalogue import BY_NAME
+from tests.real_data import regression
+
+ENTRY = BY_NAME["switching"]
+
+
+@pytest.mark.parametrize("rng", [None, 1, 2, 3])
+def test_fit_of_the_athletes(rng):
+    res = smf.switching_regression(*regression("ais")).fit(rng=rng)
+    assert_allclose([res.llf, res.bic], [-561.2097, 1170.19], rtol=5e-6)
+    assert_allclose(
+        res.params.iloc[:6], [-0.826, 1.012, -0.195, 5.28, 1.862, -0.509], atol=2e-3
+    )
+    assert_allclose(res.components["sigma"] ** 2, [2.924, 15.961], atol=2e-3)
+    assert_allclose(res.components["weight"], [0.344, 0.656], atol=1e-3)
+
+
+def test_membership_and_prediction_follow_the_regimes():
+    res, data = ENTRY.shared_fit(), ENTRY.draw()
+    lines = res.model.exog @ res.params.to_numpy()[:6].reshape(2, 3).T
+    weights, sigmas = res.components[["weight", "sigma"]].to_numpy().T
+    joint = weights * stats.norm.pdf(data[["y"]].to_numpy(), lines, sigmas)
+    assert_allclose(
+        res.membership, joint / joint.sum(axis=1, keepdims=True), atol=1e-12
+    )
+    assert_allclose(res.predict(data), lines @ weights)
+    quantile = res.predict(data.iloc[:5], "quantile", q=0.3).to_numpy()[:, None]
+    assert_allclose(stats.norm.cdf(quantile, lines[:5], sigmas) @ weights, 0.3)
+
+
+def test_special_cases_never_fit_better():
+    data = ENTRY.draw(120)
+    parallel = BY_NAME["normal_mixture"].fit(data)
+    common, two = ENTRY.fit(data, common_scale=True), ENTRY.fit(data)
+    assert (
+        max(parallel.llf, common.llf) < two.llf <= ENTRY.fit(data, n_components=3).llf
+    )
+
+
+def test_large_sample_is_finished_on_all_rows():
+    res = ENTRY.fit(ENTRY.draw(20_000))
+    assert np.abs(res.model.score(res.params) * res.bse).max() < 1e-3
+    assert (np.abs(res.params - ENTRY.truth) < 4 * res.bse).all()
+
+
+def test_what_has_no_meaning_is_refused():
+    with pytest.raises(ValueError, match="no common residual"):
+        ENTRY.shared_fit().bootstrap(kind="residual")
+    with pytest.raises(ValueError, match="at least 2"):
+        ENTRY.build(ENTRY.draw(), n_components=1)
