@@ -189,3 +189,26 @@ def test_partial_residual_plot_has_the_fitted_slope():
     sm.graphics.plot_ccpr(res, "x", ax=ax)
     x, y = ax.lines[0].get_data()
     assert_allclose(y - res.params["x"] * x, res.resid)
+
+
+@pytest.mark.parametrize("solver", ["trust-exact", "BFGS", "l-bfgs-b"])
+def test_no_optimizer_drops_the_bounds(solver):
+    model = smf.student_t("y ~ x", DATA, bounds={"df": (10, 50)})
+    with pytest.warns(sm.tools.sm_exceptions.ConvergenceWarning, match="On a bound"):
+        res = model.fit(method="minimize", min_method=solver)
+    assert res.params["df"] == 10
+
+
+@pytest.mark.parametrize("option", [{"tol": 1e-3}, {"retall": True}, {"options": {}}])
+def test_options_that_statsmodels_would_ignore_are_refused(option):
+    with pytest.raises(TypeError, match=next(iter(option))):
+        gaussian("y ~ x", DATA).fit(method="minimize", **option)
+
+
+def test_bootstrap_resamples_the_offset_and_weights_with_their_rows():
+    data = DATA.assign(y=DATA.y + 100 * DATA.z, known=100 * DATA.z, w=4)
+    model = smf.student_t(
+        "y ~ x", data, offset="known", freq_weights="w", fixed={"df": 4}
+    )
+    res = model.fit(cov_type="HC0")
+    assert_allclose(res.bootstrap(100).bse, res.bse, rtol=0.25)
