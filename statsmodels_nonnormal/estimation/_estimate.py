@@ -24,6 +24,7 @@ class FitOptions:
     seed: int = 0
     disp: bool = False
     optimizer_options: Mapping[str, Any] = field(default_factory=dict)
+    n_jobs: int | None = 1
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,7 @@ class ErrorEstimator:
             options.seed,
             options.maxiter,
             data.pilot if sample is None else None,
+            options.n_jobs,
         )
 
     def fit(self, options: FitOptions, search: Search | None = None) -> Estimate:

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from .._parallel import run_tasks
 from .._typing import Array
 from ._bins import Bins, approach, onto_line
 from ._chart import Chart
@@ -30,6 +32,7 @@ _THOROUGH_ROWS = 30_000  # up to this, nested laws are also finished on all rows
 _FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
 _CLOSE = 0.5  # a lead on a stand-in family that the exact one may reverse
 _ROUND = 24
+_CHAINED = 4  # rounds that each build on the one before
 _DECISIVE = 25.0  # gain over one component less
 # (shift, widen, share) of the ways to split a component in two.
 _SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
@@ -54,6 +57,7 @@ class Search:
     seed: int = 0
     maxiter: int = 200
     known_pilot: Pilot | None = None
+    n_jobs: int | None = 1
     _found: dict[str, Optima] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -135,14 +139,22 @@ class Search:
         # Most small samples have a higher maximum with skew on its bound and a wall
         # against the extreme rows. One component goes there only if it is led there.
         walls_barred = spec.n_components == 1 and n_starts is None
-        while left > 0:
-            drawn = starts.random(_ROUND, rng, found.raw)[:, :left]
-            raw = np.concatenate([found.raw, drawn], axis=1)
-            known = np.arange(raw.shape[1]) < found.raw.shape[1]
-            entrants = Field(raw, known, ~known, known, walls_barred)
-            found = race(objective, entrants, self.maxiter)
-            left -= _ROUND
-        return found
+        sizes = [min(left - done, _ROUND) for done in range(0, left, _ROUND)]
+        stage = _Stage(objective, found, self.maxiter, walls_barred)
+        for size in sizes[:_CHAINED]:
+            drawn = starts.random(_ROUND, rng, stage.known.raw)[:, :size]
+            stage = stage._replace(known=stage.challenge(drawn))
+        # Later rounds all build on the same optima, so that workers can share them.
+        later = [
+            starts.random(_ROUND, rng, stage.known.raw)[:, :n] for n in sizes[_CHAINED:]
+        ]
+        if not later:
+            return stage.known
+        raw = np.hstack(
+            [f.raw for f in run_tasks(_Stage.challenge, stage, later, self.n_jobs)]
+        )
+        every = np.ones(raw.shape[1], dtype=bool)
+        return race(objective, Field(raw, every, ~every, every), self.maxiter)
 
     def _anchors(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
         """Return the best of each nested law, restated with the same likelihood."""
@@ -184,7 +196,7 @@ class Search:
         """
         if self.penalized:
             return 0
-        rounds = int(np.clip(1000 / self.sample.nobs[0], 1, 4))
+        rounds = int(np.clip(1000 / self.sample.nobs[0], 1, _CHAINED))
         if spec.n_components == 1:
             return _ROUND * rounds * spec.family.is_mixture
         return 0 if self._decisive(spec, found) else _ROUND * rounds
@@ -230,6 +242,21 @@ class Search:
             slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
         distance = np.hypot.reduce(np.r_[0.0, slopes / self.pilot.spread, scale_slopes])
         return bool(distance > 0.2)
+
+
+class _Stage(NamedTuple):
+    """The optima known so far, and what it takes to try more starts against them."""
+
+    objective: Objective
+    known: Optima
+    maxiter: int
+    walls_barred: bool
+
+    def challenge(self, drawn: Array) -> Optima:
+        raw = np.concatenate([self.known.raw, drawn], axis=1)
+        known = np.arange(raw.shape[1]) < self.known.raw.shape[1]
+        entrants = Field(raw, known, ~known, known, self.walls_barred)
+        return race(self.objective, entrants, self.maxiter)
 
 
 def _gaussian(least_squares: Array, nobs: Array) -> Optima:

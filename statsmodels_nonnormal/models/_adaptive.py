@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,11 +11,12 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
 from .._limits import MAX_STARTS
+from .._parallel import run_tasks
 from .._random import draw_seed
 from .._typing import Seed
 from ..diagnostics._normality import normality_test
 from ..estimation._cluster_start import cluster_start
-from ..estimation._estimate import Estimate, FitOptions
+from ..estimation._estimate import Estimate, Estimator, FitOptions
 from ..estimation._estimator import ErrorEstimator
 from ..estimation._search import Search
 from ..inference._criteria import CRITERIA
@@ -131,6 +131,7 @@ class AdaptiveModel(RegressionModel):
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
         disp: bool = False,
+        n_jobs: int | None = 1,
         **kwargs: Any,
     ) -> AdaptiveResultsWrapper:
         """Fit the candidates and combine them.
@@ -147,6 +148,8 @@ class AdaptiveModel(RegressionModel):
             every replicate.
         use_t : bool, optional
             Take p-values and intervals from the t law, which is the default.
+        n_jobs : int
+            The joblib workers that share the candidates. It does not change the result.
 
         Returns
         -------
@@ -173,8 +176,7 @@ class AdaptiveModel(RegressionModel):
         if self.strategy == "pretest":
             fits, pvalue = self._pretest(options)
         else:
-            fits = [self._attempt(model, options) for model in self._models]
-        self.__dict__.pop("_searches", None)
+            fits = _attempt(self._models, options, n_jobs)
         usable = [None if isinstance(fit, str) else fit for fit in fits]
         results = AdaptiveResults(self, combine(self, fits, pvalue), usable)
         results._set_covariance(request)
@@ -186,7 +188,7 @@ class AdaptiveModel(RegressionModel):
         self, options: FitOptions
     ) -> tuple[list[NonNormalResults | str], float]:
         gaussian, mixture = self._models
-        first = self._attempt(gaussian, options)
+        first = _attempt([gaussian], options)[0]
         if isinstance(first, str):
             return [first, first], np.nan
         # The paper's critical values are those of a plain sample.
@@ -196,31 +198,55 @@ class AdaptiveModel(RegressionModel):
             return [first, "not needed"], pvalue
         if mixture is not None and isinstance(mixture._estimator, ErrorEstimator):
             options = replace(options, start_params=cluster_start(mixture._estimator))
-        return [first, self._attempt(mixture, options)], pvalue
+        return [first, *_attempt([mixture], options)], pvalue
 
-    def _attempt(
-        self, model: ErrorModel | None, options: FitOptions
-    ) -> NonNormalResults | str:
-        """Return a candidate's fit, or why there is none."""
-        if model is None:
+
+@dataclass
+class _Fitter:
+    """Fits candidates by number; in one process they share the nested optima."""
+
+    estimators: list[Estimator | None]
+    options: FitOptions
+    keep_local: bool
+    searches: dict[int, Search] = field(default_factory=dict)
+
+    def fit(self, number: int) -> Any:
+        """Return an estimate, or why there is none."""
+        estimator = self.estimators[number]
+        if estimator is None:
             return "failed: too few rows"
         try:
-            estimate = self._estimate(model, options)
-            default = read_request(model, "nonrobust", None, False)
-            return model._results(estimate, options, default)
+            if type(estimator) is ErrorEstimator:
+                key = id(estimator.data)
+                if key not in self.searches:
+                    self.searches[key] = estimator.search(self.options)
+                found = estimator.fit(self.options, self.searches[key])
+            else:
+                found = estimator.fit(self.options)
         except (ValueError, ArithmeticError) as error:
             return f"failed: {error}"
+        # A worker must not send the data back inside the linearization.
+        return (
+            found
+            if self.keep_local
+            else (found.params, found.converged, found.iterations)
+        )
 
-    def _estimate(self, model: ErrorModel, options: FitOptions) -> Estimate:
-        estimator = model._estimator
-        if type(estimator) is not ErrorEstimator:
-            return estimator.fit(options)
-        # One search serves the laws that are nested in each other.
-        key = id(estimator.data), options.penalized, options.seed, options.maxiter
-        if key not in self._searches:
-            self._searches[key] = estimator.search(options)
-        return estimator.fit(options, self._searches[key])
 
-    @cached_property
-    def _searches(self) -> dict[Any, Search]:
-        return {}
+def _attempt(
+    models: list[ErrorModel | None], options: FitOptions, n_jobs: int | None = 1
+) -> list[NonNormalResults | str]:
+    """Return each candidate's fit, or why there is none."""
+    estimators = [model._estimator if model else None for model in models]
+    fitter = _Fitter(estimators, options, keep_local=n_jobs == 1)
+    outcomes = run_tasks(_Fitter.fit, fitter, range(len(models)), n_jobs)
+    fits = []
+    for model, found in zip(models, outcomes, strict=True):
+        if model is not None and not isinstance(found, str):
+            if not isinstance(found, Estimate):
+                local = model._estimator.linearize(found[0], options.penalized)
+                found = Estimate(found[0], found[1], found[2], local)
+            default = read_request(model, "nonrobust", None, False)
+            found = model._results(found, options, default)
+        fits.append(found)
+    return fits

@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
 from .._limits import MAX_STARTS
+from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
 from ..estimation._estimate import Estimate, Estimator, FitOptions
@@ -24,7 +25,7 @@ from ._results import NonNormalResults, NonNormalResultsWrapper
 
 _FIT_KEYWORDS = (
     *("start_params", "method", "maxiter", "penalized", "n_starts", "rng"),
-    *("cov_type", "cov_kwds", "use_t", "disp", "callback"),
+    *("cov_type", "cov_kwds", "use_t", "disp", "n_jobs", "callback"),
 )
 
 
@@ -136,6 +137,8 @@ class SingleLikelihoodModel(RegressionModel):
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = False,
         disp: bool = False,
+        *,
+        n_jobs: int | None = 1,
         **kwargs: Any,
     ) -> NonNormalResultsWrapper:
         """Estimate the parameters by maximum likelihood within their bounds.
@@ -171,6 +174,9 @@ class SingleLikelihoodModel(RegressionModel):
             Take p-values and intervals from the t rather than the normal law.
         disp : bool
             Print the optimizer's messages.
+        n_jobs : int
+            The joblib workers that share the starts beyond about the first hundred.
+            It does not change the result.
         **kwargs
             Options of the optimizer, such as ``gtol`` or ``min_method``.
 
@@ -187,6 +193,7 @@ class SingleLikelihoodModel(RegressionModel):
         check_choice("method", method, [*OPTIMIZER_KEYWORDS, *["em"] * self._has_em])
         valid = (*_FIT_KEYWORDS, *OPTIMIZER_KEYWORDS.get(method, ()))
         reject_unknown_keywords(kwargs, valid, f"fit(method={method!r})")
+        check_jobs(n_jobs)
         request = read_request(self, cov_type, cov_kwds, bool(use_t))
         if n_starts is not None:
             n_starts = check_count("n_starts", n_starts, 1, MAX_STARTS)
@@ -199,6 +206,7 @@ class SingleLikelihoodModel(RegressionModel):
             draw_seed(rng),
             bool(disp),
             kwargs,
+            n_jobs,
         )
         results = self._results(self._estimator.fit(options), options, request)
         if trouble := results._trouble():

@@ -1,0 +1,100 @@
+"""Workers change no result: joblib's processes, and a Dask cluster on loopback."""
+
+import logging
+import os
+import signal
+import threading
+import time
+
+import joblib
+import pytest
+from distributed import Client, LocalCluster
+from joblib.externals.loky import get_reusable_executor
+from numpy.testing import assert_allclose, assert_array_equal
+
+import statsmodels_nonnormal.formula.api as smf
+from tests.catalogue import BY_NAME
+
+ENTRY = BY_NAME["normal_mixture"]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": logging.CRITICAL,
+    }
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            scheduler_kwargs={"dashboard": False},
+            **options,
+        ) as cluster,
+        Client(cluster) as found,
+    ):
+        yield found
+
+
+def test_processes_give_the_serial_draws():
+    res = ENTRY.shared_fit()
+    try:
+        assert_array_equal(
+            res.bootstrap(600, n_jobs=2).params, res.bootstrap(600).params
+        )
+    finally:
+        get_reusable_executor().shutdown(wait=True)
+
+
+def test_dask_runs_starts_and_candidates(client):
+    data = BY_NAME["student_t"].draw(80)
+
+    def fits(n_jobs):
+        mixture = ENTRY.fit(data, fit_options={"n_starts": 170, "n_jobs": n_jobs})
+        return mixture.params, smf.adaptive("y ~ x", data).fit(n_jobs=n_jobs).conf_int()
+
+    with joblib.parallel_config(backend="dask"):
+        spread = fits(-1)
+    assert sum(
+        client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+    )
+    for ours, serial in zip(spread, fits(1), strict=True):
+        assert_allclose(ours, serial, rtol=1e-8)
+
+
+def test_dask_gets_the_data_once_and_survives_a_killed_worker(client, monkeypatch):
+    res, scattered, scatter = ENTRY.shared_fit(), [], Client.scatter
+
+    def counted(self, data, *args, **kwargs):
+        scattered.append(data)
+        return scatter(self, data, *args, **kwargs)
+
+    monkeypatch.setattr(Client, "scatter", counted)
+    serial = res.bootstrap(2500).params
+    with joblib.parallel_config(backend="dask"):
+        assert_array_equal(res.bootstrap(1000, n_jobs=-1).params, serial.iloc[:1000])
+    assert len(scattered) == 1
+
+    def progress(dask_worker):
+        return dask_worker.state.executed_count, os.getpid()
+
+    before, killed = client.run(progress), []
+
+    def kill_the_first_to_finish_a_task():
+        for _ in range(3000):
+            for address, (count, pid) in client.run(progress).items():
+                if count > before[address][0]:
+                    os.kill(pid, signal.SIGKILL)
+                    killed.append(time.monotonic())
+                    return
+            time.sleep(0.01)
+
+    killer = threading.Thread(target=kill_the_first_to_finish_a_task)
+    killer.start()
+    with joblib.parallel_config(backend="dask"):
+        draws = res.bootstrap(2500, n_jobs=-1).params
+    finished = time.monotonic()
+    killer.join()
+    assert killed and killed[0] < finished
+    assert_array_equal(draws, serial)
