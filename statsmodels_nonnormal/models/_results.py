@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ class NonNormalResults(
         Whether the fit was penalized.
     """
 
-    _survivors = ("llf", "_entropy", "_residual_shape")
+    _survivors: ClassVar[tuple[str, ...]] = ("llf", "_entropy", "_residual_shape")
 
     def __init__(
         self, model: Any, record: FitRecord, estimate: Estimate | None = None
