@@ -14,7 +14,7 @@ from ._links import LOG
 from ._normal import Normal, SkewNormal
 from ._penalties import log_normal_penalty
 from ._scale_mixture import SKEW
-from ._special import LOG_SQRT_2PI, normal_log_cdf
+from ._special import LOG_SQRT_2PI, SQRT_2_OVER_PI, normal_log_cdf
 
 ALPHA = Shape(
     "alpha",
@@ -114,6 +114,22 @@ class BimodalPowerNormal(_NumericalMoments):
 
     def nested(self) -> tuple[Family, ...]:
         return (SkewNormal(),)
+
+    def kink_inflation(self, shapes: Sequence[float], columns_per_row: float) -> float:
+        """Return by what factor the kink widens the variance of the coefficients.
+
+        Rows cross zero as the line moves, and each crossing makes the score jump.
+        That noise is to the score's own as jump**2 f(0) E|move| is to the
+        information. It fades only as the root of the rows, and counts twice because
+        the estimate both suffers it and seeks it out.
+        """
+        arrays = [np.array(value) for value in shapes]
+        _, mass, terms = self._on_nodes(arrays, 1)
+        information = mass @ terms.first[0] ** 2
+        height = np.exp(self.log_density(np.zeros(1), arrays, 0).value[0])
+        jump = 2 * (shapes[0] - 1) * SQRT_2_OVER_PI
+        move = SQRT_2_OVER_PI * np.sqrt(columns_per_row / information)
+        return float(1 + 2 * jump**2 * height * move / information)
 
     def for_search(self) -> Family:
         return replace(self, smoothing=0.02)

@@ -134,7 +134,7 @@ class BimodalPowerNormalModel(ErrorModel):
 
     They are ``sigma``, ``alpha`` and ``skew``. There are two modes if ``alpha > 1``,
     and ``fixed={"skew": 0}`` makes them equal. The density has a kink that the
-    Hessian cannot see, so the default standard errors use the expected information.
+    Hessian cannot see, so the default standard errors widen the expected information.
 
     Parameters
     ----------
@@ -148,3 +148,15 @@ class BimodalPowerNormalModel(ErrorModel):
 
     def _valid_information(self, params: Array) -> str:
         return "expected"
+
+    def _default_covariance(self, results: NonNormalResults) -> CovarianceRecord:
+        record = information_record(results, "expected")
+        (shapes,), count = self._law(results.params).shapes, len(self._coef_names)
+        factor = BimodalPowerNormal().kink_inflation(shapes, count / self.nobs)
+        factor *= self.nobs / max(self.df_resid, 1)
+        widen = np.where(np.arange(self.nparams) < count, np.sqrt(factor), 1.0)
+        description = record.description.replace(
+            "information,", "information, widened for the density's kink,"
+        )
+        matrix = record.matrix * np.outer(widen, widen)
+        return replace(record, matrix=matrix, description=description)
