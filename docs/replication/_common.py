@@ -26,6 +26,12 @@ def mean_error(values):
     return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
 
 
+def deviation_error(values):
+    """Return the Monte Carlo standard error of the standard deviation."""
+    squares = (values - np.mean(values, axis=0)) ** 2
+    return mean_error(squares) / (2 * np.std(values, axis=0, ddof=1))
+
+
 def rate_error(rate, nsamples):
     """Return the standard error of a proportion, which is not zero at 0 or 1."""
     shrunk = (rate * nsamples + 1) / (nsamples + 2)

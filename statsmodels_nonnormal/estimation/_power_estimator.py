@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -22,14 +23,15 @@ from ._search import Search
 from ._spec import ErrorParameter
 
 _FIRST = np.zeros(1, dtype=int)
-_BRIEF = {"enumeration": False, "n_vertices": 4}  # the search of a replicate
+_BRIEF: dict[str, Any] = {"enumeration": False, "n_vertices": 4}  # for a replicate
 
 
 class PowerEstimator(ErrorEstimator):
     """Leaves the coefficients to solvers that know about exactly fitted rows."""
 
     def fit(self, options: FitOptions, search: Search | None = None) -> Estimate:
-        objective, output = self.search(options).objective(self.spec), {}
+        objective = self.search(options).objective(self.spec)
+        output: dict[str, Any] = {}
         response, shift = self._response(objective, self.data.plain.endog)
         if options.start_params is None:
             u, converged = self._solve(objective, response, shift, options)

@@ -55,6 +55,9 @@ class ErrorSpec:
     @cached_property
     def parameters(self) -> list[ErrorParameter]:
         """All error parameters in their public order, the fixed ones too."""
+        return self._list_parameters()
+
+    def _list_parameters(self) -> list[ErrorParameter]:
         count, line = self.n_components, (-np.inf, np.inf)
         each: list[int | None] = [*range(count)] if count > 1 else [None]
         unit, positive = (0.0, 1.0), (0.0, np.inf)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +24,8 @@ from ._spec import ErrorParameter, ErrorSpec
 class SwitchingSpec(ErrorSpec):
     """The sigmas and weights of the regimes; their lines do the work of mu."""
 
-    @cached_property
-    def parameters(self) -> list[ErrorParameter]:
-        every = ErrorSpec.parameters.func(self)
+    def _list_parameters(self) -> list[ErrorParameter]:
+        every = super()._list_parameters()
         return [p for kind in ("sigma", "weight") for p in every if p.kind == kind]
 
 
@@ -83,7 +81,7 @@ def iterate_regimes(
 
 def _placement(chart: SwitchingChart) -> Array:
     """Map each regime's (coefficients, scale slopes, log sigma, weight) to raw."""
-    eye = np.eye(chart.n_linear + np.prod(chart.law_shape))
+    eye = np.eye(chart.n_linear + int(np.prod(chart.law_shape)))
     lines, laws = (
         chart.lines(eye).transpose(1, 2, 0),
         chart.laws(eye).transpose(1, 2, 0),

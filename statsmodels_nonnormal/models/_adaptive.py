@@ -38,6 +38,8 @@ _FIT_KEYWORDS = (
     "cov_type",
     "cov_kwds",
     "use_t",
+    "disp",
+    "n_jobs",
 )
 
 
