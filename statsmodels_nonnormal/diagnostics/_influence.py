@@ -88,6 +88,15 @@ class Influence:
     def __repr__(self) -> str:
         return f"<Influence of {len(self._fit.weights):,} rows: {self.method}>"
 
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith(("resid", "dffits")):
+            raise AttributeError(
+                f"{name} is not available: studentized residuals, which statsmodels' "
+                "influence plots and outlier test use, assume normal errors. Use the "
+                "result's plot_influence and resid_quantile."
+            )
+        return object.__getattribute__(self, name)
+
     @property
     def cooks_distance(self) -> Any:
         """The generalized Cook's distance of each row.

@@ -114,8 +114,9 @@ def solve_damped(matrix: Array, vector: Array) -> Array:
 
 def log_size(values: Array) -> Array:
     """Return ``log |values|``, hugely negative but finite at zero."""
+    logs = np.abs(values)
     with np.errstate(divide="ignore"):
-        logs = np.log(np.abs(values))
+        np.log(logs, out=logs)
     return np.maximum(logs, _LOG_ZERO, out=logs)
 
 

@@ -79,12 +79,21 @@ class LargeProblem:
         kept = score <= threshold + self.problem.noise(coef)[0]
         del score
         rows = np.flatnonzero(kept)
-        small = Problem(design, resid, weights).rows(rows)
-        radius = float(np.median(np.abs(small.response))) * 2
+        near = resid[:, rows]
+        radius = float(np.median(np.abs(near))) * 2
         resid[:, rows] = 0
-        if not resid[weights > 0].any():
-            return small, self.keys[:, rows], radius
+        small = [near, weights[:, rows], self.keys[:, rows]]
+        columns = np.empty((self.p, 0))
+        if resid[weights > 0].any():
+            columns, *made_up = self._stand_ins(resid, power, radius)
+            small = [np.hstack(pair) for pair in zip(small, made_up, strict=True)]
+        del resid
+        summary = Problem(np.hstack([design[:, rows], columns]), *small[:2])
+        return summary, small[2], radius
 
+    def _stand_ins(self, resid: Array, power: Array, radius: float) -> list[Array]:
+        """Return the design, response, weights and keys of the made-up rows."""
+        design, _, weights = self.problem
         height = np.abs(resid).max(where=weights > 0, initial=0)
         if power[0] < 2:
             height = max(typical_size(resid, weights)[0], 10 * radius)
@@ -99,12 +108,8 @@ class LargeProblem:
         # The symmetric root does not depend on the signs of the eigenvectors.
         spread = (vectors * np.sqrt(self.p * np.maximum(values, 0))) @ vectors.T
         ones = np.ones((1, 2 * self.p))
-        summary = Problem(
-            np.hstack([small.design, mean[:, None] + spread, mean[:, None] - spread]),
-            np.hstack([small.response, height * ones]),
-            np.hstack([small.weights, np.exp(log_loss) / ones.size * ones]),
-        )
-        return summary, np.hstack([self.keys[:, rows], ones]), radius
+        columns = np.hstack([mean[:, None] + spread, mean[:, None] - spread])
+        return [columns, height * ones, np.exp(log_loss) / ones.size * ones, ones]
 
     def solve(self, power: Array, start: Array | None, effort: Effort) -> PowerFit:
         """Minimise the loss; `start`, if given, is already near the minimum."""
@@ -117,6 +122,7 @@ class LargeProblem:
             sample = self.subsample(size, effort.seed)[0]
             rough = effort._replace(tol=1e-6)
             start = solve_convex(sample, power, sample.least_squares(), rough).coef
+            del sample
         if power[0] > 1:
             return self._refine(power, start, size, effort, on_vertices=False)
         rough = effort._replace(tol=1e-8)
@@ -173,6 +179,7 @@ class LargeProblem:
             small, _, radius = self.summarise(coef, power, size)
             width = radius / 8 + self.problem.noise(coef)[0]
             step = newton(small, power, np.zeros_like(coef), rough, width)[0]
+            del small
             # The summary holds only while few of the other rows change sign.
             overshoot = float(np.linalg.norm(step)) / (4 * width)
             coef = coef + step / max(overshoot, 1)

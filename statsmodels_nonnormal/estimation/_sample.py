@@ -115,7 +115,7 @@ class Units:
 def _triangle(columns: list[Array], weights: Array | None) -> Array:
     """Return R of the QR factors of the weighted columns, built chunk by chunk."""
     width, nrows = sum(len(block) for block in columns), columns[0].shape[1]
-    step = max(2048, 8 * width)
+    step = max(4 * _BLOCK_CELLS // width, 2048, 8 * width)
     triangle = np.zeros((width, width))
     for first in range(0, nrows, step):
         chunk = np.concatenate([block[:, first : first + step] for block in columns])

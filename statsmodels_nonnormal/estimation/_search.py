@@ -59,6 +59,7 @@ class Search:
     known_pilot: Pilot | None = None
     n_jobs: int | None = 1
     _found: dict[str, Optima] = field(default_factory=dict, init=False)
+    _charts: dict[str, Chart] = field(default_factory=dict, init=False)
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -73,14 +74,16 @@ class Search:
 
     def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
         """Return the objective of a law, in the easiest chart that is valid."""
-        sample = self.sample
-        n_scale = len(sample.exog_scale)
-        centred = sample.constant is None or n_scale > 0 or spec.restricts("mu")
-        floor = MIN_SIGMA * self.spread
-        chart = Chart(spec, len(sample.exog), n_scale, centred, self.unit, floor)
+        sample, key = self.sample, repr(spec)
+        if key not in self._charts:
+            sizes = len(sample.exog), len(sample.exog_scale)
+            centred = sample.constant is None or sizes[1] > 0 or spec.restricts("mu")
+            floor = MIN_SIGMA * self.spread
+            self._charts[key] = Chart(spec, *sizes, centred, self.unit, floor)
         sharpest = (spec.family, *spec.family.smoothings(sample.nrows))[-1]
         family = spec.family.for_search() if rough else sharpest
-        return Objective(chart, sample, family, self.spread if self.penalized else None)
+        penalty_scale = self.spread if self.penalized else None
+        return Objective(self._charts[key], sample, family, penalty_scale)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
         """Return each replicate's highest maximum, in the chart of `objective`."""

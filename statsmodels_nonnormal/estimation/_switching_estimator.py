@@ -32,6 +32,7 @@ from ._switching_likelihood import (
 
 _FIRST = np.zeros(1, dtype=int)
 _RANDOM_STARTS = 32
+_START_CELLS = 10**9  # starts times rows times squared columns; limits wide designs
 _THINNING = 20  # rows per row of the next smaller sample
 
 
@@ -75,9 +76,10 @@ class SwitchingSearch(Search):
         if count > 2:
             anchors.append(self._doubled(chart))
         rng = np.random.default_rng([self.seed, count])
+        cells = self.sample.nrows * len(self.sample.exog) ** 2
+        each = int(np.clip(_START_CELLS // cells, 2, _RANDOM_STARTS))
         drawn = [
-            self._random(chart, rng)
-            for _ in range(n_starts or _RANDOM_STARTS * (count - 1))
+            self._random(chart, rng) for _ in range(n_starts or each * (count - 1))
         ]
         raw = np.stack([*anchors, *drawn], axis=1)
         trusted = np.arange(raw.shape[1]) < len(anchors)

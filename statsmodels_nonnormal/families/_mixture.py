@@ -160,9 +160,7 @@ class Mixture:
         blocks[..., WEIGHT, WEIGHT] = -mass.sum(axis=-1) / self._laws[..., WEIGHT] ** 2
         for (a, b), second in terms.second.items():
             if a > 0:
-                total = (np.broadcast_to(second, z.shape)[:, :, None] @ column)[
-                    ..., 0, 0
-                ]
+                total = (second * mass).sum(axis=-1)
                 blocks[..., SHAPES + a - 1, SHAPES + b - 1] = total
                 blocks[..., SHAPES + b - 1, SHAPES + a - 1] = total
         return cross, blocks

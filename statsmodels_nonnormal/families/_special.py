@@ -43,14 +43,21 @@ def _student_log_constant(k: Array) -> Curve:
     digammas = special.psi(half + 0.5) - special.psi(half) - 0.5 / half
     trigammas = special.zeta(2, half + 0.5) - special.zeta(2, half) + 0.5 / half**2
     exact = special.gammaln(half + 0.5) - special.gammaln(half) - 0.5 * np.log(half)
+    curve = (
+        exact - LOG_SQRT_2PI,
+        -2 * half**2 * digammas,
+        4 * half**3 * (half * trigammas + 2 * digammas),
+    )
     small, k2 = k < 0.02, k * k
+    if not small.any():
+        return curve
     series = k * (-1 / 4 + k2 * (1 / 24 + k2 * (-1 / 20 + k2 * 17 / 112)))
     slope = -1 / 4 + k2 * (1 / 8 + k2 * (-1 / 4 + k2 * 17 / 16))
     bend = k * (1 / 4 + k2 * (-1 + k2 * 51 / 8))
     return (
-        np.where(small, series, exact) - LOG_SQRT_2PI,
-        np.where(small, slope, -2 * half**2 * digammas),
-        np.where(small, bend, 4 * half**3 * (half * trigammas + 2 * digammas)),
+        np.where(small, series - LOG_SQRT_2PI, curve[0]),
+        np.where(small, slope, curve[1]),
+        np.where(small, bend, curve[2]),
     )
 
 

@@ -119,7 +119,10 @@ class NonNormalResults(
 
     @cached_property
     def _entropy(self) -> float:
-        by_row = special.entr(np.asarray(self.membership)).sum(axis=1)
+        if self.model._spec.n_components == 1:
+            return 0.0
+        shares = self.model._estimator.memberships(self.params)
+        by_row = special.entr(shares, out=shares).sum(axis=1)
         return float(by_row @ self.model._regression.plain.weights[0])
 
     @property

@@ -1,4 +1,7 @@
-"""Time and memory on large data: ``python -m tests.benchmarks.large [scaling]``."""
+"""Time and memory on large data: ``python -m tests.benchmarks.large [part]``.
+
+A part is ``scaling``, ``dummies``, or the labels of some cases.
+"""
 
 import sys
 import warnings
@@ -80,26 +83,31 @@ def against_least_squares(nobs, columns, repeats, chosen=None):
 def scaling():
     print("Seconds and peak megabytes at 100,000, 1,000,000 and 10,000,000 rows")
     for label, model, draw in cases():
-        if label in ("skew_t(1)", "skew_t(2)", "power fixed at 1.5"):
+        if label in ("skew_t(1)", "skew_t(2)", "power fixed at 1.5", "adaptive"):
             for nobs in (10**5, 10**6, 10**7):
                 call = partial(fit, model, draw(nobs, 10))
                 memory, seconds = peak_bytes(call) / 1e6, median_seconds(call, 1)
                 print(f"{label:24}{nobs:12,}{seconds:8.2f}{memory:8.0f}", flush=True)
+
+
+def dummies():
+    print("100,000 rows, 200 dummy columns: time over OLS's")
     rng = np.random.default_rng(0)
     exog = np.eye(200)[rng.integers(200, size=100_000)]
-    data = exog @ rng.normal(size=200) + skewed_errors(100_000, 2), exog
-    ols = median_seconds(partial(least_squares, *data), 1)
-    for count in (1, 2):
-        model = partial(snn.SkewTModel, n_components=count)
-        ratio = median_seconds(partial(fit, model, data), 1) / ols
-        print(
-            f"skew_t({count}), 200 dummy columns, 100,000 rows: {ratio:.1f} times OLS"
-        )
+    line = exog @ rng.normal(size=200)
+    ols = median_seconds(partial(least_squares, line + rng.random(len(line)), exog), 3)
+    for label, model, draw in cases():
+        endog, narrow = draw(len(line), 2)
+        data = line + endog - narrow.sum(axis=1), exog
+        seconds = median_seconds(partial(fit, model, data), 1)
+        print(f"{label:32}{seconds:7.2f} s{seconds / ols:6.1f}", flush=True)
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "On a bound")
     if sys.argv[1:] == ["scaling"]:
         scaling()
+    elif sys.argv[1:] == ["dummies"]:
+        dummies()
     else:
         against_least_squares(1_000_000, 10, repeats=3, chosen=sys.argv[1:] or None)

@@ -92,7 +92,7 @@ def student():
             warnings.simplefilter("ignore")
             return TLinearModel(*data).fit(method="bfgs", disp=0).bse
 
-    for nobs, columns in [(500, 3), (500, 10), (100_000, 3)]:
+    for nobs, columns in [(500, 3), (500, 10), (100_000, 3), (100_000, 10)]:
         data = regression(np.random.default_rng(1).standard_t(4, nobs), columns)
         repeats = 21 if nobs < 1000 else 3
         ours = median_seconds(partial(fit, snn.StudentTModel, data), repeats)

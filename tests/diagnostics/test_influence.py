@@ -147,9 +147,6 @@ def test_arrays_give_arrays():
     assert found.relative_change([0])[0] == pytest.approx(expected, rel=1e-2)
 
 
-@pytest.mark.skipif(
-    not hasattr(snn, "BimodalPowerNormalModel"), reason="needs the bimodal model"
-)
 def test_the_56th_athlete_moves_the_bimodal_fit_most():
     model = snn.BimodalPowerNormalModel.from_formula(
         *regression("ais"), center="location"

@@ -48,6 +48,7 @@ def test_every_attribute_of_ols_is_there_or_refused_with_a_reason(name):
         (lambda res: sm.stats.anova_lm(res, res), "compare_lr_test"),
         (lambda res: res.HC3_se, "leverages"),
         (lambda res: res.outlier_test(), "resid_quantile"),
+        (lambda res: res.get_influence().resid_studentized, "plot_influence"),
         (lambda res: res.model.fit_regularized(), "penalized=True"),
         (lambda res: res.model.expandparams([1]), "fixed="),
         (lambda res: diagnostic.linear_reset(res), "linear regression"),

@@ -130,3 +130,16 @@ def test_default_intervals_cover(case):
         covered.append(low < 2 < high)
     print(f"{case}: {np.mean(covered):.1%} of {len(covered)}")
     assert 0.92 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.slow
+def test_a_rounded_peak_needs_the_bootstrap():
+    rng, covered = np.random.default_rng(1970), []
+    for _ in range(200):
+        with bounds_allowed():
+            res = snn.ExponentialPowerModel(*line_plus(rng.standard_t(3, 200))).fit()
+        errors = np.array([res.bse[1], res.bootstrap(60).bse[1]])
+        covered.append(abs(res.params[1] - 2) < 1.96 * errors)
+    default, bootstrap = np.mean(covered, axis=0)
+    print(f"t(3) errors: default {default:.1%}, bootstrap {bootstrap:.1%} of 200")
+    assert bootstrap > max(default, 0.9)

@@ -164,6 +164,17 @@ def test_committed_files_of_format_1_still_open(name):
     assert "cluster" in str(loaded.summary())
 
 
+def test_committed_adaptive_file_of_format_1_still_opens():
+    data = survey(60)
+    res = smf.adaptive("y ~ np.log(x) + C(g)", data).fit()
+    loaded = sm.load(SAVED / "format_1_adaptive.pickle")
+    assert_allclose(loaded.conf_int(), res.conf_int(), rtol=1e-3)
+    assert_allclose(loaded.candidates["bic"], res.candidates["bic"], rtol=1e-4)
+    assert_allclose(loaded.best.resid, res.best.resid, atol=1e-3)
+    ours, theirs = (r.get_prediction(data).summary_frame() for r in (loaded, res))
+    assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3)
+
+
 def test_a_newer_format_asks_for_an_upgrade():
     restore, (archive,) = survey_fit().__reduce__()
     with pytest.raises(ValueError, match=r"format 2 by a newer.*Upgrade"):
