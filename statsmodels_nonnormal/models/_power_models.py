@@ -45,12 +45,12 @@ class ExponentialPowerResults(NonNormalResults):
 
 @with_shared_sections
 class ExponentialPowerModel(ErrorModel):
-    """Linear regression whose errors have a density in proportion to exp(-|z|**power).
+    """Linear regression whose errors are peaked or flat, as one power decides.
 
-    The error parameters are ``sigma`` and ``power``. Power 2 is least squares and 1
-    is median regression; a large power suits bounded errors. Below 1 the fit passes
-    through as many rows as it has coefficients. Results have ``likelihood_gain``, the
-    likelihood per observation over that of least squares.
+    The density is in proportion to ``exp(-abs(error / sigma) ** power)``. Power 2 is
+    least squares and 1 is median regression; a large power suits bounded errors.
+    Below 1 the fit passes through as many rows as it has coefficients. Results have
+    ``likelihood_gain``, the likelihood per observation over that of least squares.
 
     Parameters
     ----------
