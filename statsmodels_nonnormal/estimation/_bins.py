@@ -9,9 +9,8 @@ from ..families._mixture import LOC, Mixture
 from ._chart import Chart
 from ._newton import maximize
 from ._objective import Objective
-from ._sample import Sample
+from ._sample import FIRST, Sample
 
-_FIRST = np.zeros(1, dtype=int)
 _CHUNK = 32_768
 _REACH = 40.0  # of asinh(error / spread); no float residual in standard units is beyond
 _FINE = 0.005
@@ -37,7 +36,7 @@ class Bins:
         sums = np.zeros((3, len(edges)))
         self._placed = []
         for first in range(0, rows.nrows, _CHUNK):
-            part = rows.part(_FIRST, slice(first, first + _CHUNK))
+            part = rows.part(FIRST, slice(first, first + _CHUNK))
             errors = part.errors(linear[None])[0][0]
             # Single precision is faster, and only decides between neighbouring bins.
             position = np.arcsinh((errors / spread).astype(np.float32)) / width + half
@@ -65,7 +64,7 @@ class Bins:
         level[self._used] -= tilt[self._used] * self._mean
         total = np.zeros(len(self._rows.exog))
         for i, (index, offsets) in enumerate(self._placed):
-            part = self._rows.part(_FIRST, slice(i * _CHUNK, (i + 1) * _CHUNK))
+            part = self._rows.part(FIRST, slice(i * _CHUNK, (i + 1) * _CHUNK))
             by_row = level.take(index) + tilt.take(index) * offsets
             total += part.exog @ (by_row * part.weights[0])
         return total
@@ -93,7 +92,7 @@ def approach(objective: Objective, u: Array, spread: float, maxiter: int) -> Arr
         bins = Bins(sample, line, spread, _FINE)
         law = Objective(on_bins, bins.sample, objective.family, objective.penalty_scale)
         start = on_bins.from_raw(np.r_[0.0, raw[chart.n_coef :]][None], np.ones(1))
-        state = maximize(law, start, _FIRST, maxiter, 1e-8)
+        state = maximize(law, start, FIRST, maxiter, 1e-8)
         if not state.value[0] > best - 1e-3:
             break
         best, binned = state.value[0], on_bins.to_raw(state.u)

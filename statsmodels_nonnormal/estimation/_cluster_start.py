@@ -13,9 +13,9 @@ from ._objective import Objective
 from ._public import to_public
 from ._race import in_order
 from ._residuals import Pilot
+from ._sample import FIRST
 from ._starts import Starts
 
-_FIRST = np.zeros(1, dtype=int)
 _EM_STEPS = 25  # enough to settle in a basin, whose top is then found faster
 
 
@@ -36,5 +36,5 @@ def cluster_start(estimator: ErrorEstimator) -> Array:
 def _run_em(objective: Objective, raw: Array) -> Array:
     u = objective.chart.from_raw(raw, objective.sample.constant)
     for _ in range(_EM_STEPS):
-        u = em_update(objective, u, _FIRST)
+        u = em_update(objective, u, FIRST)
     return objective.chart.to_raw(u)

@@ -16,6 +16,7 @@ from ..families._scale_mixture import SKEW
 from ._likelihood import iterate_blocks
 from ._newton import VERIFIED, Ascent, begin, maximize
 from ._objective import Objective
+from ._sample import FIRST
 
 Update = Callable[[Objective, Array, Array], Array]
 
@@ -123,29 +124,29 @@ def ecme(
     Parameters without a closed form climb the likelihood itself. Where a bound, a
     penalty or the centring cuts the closed-form update short, all of them do.
     """
-    chart, first = objective.chart, np.zeros(1, dtype=int)
+    chart = objective.chart
     open_form = np.zeros(chart.size, dtype=bool)
     open_form[chart.size - chart.n_scale :] = True
     for each in chart.spec.free:
         if each.shape not in (None, SKEW):
             open_form[chart.where(each.kind)] = True
-    state = maximize(objective, u, first, maxiter=0)
+    state = maximize(objective, u, FIRST, maxiter=0)
     path, stride = [float(state.value[0])], 1.0
     while state.shortfall[0] > 0.01 * VERIFIED and len(path) <= maxiter:
-        update = step(objective, state.u, first) - state.u
+        update = step(objective, state.u, FIRST) - state.u
         # Longer strides along the update cure most of EM's slowness.
         strides = np.array([[1.0], [stride], [4 * stride]])
         trials = objective.region.project(state.u + strides * update)
-        values = np.nan_to_num(objective(trials, first.repeat(3), 0).value, nan=-np.inf)
+        values = np.nan_to_num(objective(trials, FIRST.repeat(3), 0).value, nan=-np.inf)
         best = int(np.argmax(values))
         stride = min(max(2.0, (0.5, 1.0, 4.0)[best] * stride), 1e4)
         gain = values[best] - state.value[0]
         stuck = not gain > 1e-3 * min(state.shortfall[0], 1.0)
         if gain > 0:
-            state = begin(objective, trials[[best]], first)
+            state = begin(objective, trials[[best]], FIRST)
         if stuck or open_form.any():
-            maximize(objective, state, first, 3, movable=None if stuck else open_form)
-        maximize(objective, state, first, maxiter=0)
+            maximize(objective, state, FIRST, 3, movable=None if stuck else open_form)
+        maximize(objective, state, FIRST, maxiter=0)
         path.append(float(state.value[0]))
     state.iterations = len(path) - 1
     return state, path

@@ -24,11 +24,10 @@ from ._optimizers import conclude
 from ._public import from_public, public_jacobian, to_public
 from ._race import in_order
 from ._regression import Regression
-from ._sample import Sample
+from ._sample import FIRST, Sample
 from ._search import Search
 from ._spec import ErrorSpec
 
-_FIRST = np.zeros(1, dtype=int)
 _REFIT_TOLERANCE = 5e-7
 
 
@@ -64,7 +63,7 @@ class ErrorEstimator:
         else:
             u = self._point(objective, options.start_params)
             steps = 0 if options.method == "em" else options.maxiter
-            state = objective.climb(u, _FIRST, steps, 1e-6)
+            state = objective.climb(u, FIRST, steps, 1e-6)
         if not np.isfinite(state.value[0]):
             raise ValueError("The log-likelihood is not finite at the start values.")
         if options.method == "em":
@@ -76,7 +75,7 @@ class ErrorEstimator:
         raw = chart.to_raw(state.u)
         if self.spec.exchangeable and not np.array_equal(in_order(chart, raw), raw):
             u = chart.from_raw(in_order(chart, raw), objective.sample.constant)
-            moved = begin(objective, u, _FIRST)
+            moved = begin(objective, u, FIRST)
             state = replace(
                 moved, shortfall=state.shortfall, iterations=state.iterations
             )
@@ -115,7 +114,7 @@ class ErrorEstimator:
         if options.penalized:
             objective = self.search(options).objective(self.spec)
             raw = from_public(objective.chart, self._scaled, params)
-            height -= objective.penalty(raw[None], _FIRST)[0][0]
+            height -= objective.penalty(raw[None], FIRST)[0][0]
         return height, params, converged
 
     def _held_law(
@@ -137,11 +136,11 @@ class ErrorEstimator:
 
     def linearize(self, params: Array, penalized: bool) -> Linearization:
         objective = self.search(FitOptions(penalized=penalized)).objective(self.spec)
-        state = begin(objective, self._point(objective, params), _FIRST)
+        state = begin(objective, self._point(objective, params), FIRST)
         return self._linearize(objective, state)
 
     def derivatives(self, params: Array, order: int) -> tuple[float, Array, Array]:
-        value, score, hessian = self._public_objective(params[None], _FIRST, order)
+        value, score, hessian = self._public_objective(params[None], FIRST, order)
         return float(value[0]), score[0], hessian[0]
 
     def row_loglike(self, params: Array) -> Array:
@@ -223,13 +222,13 @@ class ErrorEstimator:
         if family.has_cusp:  # rows on the cusp make the Hessian useless as a scale
             typical = np.eye(len(hessian)) * sample.nobs[0]
         if objective.family != family:
-            hessian = replace(objective, family=family)(state.u, _FIRST).hessian[0]
+            hessian = replace(objective, family=family)(state.u, FIRST).hessian[0]
         basis = open_directions(chart.region, state.u[0], typical)
         to_raw = point.jacobian()[0].T @ basis
 
         def expected() -> Array:
             information = self._raw_expected(objective, raw)
-            information += np.diag(objective.penalty(point.raw, _FIRST)[2][0].clip(0))
+            information += np.diag(objective.penalty(point.raw, FIRST)[2][0].clip(0))
             return to_raw.T @ information @ to_raw
 
         def scores() -> Iterator[tuple[slice, Array]]:

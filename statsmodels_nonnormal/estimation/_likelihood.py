@@ -14,7 +14,7 @@ from .._typing import Array
 from ..families._base import Family
 from ..families._mixture import SHAPES, Mixture, Posterior
 from ._chart import Evaluation
-from ._sample import Sample
+from ._sample import FIRST, Sample
 
 
 class Block(NamedTuple):
@@ -104,14 +104,14 @@ def evaluate(
 
 def row_log_densities(family: Family, sample: Sample, raw: Array) -> Array:
     """Return each row's unweighted log-likelihood at one raw vector."""
-    blocks = iterate_blocks(family, sample, raw[None], np.zeros(1, int), 0)
+    blocks = iterate_blocks(family, sample, raw[None], FIRST, 0)
     return np.concatenate([block.log_density(block.posterior())[0] for block in blocks])
 
 
 def row_memberships(family: Family, sample: Sample, raw: Array) -> Array:
     """Return each row's posterior probabilities of the components."""
     parts = []
-    for block in iterate_blocks(family, sample, raw[None], np.zeros(1, int), 0):
+    for block in iterate_blocks(family, sample, raw[None], FIRST, 0):
         share = block.posterior().membership
         parts.append(np.ones(block.errors.T.shape) if share is None else share[0].T)
     return np.concatenate(parts)
@@ -121,7 +121,7 @@ def row_scores(
     family: Family, sample: Sample, raw: Array
 ) -> Iterator[tuple[slice, Array]]:
     """Yield chunks of rows with their unweighted scores, (raw parameter, row)."""
-    for block in iterate_blocks(family, sample, raw[None], np.zeros(1, int), 1):
+    for block in iterate_blocks(family, sample, raw[None], FIRST, 1):
         found = block.mixture.derivatives(block.posterior(), block.data.weights)
         linear = (block.descent() * -found.slope[:, None])[0]
         linear[len(sample.exog) :] -= block.data.exog_scale

@@ -14,6 +14,7 @@ from ._chart import Evaluation
 from ._covariance import open_directions
 from ._estimate import FitOptions
 from ._newton import VERIFIED, Ascent, Maximand, maximize
+from ._sample import FIRST
 
 # The keywords that statsmodels passes on to each of its optimizers.
 OPTIMIZER_KEYWORDS = {
@@ -34,7 +35,6 @@ OPTIMIZER_KEYWORDS = {
     ),
     "minimize": ("min_method", "gtol", "ftol", "xtol"),
 }
-_FIRST = np.zeros(1, dtype=int)
 _TOLERANCE = 1e-12
 
 
@@ -77,7 +77,7 @@ def conclude(
                 disp=options.disp,
                 callback=callback,
             )
-    return maximize(objective, problem.best, _FIRST, steps, tolerance), output
+    return maximize(objective, problem.best, FIRST, steps, tolerance), output
 
 
 class _Whitened:
@@ -107,7 +107,7 @@ class _Whitened:
     def _at(self, x: Array) -> Evaluation:
         if not np.array_equal(x, self._x):
             u = self._objective.region.project(self._origin + self._basis @ x)
-            self._x, self._found = np.array(x), self._objective(u, _FIRST)
+            self._x, self._found = np.array(x), self._objective(u, FIRST)
             value, gradient, hessian = self._found
             rounding = 1e-14 * abs(self._offset)
             if value[0] > self.best.value[0] - rounding and np.isfinite(hessian).all():

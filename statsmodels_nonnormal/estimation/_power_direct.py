@@ -17,7 +17,7 @@ _SEARCH_BUDGET = 100_000
 def solve_direct(
     problem: Problem, keys: Array, power: Array, start: Array, effort: Effort
 ) -> PowerFit:
-    """Minimise the loss from `start`; `keys` label the rows for random choices."""
+    """Minimize the loss from `start`; `keys` label the rows for random choices."""
     if not len(problem.design):
         return problem.evaluate(start, power, True)
     side = np.sign(power - 1)
@@ -44,7 +44,7 @@ def solve_direct(
 def solve_convex(
     problem: Problem, power: Array, start: Array, effort: Effort
 ) -> PowerFit:
-    """Minimise the loss at powers of 1 or more by Newton's method."""
+    """Minimize the loss at powers of 1 or more by Newton's method."""
     stage = 64.0
     while stage < power.max():
         start = newton(problem, np.minimum(power, stage), start, effort)[0]

@@ -18,11 +18,11 @@ from ._estimator import ErrorEstimator
 from ._newton import Ascent, begin, maximize
 from ._objective import Objective, shape_penalty
 from ._optimizers import conclude
-from ._power_solvers import maximise_power_likelihood, minimise_power_loss
+from ._power_solvers import maximize_power_likelihood, minimize_power_loss
+from ._sample import FIRST
 from ._search import Search
 from ._spec import ErrorParameter
 
-_FIRST = np.zeros(1, dtype=int)
 _BRIEF: dict[str, Any] = {"enumeration": False, "n_vertices": 4}  # for a replicate
 
 
@@ -38,7 +38,7 @@ class PowerEstimator(ErrorEstimator):
         else:
             u = self._point(objective, options.start_params)
             u, converged = self._alternate(objective, response, shift, u, options)
-        state = begin(objective, u, _FIRST)
+        state = begin(objective, u, FIRST)
         # As elsewhere, a fit that was cut off after one iteration is not verified.
         state.shortfall[:] = 0.0 if converged[0] and options.maxiter > 1 else np.inf
         if options.method != "newton" and self._powers(objective, u)[0] >= 2:
@@ -118,7 +118,7 @@ class PowerEstimator(ErrorEstimator):
         # Sigma falls steeply with the power, so its usual floor is left out.
         low, high = _range(sigma)
         penalized = options.penalized and power.fixed is None
-        fit = maximise_power_likelihood(
+        fit = maximize_power_likelihood(
             design,
             response,
             sample.weights,
@@ -155,7 +155,7 @@ class PowerEstimator(ErrorEstimator):
         smooth, solved = np.arange(chart.size) >= chart.n_coef, np.ones(1, dtype=bool)
         for _ in range(max(options.maxiter, 1)):
             state: Ascent = maximize(
-                objective, u, _FIRST, options.maxiter, movable=smooth
+                objective, u, FIRST, options.maxiter, movable=smooth
             )
             if state.value[0] < before + 1e-9 or not chart.n_coef:
                 return state.u, state.converged & solved
@@ -163,7 +163,7 @@ class PowerEstimator(ErrorEstimator):
             design, scaled = _rescaled(
                 objective, response, u[0, chart.size - chart.n_scale :]
             )
-            fit = minimise_power_loss(
+            fit = minimize_power_loss(
                 design,
                 scaled,
                 self._powers(objective, u),
@@ -223,7 +223,7 @@ def _simulated_ratio(power: float, rows: int, columns: int) -> float:
     design = np.vstack([np.ones(rows), rng.normal(size=(columns - 1, rows))])
     design = np.ascontiguousarray(np.linalg.qr(design.T)[0].T) * np.sqrt(rows)
     errors = ExponentialPower().rvs([power], nrep * rows, rng).reshape(nrep, rows)
-    fit = minimise_power_loss(design, errors / _median_size(power), power, **_BRIEF)
+    fit = minimize_power_loss(design, errors / _median_size(power), power, **_BRIEF)
     sigma = np.exp((fit.log_loss + np.log(power / rows)) / power)
     ratios = np.abs(fit.coef) * np.sqrt(rows) / (sigma * _median_size(power))[:, None]
     return float(np.quantile(ratios, 0.95) / special.ndtri(0.975))

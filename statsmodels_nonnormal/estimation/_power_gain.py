@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array
 from ._power_problem import BLOCK, Effort, Problem, blocks, row_keys
-from ._power_profile import Likelihood, maximise_large, maximise_profile
+from ._power_profile import Likelihood, maximize_large, maximize_profile
 from ._power_working_set import NEWTON_ROWS, LargeProblem
 
 # Thousands of samples make a simulated null, so each gets a short search.
@@ -40,8 +40,8 @@ def power_likelihood_ratio(resid: Array, basis: Array) -> Array:
         problem = Problem(design, response, np.broadcast_to(1.0, response.shape))
         keys = row_keys(problem)
         if large:
-            best = maximise_large(LargeProblem(problem, keys), _LIKELIHOOD, _EFFORT)
+            best = maximize_large(LargeProblem(problem, keys), _LIKELIHOOD, _EFFORT)
         else:
-            best = maximise_profile(problem, keys, _LIKELIHOOD, _EFFORT, screen=True)
+            best = maximize_profile(problem, keys, _LIKELIHOOD, _EFFORT, screen=True)
         values[block] = best.value
     return 2 * np.maximum(values - gaussian, 0)

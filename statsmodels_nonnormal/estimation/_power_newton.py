@@ -22,7 +22,7 @@ def newton(
     effort: Effort,
     fixed_width: float | None = None,
 ) -> tuple[Array, Array]:
-    """Return the minimising coefficients, and whether each problem converged.
+    """Return the minimizing coefficients, and whether each problem converged.
 
     Below power 2 the width shrinks with the steps, unless it is fixed, as it must
     be below power 1. The curvature there uses the signs that the last step predicted

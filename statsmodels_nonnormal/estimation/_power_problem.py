@@ -1,4 +1,4 @@
-"""A batch of problems ``minimise sum w |y - X b| ** power`` on one design."""
+"""A batch of problems ``minimize sum w |y - X b| ** power`` on one design."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Maximise the exponential power likelihood along its profile in the power."""
+"""Maximize the exponential power likelihood along its profile in the power."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -64,7 +64,7 @@ class Likelihood(NamedTuple):
         return np.unique(np.clip([low, *_ANCHORS, *extra, high], low, high))
 
 
-def maximise_profile(
+def maximize_profile(
     problem: Problem,
     keys: Array,
     likelihood: Likelihood,
@@ -165,7 +165,7 @@ def _interval_peaks(table: Point) -> tuple[Array, Array]:
 def best_power(
     problem: Problem, coef: Array, likelihood: Likelihood, anchors: Array
 ) -> Point:
-    """Maximise one problem's likelihood between `anchors`, at fixed coefficients."""
+    """Maximize one problem's likelihood between `anchors`, at fixed coefficients."""
     resid = problem.evaluate(coef, np.ones(1), True).resid
 
     def reprice(index: Array, power: Array, start: Array) -> Point:
@@ -176,7 +176,7 @@ def best_power(
     return _climb(points, reprice, likelihood.tol, _MAX_REFINEMENTS)
 
 
-def maximise_large(
+def maximize_large(
     large: LargeProblem, likelihood: Likelihood, effort: Effort
 ) -> Point:
     """Choose the mode on a subsample, then alternate coefficients and power."""
@@ -184,7 +184,7 @@ def maximise_large(
     likelihood = likelihood._replace(tol=max(likelihood.tol, 1e-10 * large.n))
     sample, keys = large.subsample(direct_rows(large.p) // 2, effort.seed)
     light = effort._replace(n_vertices=min(effort.n_vertices, 4))
-    start = maximise_profile(sample, keys, likelihood._replace(tol=0.01), light).coef
+    start = maximize_profile(sample, keys, likelihood._replace(tol=0.01), light).coef
     point = best_power(problem, start, likelihood._replace(tol=1.0), anchors)
 
     power, best, history = point.power, None, []

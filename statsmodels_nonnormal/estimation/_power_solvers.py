@@ -21,8 +21,8 @@ from ._power_profile import (
     Likelihood,
     Point,
     best_power,
-    maximise_large,
-    maximise_profile,
+    maximize_large,
+    maximize_profile,
 )
 from ._power_working_set import NEWTON_ROWS, LargeProblem, direct_rows
 from ._vertex_search import can_enumerate
@@ -41,7 +41,7 @@ class JointFit(NamedTuple):
     converged: Array
 
 
-def minimise_power_loss(
+def minimize_power_loss(
     design: Array,
     response: Array,
     power: float | Array,
@@ -54,7 +54,7 @@ def minimise_power_loss(
     enumeration: bool = True,
     n_vertices: int = _DEFAULT.n_vertices,
 ) -> PowerFit:
-    """Minimise ``sum(weights * abs(response - coef @ design) ** power)``.
+    """Minimize ``sum(weights * abs(response - coef @ design) ** power)``.
 
     Parameters
     ----------
@@ -110,7 +110,7 @@ def minimise_power_loss(
     return result if shape else result.take(0)
 
 
-def maximise_power_likelihood(
+def maximize_power_likelihood(
     design: Array,
     response: Array,
     weights: Array | None = None,
@@ -124,11 +124,11 @@ def maximise_power_likelihood(
     enumeration: bool = True,
     n_vertices: int = _DEFAULT.n_vertices,
 ) -> JointFit:
-    """Maximise the likelihood over the coefficients, sigma and the power.
+    """Maximize the likelihood over the coefficients, sigma and the power.
 
     Equal bounds fix a parameter. `weights` are frequencies. `penalty` is a smooth,
     elementwise function of the power, subtracted from the log-likelihood. The other
-    arguments and the shapes are those of `minimise_power_loss`.
+    arguments and the shapes are those of `minimize_power_loss`.
     """
     if not 0 < power_bounds[0] <= power_bounds[1] < np.inf:
         raise ValueError(
@@ -147,7 +147,7 @@ def maximise_power_likelihood(
     for index, part, keys in _parts(problem, direct_rows(p), power_bounds[0] <= 1):
         exact = power_bounds[0] >= 1 or (enumeration and can_enumerate(part))
         for seed in seeds[:1] if exact else seeds:
-            point = _maximise(part, keys, likelihood, effort._replace(seed=seed))
+            point = _maximize(part, keys, likelihood, effort._replace(seed=seed))
             better = point.value > value[index]
             rows = index[better]
             coef[rows], power[rows] = point.coef[better], point.power[better]
@@ -188,14 +188,14 @@ def _solve(
     return fit
 
 
-def _maximise(
+def _maximize(
     problem: Problem, keys: Array, likelihood: Likelihood, effort: Effort
 ) -> Point:
     direct = direct_rows(len(problem.design))
     if problem.response.shape[1] > direct:
-        best = maximise_large(LargeProblem(problem, keys), likelihood, effort)
+        best = maximize_large(LargeProblem(problem, keys), likelihood, effort)
     else:
-        best = maximise_profile(problem, keys, likelihood, effort)
+        best = maximize_profile(problem, keys, likelihood, effort)
     if likelihood.power_bounds[0] >= 1:
         return best
     plane = tied_plane(problem, best.coef)

@@ -57,7 +57,7 @@ class LargeProblem:
         )
         return sample, np.hstack([self.keys[:, rows], np.zeros((1, self.p))])
 
-    def summarise(
+    def summarize(
         self, coef: Array, power: Array, size: int
     ) -> tuple[Problem, Array, float]:
         """Return a small problem in the step from `coef`, its keys and its radius.
@@ -112,7 +112,7 @@ class LargeProblem:
         return [columns, height * ones, np.exp(log_loss) / ones.size * ones, ones]
 
     def solve(self, power: Array, start: Array | None, effort: Effort) -> PowerFit:
-        """Minimise the loss; `start`, if given, is already near the minimum."""
+        """Minimize the loss; `start`, if given, is already near the minimum."""
         if not self.p:
             return self.problem.evaluate(np.zeros((1, 0)), power, True)
         if power[0] < 1:
@@ -136,7 +136,7 @@ class LargeProblem:
         origin = np.zeros_like(coef)
         log_loss = self.problem.evaluate(coef, power, False).log_loss[0]
         for _ in range(min(effort.maxiter, _MAX_ROUNDS)):
-            small, keys, _ = self.summarise(coef, power, size)
+            small, keys, _ = self.summarize(coef, power, size)
             if on_vertices:
                 step = solve_direct(small, keys, power, origin, effort)
             else:
@@ -176,7 +176,7 @@ class LargeProblem:
         del sample
         size, repeats = self.n // 6, 3
         while size > direct_rows(self.p) // 2:
-            small, _, radius = self.summarise(coef, power, size)
+            small, _, radius = self.summarize(coef, power, size)
             width = radius / 8 + self.problem.noise(coef)[0]
             step = newton(small, power, np.zeros_like(coef), rough, width)[0]
             del small
@@ -198,7 +198,7 @@ class LargeProblem:
         return best
 
     def _search_near(self, power: Array, coef: Array, effort: Effort) -> PowerFit:
-        small, keys, _ = self.summarise(coef, power, direct_rows(self.p) // 2)
+        small, keys, _ = self.summarize(coef, power, direct_rows(self.p) // 2)
         origin = np.zeros_like(coef)
         before = self.problem.evaluate(coef, power, False).log_loss
         # A wide search may leave the region where the summary holds, and is futile

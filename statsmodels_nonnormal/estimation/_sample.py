@@ -11,6 +11,8 @@ from scipy import linalg
 
 from .._typing import Array
 
+FIRST = np.zeros(1, dtype=int)  # the replicates of a batch of one point
+
 _BLOCK_CELLS = 12_000  # keeps a block's temporaries in the processor's cache
 _COLLINEAR = 1e-11
 _EXACT_FIT = 1e-14

@@ -18,7 +18,7 @@ from ._newton import Ascent, maximize
 from ._objective import Objective
 from ._race import Field, Optima, race
 from ._regression import Regression
-from ._sample import Sample
+from ._sample import FIRST, Sample
 from ._search import MIN_SIGMA, Search
 from ._spec import ErrorSpec
 from ._switching_likelihood import (
@@ -30,7 +30,6 @@ from ._switching_likelihood import (
     switching_em_update,
 )
 
-_FIRST = np.zeros(1, dtype=int)
 _RANDOM_STARTS = 32
 _START_CELLS = 10**9  # starts times rows times squared columns; limits wide designs
 _THINNING = 20  # rows per row of the next smaller sample
@@ -67,7 +66,7 @@ class SwitchingSearch(Search):
         size = max(self.sample.nrows // _THINNING, self._enough_rows)
         smaller = replace(self, sample=_thinned(self.sample, size), known_pilot=None)
         start = smaller.best(spec, n_starts).u
-        return maximize(self.objective(spec), start, _FIRST, self.maxiter, 1e-6)
+        return maximize(self.objective(spec), start, FIRST, self.maxiter, 1e-6)
 
     def _explore(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         objective = self.objective(spec)
@@ -184,7 +183,7 @@ class SwitchingEstimator(ErrorEstimator):
     def _regimes(self, params: Array) -> Iterator[Regimes]:
         chart = self._public_objective.chart
         return iterate_regimes(
-            chart, self.data.plain, chart.to_raw(params[None]), _FIRST
+            chart, self.data.plain, chart.to_raw(params[None]), FIRST
         )
 
     def _raw_scores(
@@ -235,7 +234,7 @@ class SwitchingEstimator(ErrorEstimator):
         objective = turned.search(options).objective(self.spec)
         params = np.where(np.arange(len(start)) == index, value, start)
         u = turned._point(objective, params[order])
-        state = maximize(objective, u, _FIRST, options.maxiter, movable=order != index)
+        state = maximize(objective, u, FIRST, options.maxiter, movable=order != index)
         chart: Chart = objective.chart
         params[order] = turned._to_public(chart, chart.to_raw(state.u))[0]
         return params, bool(state.converged[0])

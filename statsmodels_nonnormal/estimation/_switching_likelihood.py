@@ -17,7 +17,7 @@ from ..families._mixture import LOG_SIGMA, WEIGHT, Mixture
 from ..families._normal import Normal
 from ._chart import Chart, Evaluation
 from ._objective import Objective
-from ._sample import Sample
+from ._sample import FIRST, Sample
 from ._spec import ErrorParameter, ErrorSpec
 
 
@@ -108,7 +108,7 @@ def regime_scores(
 ) -> Iterator[tuple[slice, Array]]:
     """Yield chunks of rows with their unweighted scores, (raw parameter, row)."""
     placement, first = _placement(chart).reshape(-1, len(raw)), 0
-    for block in iterate_regimes(chart, sample, raw[None], np.zeros(1, dtype=int)):
+    for block in iterate_regimes(chart, sample, raw[None], FIRST):
         own = _own_scores(block, chart.laws(raw[None])[..., WEIGHT])[0]
         scores = (own * block.membership[:, :, None]).reshape(len(placement), -1)
         yield slice(first, first + block.data.nrows), placement.T @ scores

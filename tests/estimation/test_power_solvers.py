@@ -10,8 +10,8 @@ from statsmodels_nonnormal.estimation._power_direct import solve_direct
 from statsmodels_nonnormal.estimation._power_gain import power_likelihood_ratio
 from statsmodels_nonnormal.estimation._power_problem import Effort, Problem, row_keys
 from statsmodels_nonnormal.estimation._power_solvers import (
-    maximise_power_likelihood,
-    minimise_power_loss,
+    maximize_power_likelihood,
+    minimize_power_loss,
 )
 
 
@@ -59,7 +59,7 @@ def test_enumerated_optima_of_real_data(name, expected, enumeration):
         endog, exog = data.data.foodexp.to_numpy(), data.data.income.to_numpy()
     powers = np.array([0.3, 0.5, 0.75, 1])
     design, spread = orthogonal(sm.add_constant(exog)), endog.std()
-    fit = minimise_power_loss(design, endog / spread, powers, enumeration=enumeration)
+    fit = minimize_power_loss(design, endog / spread, powers, enumeration=enumeration)
     found = [loglike(r * spread, t) for r, t in zip(fit.resid, powers, strict=True)]
     assert_allclose(found, expected, atol=1e-5, rtol=0)
     assert fit.converged.all()
@@ -70,7 +70,7 @@ def test_enumerated_optima_of_real_data(name, expected, enumeration):
 @pytest.mark.parametrize("power", [0.1, 0.3, 0.7])
 def test_vertices_match_brute_force(power, discrete, enumeration):
     design, response = sample(0, 20, 3, batch=(8,), discrete=discrete)
-    fit = minimise_power_loss(design, response, power, enumeration=enumeration)
+    fit = minimize_power_loss(design, response, power, enumeration=enumeration)
     assert_allclose(fit.loss, [brute_force(design, y, power) for y in response])
     assert ((fit.resid == 0).sum(axis=1) >= 3).all()
 
@@ -82,7 +82,7 @@ def test_hit_rate_of_the_search(n, p, discrete):
     hits = []
     for seed, (power, truth) in enumerate([(0.3, 2), (0.3, 0.5), (0.5, 1), (0.8, 1)]):
         design, response = sample(seed, n, p, truth, (40,), discrete)
-        fit = minimise_power_loss(design, response, power, enumeration=False)
+        fit = minimize_power_loss(design, response, power, enumeration=False)
         exact = [brute_force(design, y, power) for y in response]
         hits.extend(np.log(fit.loss / exact) * n / power < 1e-4)
     print(f"n={n} p={p} discrete={discrete}: {sum(hits)} of {len(hits)}")
@@ -97,7 +97,7 @@ def test_power_one_solves_the_linear_program(n, discrete):
     dual = optimize.linprog(
         -response, A_eq=design, b_eq=np.zeros(4), bounds=np.c_[-weights, weights]
     )
-    fit = minimise_power_loss(design, response, 1, weights)
+    fit = minimize_power_loss(design, response, 1, weights)
     assert fit.converged
     assert_allclose(fit.loss, -dual.fun, rtol=1e-10)
 
@@ -105,14 +105,14 @@ def test_power_one_solves_the_linear_program(n, discrete):
 def test_power_two_is_least_squares():
     design, response = sample(2, 50, 3)
     assert_allclose(
-        minimise_power_loss(design, response, 2).coef, design @ response / 50
+        minimize_power_loss(design, response, 2).coef, design @ response / 50
     )
 
 
 @pytest.mark.parametrize("power", [1.01, 1.5, 4, 50, 2000])
 def test_no_direct_search_improves_a_convex_fit(power):
     design, response = sample(3, 80, 2)
-    fit = minimise_power_loss(design, response, power)
+    fit = minimize_power_loss(design, response, power)
 
     def log_norm(coef):
         sizes = np.abs(response - coef @ design)
@@ -132,8 +132,8 @@ def test_weights_equal_repeated_and_shuffled_rows(power, n, discrete):
     rng = np.random.default_rng(4)
     weights = rng.integers(0, 4, n)
     rows = rng.permutation(np.repeat(np.arange(n), weights))
-    weighted = minimise_power_loss(design, response, power, weights)
-    repeated = minimise_power_loss(design[:, rows], -response[rows], power)
+    weighted = minimize_power_loss(design, response, power, weights)
+    repeated = minimize_power_loss(design[:, rows], -response[rows], power)
     assert_allclose(weighted.coef, -repeated.coef, atol=1e-6)
     assert_allclose(weighted.loss, repeated.loss)
 
@@ -144,18 +144,18 @@ def test_batch_of_weights_equals_single_fits(power):
     weights = np.random.default_rng(5).poisson(1, (5, 40))
     weights[2, 2:] = 0
     weights[2, :2] = 1
-    batch = minimise_power_loss(design, response, power, weights)
+    batch = minimize_power_loss(design, response, power, weights)
     assert batch.converged.tolist() == [True, True, False, True, True]
     assert np.isnan(batch.coef[2]).all()
     for k in (0, 4):
-        single = minimise_power_loss(design, response, power, weights[k])
+        single = minimize_power_loss(design, response, power, weights[k])
         assert_allclose(batch.coef[k], single.coef, atol=1e-8)
 
 
 def test_more_starts_never_lose():
     design, response = sample(6, 80, 6, 2, batch=(6,))
     losses = [
-        minimise_power_loss(design, response, 0.3, n_starts=k, rng=1, n_vertices=2).loss
+        minimize_power_loss(design, response, 0.3, n_starts=k, rng=1, n_vertices=2).loss
         for k in (1, 2, 5)
     ]
     assert (np.diff(losses, axis=0) <= 0).all()
@@ -164,8 +164,8 @@ def test_more_starts_never_lose():
 
 def test_start_at_a_vertex_is_never_lost():
     design, response = sample(6, 80, 6, 2, batch=(6,))
-    good = minimise_power_loss(design, response, 0.3)
-    again = minimise_power_loss(design, response, 0.3, start=good.coef, n_vertices=1)
+    good = minimize_power_loss(design, response, 0.3)
+    again = minimize_power_loss(design, response, 0.3, start=good.coef, n_vertices=1)
     assert (again.log_loss <= good.log_loss + 1e-12).all()
 
 
@@ -173,7 +173,7 @@ def test_start_at_a_vertex_is_never_lost():
 @pytest.mark.parametrize("power", [0.5, 1, 1.2, 20])
 def test_one_iteration_does_not_converge(power, n):
     design, response = sample(7, n, 5)
-    assert not minimise_power_loss(design, response, power, maxiter=1).converged
+    assert not minimize_power_loss(design, response, power, maxiter=1).converged
 
 
 @pytest.mark.parametrize("power", [1, 1.05, 3, 50])
@@ -182,7 +182,7 @@ def test_working_sets_reach_the_optimum_of_all_rows(power):
     problem = Problem(design, response[None], np.ones((1, 30_000)))
     start = problem.least_squares()
     exact = solve_direct(problem, row_keys(problem), np.array([power]), start, Effort())
-    fit = minimise_power_loss(design, response, power)
+    fit = minimize_power_loss(design, response, power)
     assert fit.converged
     assert_allclose(fit.log_loss, exact.log_loss[0], atol=1e-10, rtol=0)
 
@@ -191,19 +191,19 @@ def test_working_sets_reach_the_optimum_of_all_rows(power):
 def test_plane_through_many_tied_rows_is_found(n):
     design, response = sample(9, n, 8, 2)
     response[: 3 * n // 10] = response.mean()
-    fit = minimise_power_loss(design, response, 0.3)
+    fit = minimize_power_loss(design, response, 0.3)
     assert (fit.resid[: 3 * n // 10] == 0).all()
-    joint = maximise_power_likelihood(design, response, n_vertices=4)
+    joint = maximize_power_likelihood(design, response, n_vertices=4)
     assert joint.objective >= loglike(fit.resid, 0.3) - 1e-8
 
 
 @pytest.mark.parametrize("truth", [0.5, 1, 2, 10])
 def test_joint_fit_beats_a_grid_of_powers(truth):
     design, response = sample(10, 40, 2, truth, batch=(3,))
-    joint = maximise_power_likelihood(design, response)
+    joint = maximize_power_likelihood(design, response)
     powers = np.geomspace(0.3, 50, 40)
     for k, y in enumerate(response):
-        grid = minimise_power_loss(design, y, powers)
+        grid = minimize_power_loss(design, y, powers)
         assert joint.objective[k] > max(map(loglike, grid.resid, powers)) - 1e-8
         assert_allclose(joint.objective[k], loglike(joint.resid[k], joint.power[k]))
     assert joint.converged.all()
@@ -221,7 +221,7 @@ def test_joint_fit_with_bounds_and_penalty(sigma_bounds, n):
         resid, (sigma, power) = response - params[:2] @ design, params[2:]
         return penalty(power) - stats.gennorm.logpdf(resid, power, scale=sigma).sum()
 
-    fit = maximise_power_likelihood(
+    fit = maximize_power_likelihood(
         design, response, sigma_bounds=sigma_bounds, penalty=penalty
     )
     params = np.r_[fit.coef, fit.sigma, fit.power]
@@ -233,7 +233,7 @@ def test_joint_fit_with_bounds_and_penalty(sigma_bounds, n):
 
 @pytest.mark.parametrize("truth", [0.5, 1, 6])
 def test_large_joint_fit_recovers_the_power(truth):
-    fit = maximise_power_likelihood(*sample(12, 25_000, 3, truth))
+    fit = maximize_power_likelihood(*sample(12, 25_000, 3, truth))
     assert fit.converged
     assert_allclose(fit.power, truth, rtol=0.06)
 
@@ -249,14 +249,14 @@ def test_large_joint_fit_recovers_the_power(truth):
 )
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
-        minimise_power_loss(*sample(13, 10, 2), **arguments)
+        minimize_power_loss(*sample(13, 10, 2), **arguments)
 
 
 @pytest.mark.parametrize(("n", "p"), [(15, 2), (100, 3), (25_000, 2)])
 def test_gain_matches_the_joint_fit_in_any_units(n, p):
     design, response = sample(14, n, p, 1.5, batch=(6 if n < 1000 else 1,))
     resid = response - response @ design.T @ design / n
-    joint = maximise_power_likelihood(design, resid)
+    joint = maximize_power_likelihood(design, resid)
     expected = 2 * (joint.objective - [loglike(row, 2) for row in resid])
     gain = power_likelihood_ratio(1e200 * resid, design.T / np.sqrt(n))
     assert_allclose(gain, expected, atol=2e-3)
