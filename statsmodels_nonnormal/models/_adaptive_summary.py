@@ -11,7 +11,7 @@ from statsmodels.iolib.tableformatting import fmt_params
 
 from ._summary import SummaryMethods
 
-_FAR = 3.5  # standard errors of OLS
+_FAR = 3.5  # standard errors of the gap to OLS
 
 
 class AdaptiveSummary(SummaryMethods):
@@ -80,7 +80,6 @@ class AdaptiveSummary(SummaryMethods):
         ]
 
     def _notes(self) -> list[str]:
-        record, table = self._record, self.candidates
         notes = [
             self._covariance.description,
             "The gain is OLS's variance over ours: the factor by which OLS would need "
@@ -88,7 +87,7 @@ class AdaptiveSummary(SummaryMethods):
         ]
         notes += [
             f"{label} is {status}."
-            for label, status in table["status"].items()
+            for label, status in self.candidates["status"].items()
             if status.startswith("on")
         ]
         if not np.isfinite(self._best.error_dist.var()):
@@ -96,17 +95,21 @@ class AdaptiveSummary(SummaryMethods):
                 "The leading law has infinite variance, so the intercept, as a mean, "
                 "is poorly determined."
             )
-        errors = np.sqrt(np.maximum(record.ols_variances, self.bse**2))
-        if (np.abs(self.params - record.ols_params) > _FAR * errors).any():
+        if self._is_far_from_ols():
             notes.append(
                 "Some coefficients are further from those of OLS than chance allows. "
                 "Look for outliers, or for errors whose spread or shape depends on the "
                 "regressors: then the two estimate different lines, and scale_formula "
                 "or a transformed response may help."
             )
-        if self._residual_shape is not None:
-            notes.append("The normality lines describe the OLS residuals.")
-        return notes + self._trouble()
+        return notes + self._normality_notes() + self._trouble()
+
+    def _is_far_from_ols(self) -> bool:
+        """Hausman's contrast, with a floor where the variances are nearly equal."""
+        ours, theirs = self.bse**2, self._record.ols_variances
+        variances = np.maximum(theirs - ours, np.maximum(theirs, ours) / 4)
+        gaps = self.params - self._record.ols_params
+        return bool((gaps**2 > _FAR**2 * variances).any())
 
     def _trouble(self) -> list[str]:
         """Say what is wrong with the fit, if anything."""

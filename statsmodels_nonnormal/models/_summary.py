@@ -189,13 +189,19 @@ class SummaryMethods(BaseResults):
 
     def _notes(self) -> list[str]:
         notes = [self._covariance.description, *self.model._law_notes(self.params)]
-        if self._residual_shape is not None:
-            notes.append(
-                "The normality lines describe the OLS residuals, with "
-                f"{ResidualShape(*self._residual_shape).pvalue_method} p-values."
-            )
+        notes += self._normality_notes()
         trouble = self._trouble()
         return [*notes, " ".join(trouble)] if trouble else notes
+
+    def _normality_notes(self) -> list[str]:
+        if self._residual_shape is None:
+            return []
+        rows = " of the rows over their fitted scale" * bool(self.model._scale_names)
+        method = ResidualShape(*self._residual_shape).pvalue_method
+        return [
+            f"The normality lines describe the OLS residuals{rows}, with {method} "
+            "p-values."
+        ]
 
 
 def _interval_header(alpha: float) -> list[str]:

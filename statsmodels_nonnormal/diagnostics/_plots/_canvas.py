@@ -60,6 +60,8 @@ def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
     ax.set_title(title, fontsize="medium", parse_math=False)
     ax.set_xlabel(xlabel, parse_math=False)
     ax.set_ylabel(ylabel, parse_math=False)
+    if ax.get_xscale() == "linear" and max(map(abs, ax.get_xlim())) >= 1e4:
+        ax.locator_params(axis="x", nbins=5)  # long labels would run together
     ax.spines[["top", "right"]].set_visible(False)
     return ax.figure.figure  # the whole figure, also from a subfigure
 
