@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from _common import full_mode, generator, mean_error, print_comparison, rate_error
+from joblib import Parallel, delayed
 from scipy import optimize, signal
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
@@ -60,15 +61,16 @@ def draw(design, law, n, rng):
 
 
 def known_law(y, exog, law, start):
-    """Maximize the true likelihood, which owes nothing to the package."""
+    """Maximize the true likelihood over coefficients and scale, without the package."""
     _, log_density, mean, variance = LAWS[law]
 
-    def loss(coef):
-        value = log_density(mean + np.sqrt(variance) * (y - exog @ coef)).sum()
+    def loss(params):
+        z = mean + np.sqrt(variance) * (y - exog @ params[:-1]) / params[-1]
+        value = log_density(z).sum() - len(y) * np.log(params[-1])
         return -value if np.isfinite(value) else 1e100
 
     with np.errstate(all="ignore"):
-        return optimize.minimize(loss, start, method="Nelder-Mead").x
+        return optimize.minimize(loss, [*start, 1], method="Nelder-Mead").x[:-1]
 
 
 def estimates(y, exog, law, truth):
@@ -109,6 +111,8 @@ def rejections(y, exog):
 
 def cell(design, law, n, ntests, nfits):
     """Return a cell's means, their errors, and the errors that the paper's have."""
+    # A third component often ends on the variance ratio's bound.
+    warnings.simplefilter("ignore", ConvergenceWarning)
     rng = generator(design, law, n)
     samples = [draw(design, law, n, rng) for _ in range(ntests)]
     parts = []
@@ -156,9 +160,9 @@ def report(design, cells):
 
 if __name__ == "__main__":
     full = full_mode(__doc__)
-    # A third component often ends on the variance ratio's bound.
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    grid = list(product(LAWS, [25, 50, 100] if full else [50]))
-    counts = (1000, 200) if full else (20, 2)
+    grid = list(product(LAWS, [25, 50, 100] if full else [25]))
+    counts = (4000, 200) if full else (20, 2)
     for design in TRUTH:
-        report(design, {f"{law} {n}": cell(design, law, n, *counts) for law, n in grid})
+        jobs = (delayed(cell)(design, *each, *counts) for each in grid)
+        found = zip(grid, Parallel(-1 if full else 1)(jobs), strict=True)
+        report(design, {f"{law} {n}": figures for (law, n), figures in found})

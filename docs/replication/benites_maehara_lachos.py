@@ -151,6 +151,20 @@ def recovery(nsamples):
             )
 
 
+def stopping_early(nsamples):
+    """Show what becomes of the spread if EM starts at the truth and stops short."""
+    rng, start = generator("early"), [-1, -4, -3, 0.2, -4, 2**0.5, 2**0.5, 1, -4]
+    cycles = [2, 4, 8, 500]
+    values = np.empty((nsamples, len(NAMES), len(cycles)))
+    for sample in values:
+        model = snn.SkewNormalModel(*draw("SN", SCENARIOS[2], 500, rng), n_components=2)
+        for j, maxiter in enumerate(cycles):
+            sample[:, j] = in_papers_terms(model.fit(start, "em", maxiter))[0]
+    table = pd.DataFrame(values.std(axis=0, ddof=1), NAMES, cycles)
+    title = "Scenario 2, SN: standard deviation by cycles of EM from the truth"
+    print_comparison(title, table, error=deviation_error(values))
+
+
 def consistency(sizes, nsamples):
     variances, cells = (1.0, 0.5), list(product(LAWS, sizes))
     runs = [simulate(law, variances, n, nsamples)[:, 0] for law, n in cells]
@@ -212,6 +226,7 @@ if __name__ == "__main__":
     # The highest maxima of small samples often lie on a bound.
     warnings.simplefilter("ignore", ConvergenceWarning)
     horse_races([1, 2, 3, 4] if full else [1, 2])
-    recovery(100 if full else 2)
+    recovery(300 if full else 2)
+    stopping_early(100 if full else 2)
     consistency([100, 300, 1000] if full else [300], 100 if full else 2)
     robustness([1, 4, 7, 10] if full else [10], 50 if full else 2)

@@ -95,25 +95,36 @@ def draw_errors(rng, n, alpha, skew):
     return np.where(rng.uniform(size=n) < ndtr(skew * size), size, -size)
 
 
-def estimation_errors(skew, alpha, n, nsamples):
-    """Return estimates less the truth, a row per sample, and the fits' troubles."""
+def simulate(skew, alpha, n, nsamples):
+    """Return the errors of fits that climb from the truth and end within the bounds.
+
+    Every tenth also gets the default search: the second array has its gain in
+    likelihood, then its errors. Last comes the number of samples left out.
+    """
     rng = generator(skew, alpha, n)
     truth = [0.75, 2.25, 1, alpha] + ([skew] if skew else [])
     options = {"center": "location", "fixed": None if skew else {"skew": 0}}
-    errors, troubles = [], []
-    for _ in range(nsamples):
+    climbed, searched, skipped = [], [], 0
+    while len(climbed) < nsamples:
         exog = np.column_stack([np.ones(n), rng.uniform(size=n)])
         y = exog @ truth[:2] + draw_errors(rng, n, alpha, skew)
-        res = snn.BimodalPowerNormalModel(y, exog, **options).fit()
-        errors.append(res.params - truth)
-        troubles.append([not res.converged, "skew" in res.at_bounds])
-    return np.array(errors), np.sum(troubles, axis=0)
+        model = snn.BimodalPowerNormalModel(y, exog, **options)
+        near = model.fit(start_params=truth)
+        if near.at_bounds:
+            skipped += 1
+            continue
+        if len(climbed) % 10 == 0:
+            best = model.fit()
+            searched.append([best.llf - near.llf, *(best.params - truth)])
+        climbed.append(near.params - truth)
+    return np.array(climbed), np.array(searched), [skipped]
 
 
 def simulation_table(skew, cells, nsamples):
-    runs = [estimation_errors(skew, *cell, nsamples) for cell in cells]
-    errors = np.stack([errors for errors, _ in runs], axis=1)
-    failed, unbounded = sum(troubles for _, troubles in runs)
+    runs = [simulate(skew, *cell, nsamples) for cell in cells]
+    errors, searched, skipped = (
+        np.stack(part, axis=1) for part in zip(*runs, strict=True)
+    )
     paper = np.array(PAPER_SIMULATIONS[skew])[[CELLS.index(cell) for cell in cells]]
     labels = pd.Index([f"{alpha}, {n}" for alpha, n in cells], name="alpha, n")
 
@@ -124,7 +135,17 @@ def simulation_table(skew, cells, nsamples):
     bias, spread = errors.mean(axis=0), errors.std(axis=0, ddof=1)
     show("absolute bias", abs(bias), paper[:, ::2], mean_error(errors))
     show("standard deviation", spread, paper[:, 1::2], deviation_error(errors))
-    print(f"\nNot converged: {failed}. With skew on a bound: {unbounded}.")
+
+    most = skipped.max() / (skipped.max() + nsamples)
+    print(f"\nUp to {most:.0%} of a cell's samples ended on a bound and were left out.")
+    gain, near = searched[..., 0], errors[::10]
+    ratios = np.sqrt(((searched[..., 1:3] / spread[:, :2]) ** 2).mean(axis=(0, 1)))
+    ratios /= np.sqrt(((near[..., :2] / spread[:, :2]) ** 2).mean(axis=(0, 1)))
+    print(
+        f"Of {gain.size} default fits, {np.mean(gain > 0.1):.1%} are higher by over "
+        f"0.1 and {np.mean(gain < -0.1):.1%} lower. Their errors in b0 and b1 are "
+        f"{ratios[0]:.2f} and {ratios[1]:.2f} times as large."
+    )
 
 
 def athletes(nrep):
@@ -171,7 +192,7 @@ def athletes(nrep):
 if __name__ == "__main__":
     full = full_mode(__doc__)
     athletes(nrep=199 if full else 39)
-    # Small samples often end on a bound; the tables count them.
+    # Small samples often end on a bound.
     warnings.simplefilter("ignore", ConvergenceWarning)
     for skew in PAPER_SIMULATIONS:
-        simulation_table(skew, CELLS if full else CELLS[1::8], 100 if full else 4)
+        simulation_table(skew, CELLS if full else CELLS[1::8], 400 if full else 4)

@@ -5,36 +5,79 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from ._bins import onto_line
+from ..families._mixture import LOC
 from ._em import em_update
-from ._estimate import FitOptions
+from ._estimate import FitOptions, Refits
 from ._estimator import ErrorEstimator
+from ._newton import Ascent
 from ._objective import Objective
-from ._public import to_public
 from ._race import in_order
 from ._residuals import Pilot
-from ._sample import FIRST
+from ._search import Search
+from ._spec import ErrorSpec
 from ._starts import Starts
 
 _EM_STEPS = 25  # enough to settle in a basin, whose top is then found faster
 
 
 def cluster_start(estimator: ErrorEstimator) -> Array:
-    """Cluster the OLS residuals, fit the mixture to them by EM, then to the data."""
+    """Return the start as public parameters."""
     search, spec = estimator.search(FitOptions()), estimator.spec
-    line = np.zeros(search.pilot.linear.shape[1])  # OLS, in standard units
-    ones, sample = np.ones((1, search.sample.nrows)), search.sample
-    residuals = replace(sample, exog=ones, exog_scale=ones[:0], constant=np.ones(1))
+    chart = search.objective(spec).chart
+    raw = in_order(chart, chart.to_raw(_start(search, spec)))
+    return estimator._to_public(chart, raw)[0]
+
+
+def refit_from_clusters(
+    estimator: ErrorEstimator,
+    options: FitOptions,
+    endog: Array | None,
+    weights: Array | None,
+) -> Refits:
+    """Return the coefficients of replicates, each from its own start.
+
+    Climbing from the estimate instead would hide how much the start itself varies,
+    and give intervals that are too narrow.
+    """
+    own = _ClusterEstimator(estimator.data, estimator.spec)
+    fits = own.refit(None, options, endog, weights)
+    return fits._replace(params=fits.params[:, : len(own.data.plain.exog)])
+
+
+class _ClusterSearch(Search):
+    def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
+        u = _start(self, spec)
+        return self.objective(spec).climb(u, np.arange(len(u)), self.maxiter, 1e-6)
+
+
+class _ClusterEstimator(ErrorEstimator):
+    _search_type = _ClusterSearch
+
+
+def _start(search: Search, spec: ErrorSpec) -> Array:
+    """Cluster the OLS residuals, fit the mixture to them by EM, then to the data."""
+    sample, fitted = search.sample, search.pilot.least_squares
+    assert fitted is not None
+    coef, spread = fitted[:, :-1], fitted[:, -1]
+    ones = np.ones((1, sample.nrows))
+    residuals = replace(
+        sample,
+        endog=sample.endog - coef @ sample.exog,
+        exog=ones,
+        exog_scale=ones[:0],
+        constant=np.ones(1),
+    )
     alone = replace(search, sample=residuals).objective(spec)
-    starts = Starts(alone.chart, residuals, Pilot(np.zeros((1, 1)), np.ones(1)))
-    law = _run_em(alone, starts.clusters()[:, 0])
+    starts = Starts(alone.chart, residuals, Pilot(np.zeros((len(coef), 1)), spread))
+    law = alone.chart.to_raw(_run_em(alone, starts.clusters()[:, 0]))
     whole = search.objective(spec)
-    raw = _run_em(whole, onto_line(whole.chart, line, law[None])[0])
-    return to_public(whole.chart, estimator.data, in_order(whole.chart, raw))[0]
+    raw = np.hstack([coef, np.zeros((len(coef), whole.chart.n_scale)), law[:, 1:]])
+    whole.chart.laws(raw)[..., LOC] += law[:, :1]
+    return _run_em(whole, raw)
 
 
 def _run_em(objective: Objective, raw: Array) -> Array:
     u = objective.chart.from_raw(raw, objective.sample.constant)
     for _ in range(_EM_STEPS):
-        u = em_update(objective, u, FIRST)
-    return objective.chart.to_raw(u)
+        u = em_update(objective, u, np.arange(len(u)))
+    return u

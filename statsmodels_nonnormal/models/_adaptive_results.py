@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ import pandas as pd
 
 from .._arguments import check_choice
 from .._typing import Array
+from ..estimation._cluster_start import refit_from_clusters
 from ..families._distribution import Distribution
 from ..inference._averaging import CandidateRefitter
+from ..inference._bootstrap import Refitter
 from ..inference._comparison import criteria_table
 from ..inference._criteria import CRITERIA
 from ._adaptive_covariance import (
@@ -192,8 +194,13 @@ class AdaptiveResults(BootstrapMethods, PlotMethods, AdaptiveSummary, BaseResult
     def _least_squares_residuals(self) -> tuple[Array, Array]:
         return self._best._least_squares_residuals()
 
-    def _refitter(self) -> CandidateRefitter:
+    def _refitter(self) -> Refitter:
         record, model = self._record, self.model
+        if model.strategy == "pretest" and record.shares[1]:
+            best = self._best
+            return partial(
+                refit_from_clusters, best.model._estimator, best._record.options
+            )
         rivals = np.flatnonzero(record.weights > 1e-12)
         fits = [fit for j, fit in enumerate(self._fits) if fit and j in rivals]
         llf, score = record.criteria[rivals][

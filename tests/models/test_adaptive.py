@@ -88,6 +88,17 @@ def test_pretest_keeps_ols_or_bootstraps_two_components():
     assert "percentile" in str(mixed.summary())
 
 
+def test_pretest_replicates_repeat_the_whole_procedure():
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(30), rng.normal(size=30)])
+    endog, counts = rng.lognormal(size=30), rng.multinomial(30, np.full(30, 1 / 30), 8)
+    res = snn.AdaptiveModel(endog, exog, strategy="pretest").fit(cov_type="opg")
+    for row, refit in zip(counts, res._refitter()(None, counts).params, strict=True):
+        data = endog.repeat(row), exog.repeat(row, axis=0)
+        alone = snn.AdaptiveModel(*data, strategy="pretest").fit(cov_type="opg")
+        assert_allclose(refit, alone.params, atol=1e-3)
+
+
 def test_failed_candidate_is_reported():
     model = smf.adaptive(
         FORMULA, SKEWED.iloc[:12], candidates=["gaussian", ("skew_t", 4)]
