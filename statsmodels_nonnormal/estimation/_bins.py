@@ -38,8 +38,7 @@ class Bins:
         for first in range(0, rows.nrows, _CHUNK):
             part = rows.part(FIRST, slice(first, first + _CHUNK))
             errors = part.errors(linear[None])[0][0]
-            # Single precision is faster, and only decides between neighbouring bins.
-            position = np.arcsinh((errors / spread).astype(np.float32)) / width + half
+            position = _rough_arcsinh(errors / spread) / width + half
             index = position.clip(0, 2 * half).astype(np.intp)
             errors -= edges.take(index)
             term = np.ascontiguousarray(part.weights[0])
@@ -68,6 +67,12 @@ class Bins:
             by_row = level.take(index) + tilt.take(index) * offsets
             total += part.exog @ (by_row * part.weights[0])
         return total
+
+
+def _rough_arcsinh(x: Array) -> Array:
+    """Several times faster than NumPy's, and good enough to choose a bin."""
+    x = x.astype(np.float32)
+    return np.copysign(np.log(np.abs(x) + np.sqrt(1 + x * x)), x)
 
 
 def onto_line(chart: Chart, linear: Array, binned: Array) -> Array:

@@ -243,10 +243,8 @@ class Starts:
     def _middle_and_width(self, laws: Array) -> tuple[Array, Array]:
         flat = laws.reshape(-1, *laws.shape[-2:])
         found = self._family.middle_and_width(shape_columns(self._family, flat))
-        middle, width = (
-            np.broadcast_to(each, (*flat.shape[:2], 1)).reshape(laws.shape[:-1])
-            for each in found
-        )
+        blank = np.zeros((*flat.shape[:2], 1))
+        middle, width = ((blank + each).reshape(laws.shape[:-1]) for each in found)
         return middle, width
 
     def _place(self, laws: Array) -> Array:

@@ -3,6 +3,7 @@
 The parts named after R packages need ``Rscript`` and those packages.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -55,7 +56,9 @@ def against_r(peer, label, model, data, repeats=3):
             path,
             str(repeats),
         ]
-        seconds, llf = map(float, subprocess.check_output(command).split())
+        seconds, llf = map(
+            float, subprocess.check_output(command, stderr=subprocess.DEVNULL).split()
+        )
     ratio = seconds / median_seconds(partial(fit, model, data), 5)
     gain = model(*data).fit().llf - llf
     print(
@@ -134,6 +137,7 @@ def bootstrap():
 
 
 def imports():
+    compileall.compile_dir(Path(snn.__file__).parent, quiet=1)  # as pip does
     code = (
         "from time import process_time as now; start = now()\n"
         "import statsmodels.formula.api; middle = now()\n"
