@@ -200,10 +200,10 @@ def simulated_variance(power: float, nobs: int, n_coef: int) -> float:
 
     It comes from fits to errors of this law on random designs with as many rows
     per column, and makes normal 95% intervals cover in them. Those fits see at
-    most 250 rows per column, so with more v is on the safe side.
+    most 200 rows per column, so with more v is on the safe side.
     """
     columns = min(n_coef, 3)
-    rows = round(min(nobs / n_coef, 250) * columns)
+    rows = round(min(nobs / n_coef, 200) * columns)
     # Interpolating between fixed powers lets fits share the simulations.
     below, share = divmod(np.log(power) / np.log(1.15), 1)
     ratios = [_simulated_ratio(1.15 ** (below + i), rows, columns) for i in (0, 1)]
@@ -223,7 +223,9 @@ def _simulated_ratio(power: float, rows: int, columns: int) -> float:
     design = np.vstack([np.ones(rows), rng.normal(size=(columns - 1, rows))])
     design = np.ascontiguousarray(np.linalg.qr(design.T)[0].T) * np.sqrt(rows)
     errors = ExponentialPower().rvs([power], nrep * rows, rng).reshape(nrep, rows)
-    fit = minimize_power_loss(design, errors / _median_size(power), power, **_BRIEF)
+    # With many rows further starts hardly change the scatter, and cost seconds.
+    effort = _BRIEF if rows <= 200 else _BRIEF | {"n_vertices": 1}
+    fit = minimize_power_loss(design, errors / _median_size(power), power, **effort)
     sigma = np.exp((fit.log_loss + np.log(power / rows)) / power)
     ratios = np.abs(fit.coef) * np.sqrt(rows) / (sigma * _median_size(power))[:, None]
     return float(np.quantile(ratios, 0.95) / special.ndtri(0.975))

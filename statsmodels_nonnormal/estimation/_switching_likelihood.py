@@ -103,6 +103,11 @@ def _own_scores(block: Regimes, weights: Array) -> tuple[Array, Array, Array]:
     )
 
 
+def _square(rows: Array) -> Array:
+    """Return a product with its own transpose, which BLAS does in half the time."""
+    return rows @ rows.swapaxes(-1, -2)
+
+
 def regime_scores(
     chart: SwitchingChart, sample: Sample, raw: Array
 ) -> Iterator[tuple[slice, Array]]:
@@ -135,21 +140,20 @@ class SwitchingObjective(Objective):
             shares = chart.laws(raw)[members, :, WEIGHT]
             own, line, scale = _own_scores(block, shares)
             mass = (weights[:, None] * block.membership)[:, :, None]
-            weighted = own * mass
-            flat = weighted.reshape(len(own), count * size, -1)
-            gradient[members] += flat.sum(axis=2)
+            gradient[members] += (own @ mass.swapaxes(2, 3)).reshape(len(own), -1)
             if order == 1:
                 continue
-            scores = (own * block.membership[:, :, None]).reshape(flat.shape)
-            between[members] -= flat @ scores.swapaxes(1, 2)
+            root = np.sqrt(mass)
+            scores = own * (root * np.sqrt(block.membership[:, :, None]))
+            between[members] -= _square(scores.reshape(len(own), count * size, -1))
             # A regime's own Hessian is -(m + 2 z a)(m + 2 z a)' + 2 z**2 a a', for
             # its row m of the line and the row a of the scale.
             stretch = block.z[:, :, None] * scale
             both = np.concatenate([line, 2 * stretch], axis=2)
             part, spread = within[members], slice(line.shape[2], -1)
-            part += weighted @ own.swapaxes(2, 3)
-            part[..., :-1, :-1] -= (both * mass) @ both.swapaxes(2, 3)
-            part[..., spread, spread] += 2 * (stretch * mass) @ stretch.swapaxes(2, 3)
+            part += _square(own * root)
+            part[..., :-1, :-1] -= _square(both * root)
+            part[..., spread, spread] += 2 * _square(stretch * root)
             part[..., -1, -1] -= mass.sum(axis=(2, 3)) / shares**2
         to_raw = placement.reshape(count * size, -1)
         hessian = to_raw.T @ between @ to_raw

@@ -1,6 +1,6 @@
-"""Time and memory on large data: ``python -m tests.benchmarks.large [part]``.
+"""Time and memory on large data: ``python -m tests.benchmarks.large``.
 
-A part is ``scaling``, ``dummies``, or the labels of some cases.
+Its arguments are ``scaling``, or ``[dummies] [label ...]`` for some of the cases.
 """
 
 import sys
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 import statsmodels_nonnormal as snn
+from statsmodels_nonnormal.estimation._power_estimator import _simulated_ratio
 from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal
 from tests.benchmarks.timing import (
     least_squares,
@@ -64,6 +65,7 @@ def cases():
 
 
 def fit(model, data):
+    _simulated_ratio.cache_clear()  # time a first fit, with its simulated errors
     res = model(*data).fit()
     assert res.converged
     return res.bse
@@ -90,13 +92,15 @@ def scaling():
                 print(f"{label:24}{nobs:12,}{seconds:8.2f}{memory:8.0f}", flush=True)
 
 
-def dummies():
+def dummies(chosen):
     print("100,000 rows, 200 dummy columns: time over OLS's")
     rng = np.random.default_rng(0)
     exog = np.eye(200)[rng.integers(200, size=100_000)]
     line = exog @ rng.normal(size=200)
     ols = median_seconds(partial(least_squares, line + rng.random(len(line)), exog), 3)
     for label, model, draw in cases():
+        if chosen and label not in chosen:
+            continue
         endog, narrow = draw(len(line), 2)
         data = line + endog - narrow.sum(axis=1), exog
         seconds = median_seconds(partial(fit, model, data), 1)
@@ -107,7 +111,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "On a bound")
     if sys.argv[1:] == ["scaling"]:
         scaling()
-    elif sys.argv[1:] == ["dummies"]:
-        dummies()
+    elif sys.argv[1:2] == ["dummies"]:
+        dummies(sys.argv[2:])
     else:
         against_least_squares(1_000_000, 10, repeats=3, chosen=sys.argv[1:] or None)
