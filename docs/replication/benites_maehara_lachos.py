@@ -218,6 +218,7 @@ def horse_races(counts):
     bic = table(lambda own: {g: fit.bic for g, fit in own.items()})
     print_comparison("Table 3: BIC by components", bic, digits=1)
     print_comparison("Table 2", table(lambda own: own[2].params.iloc[:3]), paper)
+    print()
     print(table(lambda own: {"on a bound": ", ".join(own[2].at_bounds)}))
 
 
