@@ -22,7 +22,7 @@ ENTRY = BY_NAME["normal_mixture"]
 def client():
     options = {
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",  # None would still claim a fixed port
         "silence_logs": logging.CRITICAL,
     }
     with (
@@ -71,7 +71,7 @@ def test_dask_gets_the_data_once_and_survives_a_killed_worker(client, monkeypatc
         return scatter(self, data, *args, **kwargs)
 
     monkeypatch.setattr(Client, "scatter", counted)
-    serial = res.bootstrap(2500).params
+    serial = res.bootstrap(6000).params
     with joblib.parallel_config(backend="dask"):
         assert_array_equal(res.bootstrap(1000, n_jobs=-1).params, serial.iloc[:1000])
     assert len(scattered) == 1
@@ -93,7 +93,7 @@ def test_dask_gets_the_data_once_and_survives_a_killed_worker(client, monkeypatc
     killer = threading.Thread(target=kill_the_first_to_finish_a_task)
     killer.start()
     with joblib.parallel_config(backend="dask"):
-        draws = res.bootstrap(2500, n_jobs=-1).params
+        draws = res.bootstrap(6000, n_jobs=-1).params
     finished = time.monotonic()
     killer.join()
     assert killed and killed[0] < finished
