@@ -132,8 +132,10 @@ for path in sys.argv[1:]:
     print(res.llf, *res.get_prediction({new}).summary_frame().values[0])
 """
     paths = [tmp_path / "whole", tmp_path / "small"]
+    # Warnings are errors, but for those of importing statsmodels 0.14 itself.
+    strict = ["-Werror", "-Wignore:Substitution is dep", "-Wignore:Appender is dep"]
     output = subprocess.check_output(
-        [sys.executable, "-W", "error", "-c", script, *paths],
+        [sys.executable, *strict, "-c", script, *paths],
         cwd=Path(snn.__file__).parents[1],
     )
     expected = [res.llf, *res.get_prediction(new).summary_frame().values[0]]
