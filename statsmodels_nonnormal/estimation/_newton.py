@@ -95,24 +95,31 @@ def maximize(
     state = start if isinstance(start, Ascent) else begin(objective, start, replicates)
     region = objective.region
     damping = np.zeros(len(state.u))
-    todo = np.flatnonzero(np.isfinite(state.value))
+    active = np.flatnonzero(np.isfinite(state.value))
     for iteration in range(maxiter + 1):
-        if not len(todo):
+        if not len(active):
             break
-        u, value = state.u[todo], state.value[todo]
+        u, value = state.u[active], state.value[active]
         slack = region.slack(u)
-        gradient, hessian = state.gradient[todo], state.hessian[todo]
+        gradient, hessian = state.gradient[active], state.hessian[active]
         if movable is not None:
             gradient, hessian = gradient * movable, hessian * np.outer(movable, movable)
-        proposal = _propose(region, gradient, hessian, slack < TOUCHING, damping[todo])
-        state.shortfall[todo] = proposal.shortfall
+        proposal = _propose(
+            region, gradient, hessian, slack < TOUCHING, damping[active]
+        )
+        state.shortfall[active] = proposal.shortfall
         going = proposal.shortfall > tolerance
         if abandon is not None:
-            going &= ~abandon(state)[todo]
+            going &= ~abandon(state)[active]
         if iteration == maxiter or not going.any():
             break
         if not going.all():
-            todo, u, value, slack = todo[going], u[going], value[going], slack[going]
+            active, u, value, slack = (
+                active[going],
+                u[going],
+                value[going],
+                slack[going],
+            )
             proposal = _Proposal(*(part[going] for part in proposal))
         state.iterations += 1
 
@@ -122,24 +129,24 @@ def maximize(
         blocked = (closing / np.maximum(slack, TOUCHING)).max(axis=1, initial=1.0)
         fraction = np.minimum(reach, 1 / blocked)
         trial = region.project(u + fraction[:, None] * step)
-        found = objective(trial, replicates[todo])
+        found = objective(trial, replicates[active])
 
         gain = found.value - value
         expected = fraction * (slope - 0.5 * fraction * bend)
         rounding = 1e-14 * np.abs(value) + 1e-12
         better = (gain > -rounding) & np.isfinite(gain + found.hessian.sum(axis=(1, 2)))
-        moved = todo[better]
+        moved = active[better]
         state.u[moved], state.value[moved] = trial[better], found.value[better]
         state.gradient[moved] = found.gradient[better]
         state.hessian[moved] = found.hessian[better]
 
-        before = damping[todo]
+        before = damping[active]
         eased = np.where(gain > 0.5 * expected - rounding, before / 5, before)
         eased = np.maximum(eased, stiffness * (0.5 / reach - 1))
-        damping[todo] = np.where(
+        damping[active] = np.where(
             better, eased, 2 * before + stiffness * (3 / fraction - 1)
         )
-        todo = todo[better | (slope - 0.5 * bend > 0.01 * tolerance + rounding)]
+        active = active[better | (slope - 0.5 * bend > 0.01 * tolerance + rounding)]
     return state
 
 
