@@ -76,8 +76,8 @@ def _rough_arcsinh(x: Array) -> Array:
 
 
 def onto_line(chart: Chart, linear: Array, binned: Array) -> Array:
-    """Put laws fitted to bins, (1, law, raw), back on the line of their errors."""
-    line = np.repeat(linear[None, None], binned.shape[1], axis=1)
+    """Put laws fitted to errors alone, (replicate, law, raw), back on their lines."""
+    line = np.repeat(np.atleast_2d(linear)[:, None], binned.shape[1], axis=1)
     raw = np.concatenate([line, binned[..., 1:]], axis=2)
     chart.laws(raw)[..., LOC] += binned[..., :1]
     return raw

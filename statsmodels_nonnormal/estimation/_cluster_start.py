@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from ..families._mixture import LOC
+from ._bins import onto_line
 from ._em import em_update
 from ._estimate import FitOptions, Refits
 from ._estimator import ErrorEstimator
@@ -71,9 +71,8 @@ def _start(search: Search, spec: ErrorSpec) -> Array:
     starts = Starts(alone.chart, residuals, Pilot(np.zeros((len(coef), 1)), spread))
     law = alone.chart.to_raw(_run_em(alone, starts.clusters()[:, 0]))
     whole = search.objective(spec)
-    raw = np.hstack([coef, np.zeros((len(coef), whole.chart.n_scale)), law[:, 1:]])
-    whole.chart.laws(raw)[..., LOC] += law[:, :1]
-    return _run_em(whole, raw)
+    lines = np.hstack([coef, np.zeros((len(coef), whole.chart.n_scale))])
+    return _run_em(whole, onto_line(whole.chart, lines, law[:, None])[:, 0])
 
 
 def _run_em(objective: Objective, raw: Array) -> Array:
