@@ -225,25 +225,25 @@ class Distribution:
         unit, origin = law.sigmas.min(), centres[:, np.argmax(law.weights)]
         low, high = np.full(len(target), -230.0), np.full(len(target), 230.0)
         v = np.zeros(len(target))
-        todo = np.arange(len(target))
+        active = np.arange(len(target))
         for iteration in range(120):
-            if not len(todo):
+            if not len(active):
                 break
-            at, sign = v[todo], side[todo]
-            x = origin[todo] + unit * np.sinh(at)
-            tails = self._log_tails(x, centres[todo])
+            at, sign = v[active], side[active]
+            x = origin[active] + unit * np.sinh(at)
+            tails = self._log_tails(x, centres[active])
             tail = np.where(sign < 0, tails[0], tails[1])
-            logpdf = np.logaddexp.reduce(self._error_log_parts(x, centres[todo]), -1)
-            short = sign * (tail - target[todo])  # positive where x is too small
-            low[todo] = np.where(short > 0, at, low[todo])
-            high[todo] = np.where(short > 0, high[todo], at)
+            logpdf = np.logaddexp.reduce(self._error_log_parts(x, centres[active]), -1)
+            short = sign * (tail - target[active])  # positive where x is too small
+            low[active] = np.where(short > 0, at, low[active])
+            high[active] = np.where(short > 0, high[active], at)
             with np.errstate(all="ignore"):
                 step = short * np.exp(tail - logpdf) / (unit * np.cosh(at))
             step = np.clip(step, -1 - np.abs(at), 1 + np.abs(at))
-            usable = (at + step >= low[todo]) & (at + step <= high[todo])
+            usable = (at + step >= low[active]) & (at + step <= high[active])
             usable &= iteration % 8 != 7
             done = (np.abs(short) < 1e-13) | (np.abs(step) < 1e-15 * np.abs(at))
-            moved = np.where(usable, at + step, (low[todo] + high[todo]) / 2)
-            v[todo] = np.where(done, at, moved)
-            todo = todo[~done & (v[todo] != at)]
+            moved = np.where(usable, at + step, (low[active] + high[active]) / 2)
+            v[active] = np.where(done, at, moved)
+            active = active[~done & (v[active] != at)]
         return origin + unit * np.sinh(v)
