@@ -1,5 +1,7 @@
 """Linear regression with skewed, heavy-tailed or multimodal errors."""
 
+from .diagnostics._assumptions import AssumptionWarning
+from .diagnostics._independence import independence_table
 from .diagnostics._normality import (
     NormalityTestResult,
     normality_table,
@@ -29,6 +31,7 @@ from .models._switching import SwitchingRegressionModel
 __all__ = [
     "AdaptiveModel",
     "AdaptiveResults",
+    "AssumptionWarning",
     "BimodalPowerNormalModel",
     "ExponentialPowerModel",
     "NonNormalResults",
@@ -42,6 +45,7 @@ __all__ = [
     "StudentTModel",
     "SwitchingRegressionModel",
     "compare_fits",
+    "independence_table",
     "normality_table",
     "normality_test",
     "plot_qq",

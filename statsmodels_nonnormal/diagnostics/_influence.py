@@ -13,13 +13,11 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice
 from .._typing import Array
-from ..estimation._estimate import Linearization
 from ._deletion import (
     Refit,
     cooks_distances,
     has_full_rank,
     leverage,
-    one_step_changes,
     refitted_changes,
 )
 from ._warn import warn_caller
@@ -39,10 +37,8 @@ class Fit:
         The designs of the line and of the log scale, the latter with its constant.
     precision : ndarray
         One over the square of each row's scale, up to a factor.
-    linearize : callable
-        Gives the `Linearization` at the estimate.
-    information : str
-        The information matrix that is valid there; another word if none is.
+    one_step : callable, optional
+        Gives the approximate changes from the rows' leverages, if there are any.
     """
 
     params: Array
@@ -55,8 +51,7 @@ class Fit:
     weights: Array
     labels: pd.Index | None
     refit: Refit
-    linearize: Callable[[], Linearization]
-    information: str
+    one_step: Callable[[Array], Array] | None
 
 
 class Influence:
@@ -189,8 +184,7 @@ class Influence:
     @property
     def _computable(self) -> bool:
         """Whether there are refits, or else an information matrix to step with."""
-        valid = self._fit.information in ("observed", "expected", "opg")
-        return valid or self.method == "exact"
+        return self._fit.one_step is not None or self.method == "exact"
 
     @cached_property
     def _hat(self) -> Array:
@@ -218,9 +212,8 @@ class Influence:
             changes = np.empty((len(alone), len(fit.params)))
             changes[rows] = refitted_changes(fit.refit, fit.params, fit.weights, rows)
         else:
-            hat = np.where(alone, 0, self._hat)
-            changes = one_step_changes(fit.linearize(), fit.information, hat)
-            changes = changes[:, : len(fit.params)]
+            assert fit.one_step is not None
+            changes = fit.one_step(np.where(alone, 0, self._hat))[:, : len(fit.params)]
         changes[fit.weights == 0] = 0.0
         changes[alone] = np.nan
         failed = ~np.isfinite(changes).all(axis=1) & ~alone

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from ._least_squares import LeastSquares, Ties, find_ties
 from ._residuals import Pilot, fit_pilot
 from ._sample import Sample, find_units, plain_sample, standardize
 
@@ -30,7 +31,7 @@ class Regression:
         centre_scale: bool = True,
     ) -> None:
         self.offsets = 0.0 if offset is None else offset
-        self._centred = centre_scale
+        self.endog, self._centred = endog, centre_scale
         self.plain = plain_sample(endog, exog, exog_scale, weights, offset)
         self.units, self.constant = find_units(self.plain, centre_scale)
 
@@ -41,6 +42,16 @@ class Regression:
     @cached_property
     def pilot(self) -> Pilot:
         return fit_pilot(self.standard)
+
+    @cached_property
+    def ties(self) -> Ties:
+        return find_ties(self.endog, self.plain.weights[0])
+
+    def least_squares(self, sample: Sample | None = None) -> LeastSquares:
+        """Return OLS in standard units, of the data or of one replicate or part."""
+        sample = self.standard if sample is None else sample
+        origin = np.linalg.solve(self.units.coef_map, self.units.origin)
+        return LeastSquares.fit(sample.exog, sample.endog[0], sample.weights[0], origin)
 
     def replicates(self, endog: Array | None, weights: Array | None) -> Sample:
         """Return new responses or weights, (replicate, row), in standard units."""

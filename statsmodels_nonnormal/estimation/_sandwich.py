@@ -10,6 +10,7 @@ import numpy as np
 from .._typing import Array
 from ._covariance import information, invert
 from ._estimate import Linearization
+from ._least_squares import FULL_LEVERAGE, LeastSquares
 
 _ROUNDING = 1e-10
 
@@ -32,6 +33,10 @@ class Dependence:
     lag_weights: Array | None = None
     corrected: bool = False
 
+    @property
+    def ties_rows(self) -> bool:
+        return self.groups is not None or self.lag_weights is not None
+
 
 class Meat(NamedTuple):
     """The covariance of a sum of rows; `repaired` if it came out negative."""
@@ -53,22 +58,51 @@ def influence_rows(local: Linearization, bread: str) -> tuple[Array, Array]:
     return rows, undefined
 
 
-def meat(rows: Array, weights: Array, dependence: Dependence, n_params: int) -> Meat:
+def meat(
+    rows: Array,
+    weights: Array,
+    dependence: Dependence,
+    n_params: int,
+    n_coef: int | None = None,
+) -> Meat:
     """Estimate the covariance of the sum of scores or influences, (row, column).
 
     A row of weight w counts as w consecutive copies. `n_params` enters only the
-    small-sample factors.
+    small-sample factors. A repair leaves the first `n_coef` columns alone if their own
+    covariance is valid.
     """
-    nobs = weights.sum()
+    nobs, fallback = weights.sum(), None
     if dependence.groups is not None:
-        found = _clustered(rows, weights, dependence.groups, dependence.corrected)
-        used = nobs - 1
+        groups, corrected = dependence.groups, dependence.corrected
+        matrix, fallback = _clustered(rows, weights, groups, corrected)
     elif dependence.lag_weights is not None:
-        found, used = Meat(_lagged(rows, weights, dependence.lag_weights)), nobs
+        matrix = lagged(rows, weights, dependence.lag_weights)
+        bartlett = 1 - np.linspace(0, 1, len(dependence.lag_weights), endpoint=False)
+        if not np.allclose(dependence.lag_weights, bartlett):
+            fallback = lagged(rows, weights, bartlett)
     else:
-        found, used = Meat(rows.T @ (weights[:, None] * rows)), nobs
+        matrix = rows.T @ (weights[:, None] * rows)
+    found = Meat(matrix) if fallback is None else _repaired(matrix, fallback, n_coef)
+    used = nobs - (dependence.groups is not None)
     factor = used / (nobs - n_params) if dependence.corrected else 1.0
     return Meat(factor * (found.matrix + found.matrix.T) / 2, found.repaired)
+
+
+def leverage_floor(fit: LeastSquares) -> tuple[Array, Array]:
+    """Return what HC3 misses in the basis of `fit`: of lone rows, and of rare ones.
+
+    A row that a coefficient has to itself has no residual, and a few such rows may
+    all lie near their mean by chance. They get at least the pooled variance.
+    """
+    own, count = fit.on_design, len(fit.to_design)
+    usual = np.clip(2 * count / own.nobs, 0.15, 0.8)
+    rarity = ((own.leverage - usual) / 0.15).clip(0, 1)
+    rows = np.flatnonzero(rarity * own.counts)
+    pooled = own.resid**2 @ own.counts / (own.nobs - count)
+    own_variance = (own.resid[rows] / (1 - own.leverage[rows])) ** 2
+    missing = (rarity[rows] * pooled - own_variance).clip(0) * own.counts[rows]
+    basis, lone = own.basis[:, rows] / own.nobs, own.leverage[rows] >= FULL_LEVERAGE
+    return (basis * missing * lone) @ basis.T, (basis * missing * ~lone) @ basis.T
 
 
 def count_clusters(codes: Array, weights: Array) -> int:
@@ -76,18 +110,48 @@ def count_clusters(codes: Array, weights: Array) -> int:
     return int(np.count_nonzero(np.bincount(codes, weights)))
 
 
-def _clustered(rows: Array, weights: Array, groups: Array, corrected: bool) -> Meat:
+def _clustered(
+    rows: Array, weights: Array, groups: Array, corrected: bool
+) -> tuple[Array, Array | None]:
+    """Return the covariance and, if it can be negative, one to fall back on."""
+
     def one_way(codes: Array) -> Array:
         sums = np.array([np.bincount(codes, weights * column) for column in rows.T])
         count = count_clusters(codes, weights)
         return sums @ sums.T * (count / (count - 1) if corrected else 1.0)
 
     if groups.shape[1] == 1:
-        return Meat(one_way(groups[:, 0]))
+        return one_way(groups[:, 0]), None
     first, second = groups.T
     cells = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
     both = one_way(first) + one_way(second)
-    return _without_negative_part(both - one_way(cells), both)
+    return both - one_way(cells), both
+
+
+def _repaired(matrix: Array, fallback: Array, n_coef: int | None) -> Meat:
+    """Repair the coefficients' block and the rest apart, then their correlations."""
+    whole = _without_negative_part(matrix, fallback)
+    if not whole.repaired or n_coef is None or n_coef >= len(matrix):
+        return whole
+    first, second = (
+        _without_negative_part(matrix[part, part], fallback[part, part])
+        for part in (slice(n_coef), slice(n_coef, None))
+    )
+    (to_left, left), (to_right, right) = _roots(first.matrix), _roots(second.matrix)
+    u, correlations, v = np.linalg.svd(
+        to_left.T @ matrix[:n_coef, n_coef:] @ to_right, full_matrices=False
+    )
+    cross = left @ (u * correlations.clip(max=0.99)) @ v @ right.T
+    return Meat(np.block([[first.matrix, cross], [cross.T, second.matrix]]), True)
+
+
+def _roots(matrix: Array) -> tuple[Array, Array]:
+    """Return W and R with W' matrix W an identity and R R' the matrix, in any units."""
+    spread = np.sqrt(np.diag(matrix).clip(0))
+    spread[spread == 0] = 1.0
+    values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
+    sizes, vectors = np.sqrt(values[values > _ROUNDING]), vectors[:, values > _ROUNDING]
+    return vectors / sizes / spread[:, None], vectors * sizes * spread[:, None]
 
 
 def _without_negative_part(matrix: Array, fallback: Array) -> Meat:
@@ -96,20 +160,16 @@ def _without_negative_part(matrix: Array, fallback: Array) -> Meat:
     Setting it to zero there would claim an exact estimate. The directions are
     found relative to `fallback`, so that they do not depend on units.
     """
-    spread = np.sqrt(np.diag(fallback))
-    spread[spread == 0] = 1.0
-    values, vectors = np.linalg.eigh(fallback / np.outer(spread, spread))
-    kept = values > _ROUNDING
-    values, vectors = values[kept], vectors[:, kept]
-    whiten = vectors / np.sqrt(values) / spread[:, None]
+    whiten, root = _roots(fallback)
     ratios, axes = np.linalg.eigh(whiten.T @ matrix @ whiten)
     negative = ratios < -np.sqrt(_ROUNDING)
-    directions = (vectors * np.sqrt(values) * spread[:, None]) @ axes[:, negative]
+    directions = root @ axes[:, negative]
     repair = (directions * (1 - ratios[negative])) @ directions.T
     return Meat(matrix + repair, bool(negative.any()))
 
 
-def _lagged(rows: Array, weights: Array, lag_weights: Array) -> Array:
+def lagged(rows: Array, weights: Array, lag_weights: Array) -> Array:
+    """Return the kernel's sum of autocovariances, which may be negative."""
     # Copies beyond the longest lag meet only their own kind, and need no memory.
     copies = np.minimum(weights, len(lag_weights)).astype(int)
     window = lag_weights[0] + 2 * lag_weights[1:].sum()

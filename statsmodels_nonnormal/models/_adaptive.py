@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,19 +12,23 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
 from .._limits import MAX_STARTS
-from .._parallel import run_tasks
+from .._parallel import check_jobs, run_tasks
 from .._random import draw_seed
 from .._typing import Seed
+from ..adaptive._guarded_regression import GuardedRegression
+from ..diagnostics._assumptions import AssumptionWarning
 from ..diagnostics._normality import normality_test
 from ..estimation._cluster_start import cluster_start
 from ..estimation._estimate import Estimate, Estimator, FitOptions
 from ..estimation._estimator import ErrorEstimator
 from ..estimation._search import Search
 from ..inference._criteria import CRITERIA
-from ._adaptive_record import combine
+from ._adaptive_guard import average_of, guarded_record, request_for
+from ._adaptive_record import AdaptiveRecord, CandidateFits, combine
 from ._adaptive_results import AdaptiveResults, AdaptiveResultsWrapper
+from ._assumption_checks import check_assumptions
 from ._candidates import error_models, read_candidates
-from ._covariances import read_request
+from ._covariances import CovarianceRequest, read_request
 from ._docstrings import with_shared_sections
 from ._error_model import ErrorModel
 from ._regression_model import RegressionModel, TooFewRows
@@ -47,9 +52,10 @@ _FIT_KEYWORDS = (
 class AdaptiveModel(RegressionModel):
     """Linear regression whose error law is left to the data.
 
-    Several laws are fitted, and their coefficients are combined. That loses little
-    against OLS if the errors are normal, and gains much if they are not. The errors
-    must be independent of the regressors, but for a scale model.
+    By default it estimates the coefficients that OLS estimates, more precisely where
+    the data allow. It moves toward fitted error distributions as far as the errors
+    look independent of the regressors, and otherwise takes milder steps or stays at
+    OLS.
 
     Parameters
     ----------
@@ -60,8 +66,10 @@ class AdaptiveModel(RegressionModel):
         dict of model options. A dict's keys label them. The default is the Gaussian,
         t, skew-normal and skew-t laws, and two normal components with separate and
         with common scale.
-    strategy : {"average", "select", "pretest"}
-        "average" weighs the candidates by `criterion`, and "select" takes the best.
+    strategy : {"guarded", "average", "select", "pretest"}
+        All but "guarded" take for granted that the errors are independent of the
+        regressors. "average" weighs the candidates by `criterion`,
+        and "select" takes the best.
         "pretest" is the procedure of Bartolucci and Scaccia (2005): keep OLS unless
         the correlation test rejects normality at the 0.05 level; otherwise fit two
         normal components from their start, with 500 bootstrap replicates.
@@ -79,18 +87,24 @@ class AdaptiveModel(RegressionModel):
         exog: Any = None,
         *,
         candidates: Any = None,
-        strategy: str = "average",
+        strategy: str = "guarded",
         criterion: str = "bic",
         **kwargs: Any,
     ) -> None:
-        check_choice("strategy", strategy, ("average", "select", "pretest"))
+        check_choice("strategy", strategy, ("guarded", "average", "select", "pretest"))
         check_choice("criterion", criterion, CRITERIA)
         self.strategy, self.criterion = strategy, criterion
         self._candidates = read_candidates(candidates, strategy)
         super().__init__(endog, exog, **kwargs)
         self._accept_data(len(self._coef_names) + len(self._scale_names) + 1)
         self._set_param_names(self._coef_names)
-        self._models = [self._build(*each[1:]) for each in self._candidates]
+        self._has_own_candidates = self._candidates != read_candidates(None, strategy)
+        if self._has_own_candidates:
+            self._models  # noqa: B018 (a mistake in their options should raise now)
+
+    @cached_property
+    def _models(self) -> list[ErrorModel | None]:
+        return [self._build(*each[1:]) for each in self._candidates]
 
     def _options(self) -> dict[str, Any]:
         laws = {each.label: [each.name, each.options] for each in self._candidates}
@@ -125,7 +139,7 @@ class AdaptiveModel(RegressionModel):
     def fit(
         self,
         *,
-        maxiter: int = 500,
+        maxiter: int = FitOptions.maxiter,
         penalized: bool | None = None,
         n_starts: int | None = None,
         rng: Seed = None,
@@ -145,9 +159,9 @@ class AdaptiveModel(RegressionModel):
         penalized : bool, optional
             Whether the candidates are penalized; by default yes, but for "pretest".
         cov_type, cov_kwds
-            The covariance of each candidate, which is then widened for the small
-            sample and for the choice of law. "bootstrap" repeats that choice in
-            every replicate.
+            As in the ``fit`` of each candidate. Under "guarded" the default is robust
+            to a changing spread, as HC3 is, and clusters or lags also enter the
+            guard's evidence. "bootstrap" repeats every choice in every replicate.
         use_t : bool, optional
             Take p-values and intervals from the t law, which is the default.
         n_jobs : int
@@ -161,30 +175,90 @@ class AdaptiveModel(RegressionModel):
         Warns
         -----
         ConvergenceWarning
-            If a candidate failed, or the response is heavily tied.
+            If a candidate failed. Under "guarded" only if you chose the candidates
+            or `maxiter`; otherwise the summary notes it.
+        AssumptionWarning
+            If one response looks like a code for a missing value. Under the other
+            strategies also as for a named model.
         """
         reject_unknown_keywords(kwargs, _FIT_KEYWORDS, "AdaptiveModel.fit")
         request = read_request(self, cov_type, cov_kwds, use_t is None or bool(use_t))
         if n_starts is not None:
             n_starts = check_count("n_starts", n_starts, 1, MAX_STARTS)
-        options = FitOptions(
-            maxiter=check_count("maxiter", maxiter, 0),
-            penalized=self.strategy != "pretest" if penalized is None else penalized,
-            n_starts=n_starts,
-            seed=draw_seed(rng),
-            disp=disp,
-        )
-        pvalue = None
-        if self.strategy == "pretest":
-            fits, pvalue = self._pretest(options)
-        else:
-            fits = _attempt(self._models, options, n_jobs)
-        usable = [None if isinstance(fit, str) else fit for fit in fits]
-        results = AdaptiveResults(self, combine(self, fits, pvalue), usable)
-        results._set_covariance(request)
+        check_jobs(n_jobs)
+        options: dict[str, Any] = {
+            "maxiter": check_count("maxiter", maxiter, 0),
+            "penalized": self.strategy != "pretest"
+            if penalized is None
+            else bool(penalized),
+            "n_starts": n_starts,
+            "seed": draw_seed(rng),
+        }
+        search = FitOptions(**options, disp=disp)
+        fit = self._guarded if self.strategy == "guarded" else self._unguarded
+        results = fit(options, search, request, n_jobs)
         if trouble := results._trouble():
             warnings.warn(" ".join(trouble), ConvergenceWarning, stacklevel=2)
+        if caveats := results._record.caveats:
+            warnings.warn(" ".join(caveats), AssumptionWarning, stacklevel=2)
         return AdaptiveResultsWrapper(results)
+
+    def _guarded(
+        self,
+        options: dict[str, Any],
+        search: FitOptions,
+        request: CovarianceRequest,
+        n_jobs: int | None,
+    ) -> AdaptiveResults:
+        guarded = GuardedRegression.of(self._regression, request.between_rows)
+        candidates = average = None
+        if guarded.guard.may_use_likelihood(bool(self._scale_names)):
+            candidates = self._fit_candidates(search, n_jobs)
+            average = average_of(candidates, request_for(request.between_rows))
+        elif self._is_watched(search.maxiter):
+            candidates = self._fit_candidates(search, n_jobs)
+        results = AdaptiveResults(
+            self, guarded_record(self, guarded, average, options), candidates
+        )
+        results._set_covariance(request, guarded, average)
+        return results
+
+    def _unguarded(
+        self,
+        options: dict[str, Any],
+        search: FitOptions,
+        request: CovarianceRequest,
+        n_jobs: int | None,
+    ) -> AdaptiveResults:
+        pvalue = None
+        if self.strategy == "pretest":
+            fits, pvalue = self._pretest(search)
+            candidates = combine(self, fits)
+        else:
+            candidates = self._fit_candidates(search, n_jobs)
+        params, ols = candidates.params, self._regression.units.origin
+        record = AdaptiveRecord(
+            params, ols, np.ones(len(params)), options, None, pvalue
+        )
+        results = AdaptiveResults(self, record, candidates)
+        results._set_covariance(request)
+        results._record.caveats, results._record.remarks = check_assumptions(
+            candidates.best, params, results.bse, request.between_rows
+        )
+        return results
+
+    def _is_watched(self, maxiter: int) -> bool:
+        """Whether the user would want to hear of a candidate that failed."""
+        return (
+            self.strategy != "guarded"
+            or self._has_own_candidates
+            or maxiter != FitOptions.maxiter
+        )
+
+    def _fit_candidates(
+        self, options: FitOptions, n_jobs: int | None = 1
+    ) -> CandidateFits:
+        return combine(self, _attempt(self._models, options, n_jobs))
 
     def _pretest(
         self, options: FitOptions

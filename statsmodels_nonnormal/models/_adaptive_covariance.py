@@ -61,7 +61,7 @@ def _factor(fit: NonNormalResults) -> float:
     errors = fit.resid / model._row_scale(fit.params, rows)
     counts = model._regression.plain.weights[0]
     # Differences, unlike derivatives, also see the curvature of a cusp.
-    step = 0.05 * fit.components["sigma"].min()
+    step = 0.05 * model._law(fit.params).sigmas.min()
     around = law.logpdf(errors + np.array([[-step], [0.0], [step]]))
     bends = np.diff(around, 2, axis=0)[0]
     return small_sample_factor(bends, counts, count, len(fit.params) - count - 1)

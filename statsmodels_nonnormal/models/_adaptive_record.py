@@ -21,12 +21,10 @@ from ..inference._criteria import CRITERIA
 from ._record import CovarianceRecord
 from ._results import NonNormalResults
 
-_TIED_SHARE = 0.25
-
 
 @dataclass
-class AdaptiveRecord:
-    """The plain values of an adaptive fit; lists and arrays run over candidates.
+class CandidateFits:
+    """The candidates' fits and their comparison; all fields run over candidates.
 
     Attributes
     ----------
@@ -36,6 +34,44 @@ class AdaptiveRecord:
         Its part in the covariance. They differ from `shares` under "select".
     criteria : ndarray (candidate, 7)
         Rows of `criteria_row`.
+    """
+
+    fits: list[NonNormalResults | None]
+    status: list[str]
+    criteria: Array
+    allowances: Array
+    shares: Array
+    weights: Array
+
+    @property
+    def best(self) -> NonNormalResults:
+        found = self.fits[int(self.shares.argmax())]
+        assert found is not None
+        return found
+
+    @property
+    def used(self) -> list[tuple[float, NonNormalResults]]:
+        """The fits that have a share, each after it."""
+        pairs = zip(self.shares, self.fits, strict=True)
+        return [(share, fit) for share, fit in pairs if fit and share]
+
+    @property
+    def params(self) -> Array:
+        count = self.best.model._n_coefficients
+        return np.sum([share * fit.params[:count] for share, fit in self.used], axis=0)
+
+
+@dataclass
+class AdaptiveRecord:
+    """The plain values of an adaptive fit.
+
+    Attributes
+    ----------
+    options : dict
+        The `FitOptions` of the candidates.
+    guard : dict, optional
+        The guard's `Blend`, the `Dependence` that it allowed for, its ``notes``, and
+        whether it ``consulted`` the candidates.
     pretest_pvalue : float, optional
         That of the correlation test.
     draws : ndarray, optional
@@ -43,22 +79,19 @@ class AdaptiveRecord:
     """
 
     params: Array
-    status: list[str]
-    criteria: Array
-    allowances: Array
-    shares: Array
-    weights: Array
     ols_params: Array
-    heavily_tied: bool
+    likelihood_weight: Array
+    options: dict[str, Any]
+    guard: dict[str, Any] | None = None
     pretest_pvalue: float | None = None
     ols_variances: Array = field(default_factory=lambda: np.empty(0))
     draws: Array | None = None
     covariance: CovarianceRecord = field(default_factory=CovarianceRecord)
+    caveats: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
 
-def combine(
-    model: Any, attempts: Sequence[NonNormalResults | str], pretest_pvalue: float | None
-) -> AdaptiveRecord:
+def combine(model: Any, attempts: Sequence[NonNormalResults | str]) -> CandidateFits:
     """Weigh the candidates; one that has no fit is a string that says why."""
     fits = [None if isinstance(each, str) else each for each in attempts]
     status = [each if isinstance(each, str) else _status(each) for each in attempts]
@@ -78,19 +111,7 @@ def combine(
     else:
         shares = mixing_shares(scores, allowances, model.strategy == "select")
         weights = candidate_weights(scores + allowances)
-    count = model._n_coefficients
-    params = sum(s * f.params[:count] for s, f in zip(shares, fits, strict=True) if f)
-    return AdaptiveRecord(
-        np.asarray(params),
-        status,
-        criteria,
-        allowances,
-        shares,
-        weights,
-        model._regression.units.origin,
-        _heavily_tied(model),
-        pretest_pvalue,
-    )
+    return CandidateFits(fits, status, criteria, allowances, shares, weights)
 
 
 def _status(fit: NonNormalResults) -> str:
@@ -127,14 +148,3 @@ def _allowance(fit: NonNormalResults) -> float:
         covariance = slopes @ fit.cov_params()[:count, :count] @ slopes.T
     components = np.array([fit.model._law(fit.params).weights, _relative_sigmas(fit)])
     return overfitting_allowance(covariance, components, fit.nobs)
-
-
-def _heavily_tied(model: Any) -> bool:
-    """Whether a flexible law would fit the ties of the response, not its errors."""
-    if model.freq_weights is None:
-        counts = np.unique(model.endog, return_counts=True)[1]
-    else:
-        place = np.unique(model.endog, return_inverse=True)[1]
-        counts = np.bincount(place, model.freq_weights)
-    most = counts.max()
-    return bool(most > 5 and most > _TIED_SHARE * model.nobs)

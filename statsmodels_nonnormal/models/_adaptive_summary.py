@@ -11,8 +11,6 @@ from statsmodels.iolib.tableformatting import fmt_params
 
 from ._summary import SummaryMethods
 
-_FAR = 3.5  # standard errors of the gap to OLS
-
 
 class AdaptiveSummary(SummaryMethods):
     """Shows the candidates, their weights and the precision gained over OLS."""
@@ -20,7 +18,7 @@ class AdaptiveSummary(SummaryMethods):
     _title = "Adaptive Regression Results"
 
     def _header(self) -> tuple[list[Any], list[Any]]:
-        model, table = self.model, self.candidates
+        model, record = self.model, self._record
         left = [
             ("Dep. Variable:", None),
             ("Model:", [model._short_name]),
@@ -29,18 +27,26 @@ class AdaptiveSummary(SummaryMethods):
             ("Time:", None),
             ("No. Observations:", None),
         ]
-        pvalue = self._record.pretest_pvalue
+        pvalue, guard = record.pretest_pvalue, record.guard
+        is_robust = guard and self.cov_type == "nonrobust"
         right = [
             ("Df Residuals:", None),
             ("Df Model:", None),
             ("Criterion:", [model.criterion.upper()])
             if pvalue is None
             else ("Prob(normality):", [f"{pvalue:.3g}"]),
-            ("Penalized:", [str(self._best.penalized)]),
-            ("Covariance Type:", [self.cov_type]),
-            ("Failed Candidates:", [str(table["status"].str.match("failed").sum())]),
+            ("Penalized:", [str(record.options["penalized"])]),
+            ("Covariance Type:", ["robust (HC3)" if is_robust else self.cov_type]),
+            ("Likelihood Weight:", [f"{guard['blend']['likelihood']:.2f}"])
+            if guard
+            else ("Failed Candidates:", [str(len(self._failures()))]),
         ]
         return left, right
+
+    @property
+    def _shows_candidates(self) -> bool:
+        guard = self._record.guard
+        return guard is None or guard["consulted"]
 
     def _middle_tables(
         self, names: list[str], intervals: Any, alpha: float
@@ -51,6 +57,17 @@ class AdaptiveSummary(SummaryMethods):
             [forg(coef, prec=4), forg(error), f"{gain:.2f}"]
             for coef, error, gain in zip(*columns, strict=True)
         ]
+        tables = [
+            SimpleTable(
+                gains,
+                ["OLS coef", "OLS std err", "gain"],
+                names,
+                "Precision gained over OLS",
+                txt_fmt=fmt_params,
+            )
+        ]
+        if not self._shows_candidates:
+            return tables
         laws = [
             [
                 *(
@@ -63,13 +80,7 @@ class AdaptiveSummary(SummaryMethods):
             for _, row in self.candidates.iterrows()
         ]
         return [
-            SimpleTable(
-                gains,
-                ["OLS coef", "OLS std err", "gain"],
-                names,
-                "Precision gained over OLS",
-                txt_fmt=fmt_params,
-            ),
+            *tables,
             SimpleTable(
                 laws,
                 ["llf", criterion.upper(), "weight", "status"],
@@ -80,49 +91,36 @@ class AdaptiveSummary(SummaryMethods):
         ]
 
     def _notes(self) -> list[str]:
+        guard = self._record.guard
         notes = [
+            *(guard["notes"] if guard else []),
             self._covariance.description,
-            "The gain is OLS's variance over ours: the factor by which OLS would need "
-            "more rows to be as precise.",
+            "The gain is OLS's variance over ours, with the same kind of standard "
+            "error: the factor by which OLS would need more rows to be as precise.",
         ]
-        notes += [
-            f"{label} is {status}."
-            for label, status in self.candidates["status"].items()
-            if status.startswith("on")
-        ]
-        if not np.isfinite(self._best.error_dist.var()):
+        if guard is None or guard["blend"]["likelihood"]:
+            notes += [
+                f"{label} is {status}."
+                for label, status in self.candidates["status"].items()
+                if status.startswith("on")
+            ]
+        if guard is None and not np.isfinite(self._best.error_dist.var()):
             notes.append(
                 "The leading law has infinite variance, so the intercept, as a mean, "
                 "is poorly determined."
             )
-        if self._is_far_from_ols():
-            notes.append(
-                "Some coefficients are further from those of OLS than chance allows. "
-                "Look for outliers, or for errors whose spread or shape depends on the "
-                "regressors: then the two estimate different lines, and scale_formula "
-                "or a transformed response may help."
-            )
-        return notes + self._normality_notes() + self._trouble()
+        failures = self._failures() if self._shows_candidates else self._trouble()
+        return notes + self._normality_notes() + failures + self._findings()
 
-    def _is_far_from_ols(self) -> bool:
-        """Hausman's contrast, with a floor where the variances are nearly equal."""
-        ours, theirs = self.bse**2, self._record.ols_variances
-        variances = np.maximum(theirs - ours, np.maximum(theirs, ours) / 4)
-        gaps = self.params - self._record.ols_params
-        return bool((gaps**2 > _FAR**2 * variances).any())
+    def _failures(self) -> list[str]:
+        labels = (each.label for each in self.model._candidates)
+        return [
+            f"The candidate {label} has no weight, because it {status}."
+            for label, status in zip(labels, self._candidate_fits.status, strict=True)
+            if status.startswith("failed")
+        ]
 
     def _trouble(self) -> list[str]:
         """Say what is wrong with the fit, if anything."""
-        labels = (each.label for each in self.model._candidates)
-        found = [
-            f"The candidate {label} has no weight, because it {status}."
-            for label, status in zip(labels, self._record.status, strict=True)
-            if status.startswith("failed")
-        ]
-        if self._record.heavily_tied:
-            found.append(
-                "Over a quarter of the responses share one value. A flexible error law "
-                "then fits the ties, which pulls slopes to zero and shrinks standard "
-                "errors. Use OLS, or a model for counts or censored responses."
-            )
-        return found
+        is_watched = self.model._is_watched(self._record.options["maxiter"])
+        return self._failures() if is_watched else []

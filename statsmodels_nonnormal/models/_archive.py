@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from .._loader import restore
+from ._migrations import migrate
 from ._plain import Plain
 
-FORMAT = 1
+FORMAT = 2
 _PROTOCOL = 4
 _ARRAY_KEYS = {"array", "dtype", "shape", "order"}
 _DAMAGED = "The saved result is damaged, or is not one of statsmodels_nonnormal's"
@@ -87,7 +88,7 @@ def unpack(archive: Plain) -> Plain:
         flat = np.frombuffer(arrays[item["array"]], item["dtype"]).copy()
         return flat.reshape(item["shape"], order=item["order"])
 
-    return json.loads(text, object_hook=read)
+    return migrate(json.loads(text, object_hook=read), number)
 
 
 def _checksum(text: str, arrays: list[bytes]) -> int:

@@ -88,7 +88,7 @@ class BootstrapMethods(BaseResults):
             designs.append(np.vstack([np.ones(sample.nrows), sample.exog_scale]))
         scheme = fit._scheme(kind, groups, block_length)
         work = Replicator(
-            fit._refitter(), scheme, designs, sample.weights[0], draw_seed(rng)
+            fit._refitter(True), scheme, designs, sample.weights[0], draw_seed(rng)
         )
         names = self.model.exog_names if self.model._design.labelled else None
         found = BootstrapResults(
@@ -101,8 +101,11 @@ class BootstrapMethods(BaseResults):
         _report_failures(found)
         return found
 
-    def _refitter(self) -> Refitter:
-        """Return a picklable function that refits batches of responses or weights."""
+    def _refitter(self, resampled: bool = False) -> Refitter:
+        """Return a picklable function that refits batches of responses or weights.
+
+        `resampled` says that new weights redraw the rows, and do not just delete some.
+        """
         return partial(self.model._estimator.refit, self.params, self._record.options)
 
     def _by_observation(self) -> Any:

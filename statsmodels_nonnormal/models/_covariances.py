@@ -13,12 +13,19 @@ from .._arguments import check_choice, check_count, reject_unknown_keywords
 from .._limits import MAX_REPLICATES
 from .._typing import Array
 from ..estimation._covariance import information_covariance
-from ..estimation._sandwich import Dependence, count_clusters, influence_rows, meat
+from ..estimation._sandwich import (
+    Dependence,
+    count_clusters,
+    influence_rows,
+    lagged,
+    meat,
+)
 from ._cusps import curvature_correction
 from ._record import CovarianceRecord
 
 if TYPE_CHECKING:
     from ._design_model import DesignModel
+    from ._regression_model import RegressionModel
     from ._results import NonNormalResults
 
 _INFORMATION = {
@@ -50,6 +57,12 @@ _REFUSED = {
         'the model option fixed={"sigma": ...} does that',
     ),
 }
+_REPAIRS = {
+    "cluster": " The two-way variance was negative in some directions; there it is "
+    "the sum of the one-way variances.",
+    "HAC": " The kernel's variance was negative in some directions; there it is that "
+    "of Bartlett's kernel.",
+}
 
 
 @dataclass(frozen=True)
@@ -61,9 +74,16 @@ class CovarianceRequest:
     use_t: bool
     dependence: Dependence | None = None
 
+    @property
+    def between_rows(self) -> Dependence | None:
+        """The dependence, if it is that of clusters or lags."""
+        return (
+            self.dependence if self.dependence and self.dependence.ties_rows else None
+        )
+
 
 def read_request(
-    model: DesignModel, cov_type: str, cov_kwds: dict[str, Any] | None, use_t: bool
+    model: RegressionModel, cov_type: str, cov_kwds: dict[str, Any] | None, use_t: bool
 ) -> CovarianceRequest:
     """Check the choice before any time goes into a fit."""
     spelled = str(cov_type).lower()
@@ -88,6 +108,8 @@ def read_request(
         given, dependence = _read_clusters(model, **given)
     elif cov_type == "HAC":
         given, dependence = _read_lags(int(model.nobs), **given)
+        if given["kernel"] != "bartlett":
+            _refuse_negative(model, dependence, given["kernel"])
     elif cov_type in ("HC0", "HC1"):
         dependence = Dependence(corrected=cov_type == "HC1")
     if dependence and model.df_resid < 1:
@@ -167,7 +189,8 @@ def compute_covariance(
     else:
         rows, undefined = influence(results)
         weights, count = results._local.weights, len(results.params)
-        record = sandwich_record(rows, weights, request, count, undefined)
+        n_coef = results.model._n_coefficients
+        record = sandwich_record(rows, weights, request, count, undefined, n_coef)
         if results.model._valid_information(results.params) == "expected":
             record.description += (
                 " Under this law they need many rows: check them with the bootstrap."
@@ -206,40 +229,40 @@ def influence(results: NonNormalResults) -> tuple[Array, Array]:
     return rows, undefined
 
 
+def robust_to(request: CovarianceRequest) -> str:
+    """Say what a sandwich allows for."""
+    keywords = request.keywords
+    if request.cov_type == "HAC":
+        kernel, lags = keywords["kernel"], keywords["maxlags"]
+        return f"autocorrelation (HAC, {kernel} kernel, {lags} lags)"
+    if request.cov_type == "cluster":
+        counts = " and ".join(map(str, keywords["n_groups"]))
+        return f"correlation within {counts} clusters"
+    return f"errors that do not follow the fitted law ({request.cov_type})"
+
+
 def sandwich_record(
     rows: Array,
     weights: Array,
     request: CovarianceRequest,
     n_params: int,
     undefined: Array | None = None,
+    n_coef: int | None = None,
 ) -> CovarianceRecord:
     """Return the covariance of an estimate whose rows have the influences `rows`."""
     assert request.dependence is not None
-    matrix, repaired = meat(rows, weights, request.dependence, n_params)
+    matrix, repaired = meat(rows, weights, request.dependence, n_params, n_coef)
     keywords, df_inference = request.keywords, None
     if undefined is None:
         undefined = np.zeros(len(matrix), dtype=bool)
-    if request.cov_type == "HAC":
-        _refuse_negative(matrix, keywords["kernel"])
-        allowed = (
-            f"autocorrelation (HAC, {keywords['kernel']} kernel, "
-            f"{keywords['maxlags']} lags)"
-        )
-    elif request.cov_type == "cluster":
-        counts = keywords["n_groups"]
-        allowed = f"correlation within {' and '.join(map(str, counts))} clusters"
-        df_inference = min(counts) - 1.0 if keywords["df_correction"] else None
-    else:
-        allowed = f"errors that do not follow the fitted law ({request.cov_type})"
+    if request.cov_type == "cluster" and keywords["df_correction"]:
+        df_inference = min(keywords["n_groups"]) - 1.0
     description = (
-        f"Standard errors are robust to {allowed}. They do not remove any bias that "
-        "a wrong law leaves in the estimates."
+        f"Standard errors are robust to {robust_to(request)}. They do not remove any "
+        "bias that a wrong law leaves in the estimates."
     )
     if repaired:
-        description += (
-            " The two-way variance was negative in some directions; there it is the "
-            "sum of the one-way variances."
-        )
+        description += _REPAIRS.get(request.cov_type, "")
     return CovarianceRecord(
         matrix,
         undefined,
@@ -251,10 +274,14 @@ def sandwich_record(
     )
 
 
-def _refuse_negative(matrix: Array, kernel: str) -> None:
-    spread = np.sqrt(np.abs(np.diag(matrix)))
-    spread[spread == 0] = 1.0
-    if np.linalg.eigvalsh(matrix / np.outer(spread, spread))[0] < -1e-8:
+def _refuse_negative(
+    model: RegressionModel, dependence: Dependence, kernel: str
+) -> None:
+    """Refuse a kernel under which OLS has no standard errors either."""
+    assert dependence.lag_weights is not None
+    sample, coef_map = model._regression.standard, model._regression.units.coef_map
+    rows = (sample.exog * sample.endog).T @ coef_map.T
+    if (np.diag(lagged(rows, sample.weights[0], dependence.lag_weights)) < 0).any():
         raise ValueError(
             f"The {kernel} kernel gives a negative variance on these data. The "
             'default, kernel="bartlett", never does.'

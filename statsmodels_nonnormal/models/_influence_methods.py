@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._typing import Array
+from ..diagnostics._deletion import one_step_changes
 from ..diagnostics._influence import Fit, Influence
 from ..diagnostics._warn import warn_caller
 from ._residual_methods import ResidualMethods
@@ -60,7 +62,13 @@ class InfluenceMethods(ResidualMethods):
             weights=self._row_weights(),
             labels=model.data.row_labels,
             refit=self._refitter(),
-            linearize=partial(getattr, single, "_local"),
-            information=single.model._valid_information(single.params),
+            one_step=self._one_step(),
         )
         return Influence(fit, method)
+
+    def _one_step(self) -> Callable[[Array], Array] | None:
+        single = self._single_fit
+        kind = single.model._valid_information(single.params)
+        if kind == "none":
+            return None
+        return lambda hat: one_step_changes(single._local, kind, hat)

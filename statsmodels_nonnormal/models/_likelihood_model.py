@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,9 +15,11 @@ from .._limits import MAX_STARTS
 from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
+from ..diagnostics._assumptions import AssumptionWarning
 from ..estimation._estimate import Estimate, Estimator, FitOptions
 from ..estimation._optimizers import OPTIMIZER_KEYWORDS
 from ..families._distribution import Distribution
+from ._assumption_checks import check_assumptions, mean_coefficients
 from ._covariances import CovarianceRequest, information_record, read_request
 from ._new_rows import NewRows
 from ._record import CovarianceRecord, FitRecord
@@ -189,6 +192,9 @@ class SingleLikelihoodModel(RegressionModel):
         -----
         ConvergenceWarning
             If the fit is not at a verified maximum, or sits on a bound.
+        AssumptionWarning
+            If the data contradict, by enough to matter, what the slopes or the mean
+            rest on. The estimates are still those of maximum likelihood.
         """
         check_choice("method", method, [*OPTIMIZER_KEYWORDS, *["em"] * self._has_em])
         valid = (*_FIT_KEYWORDS, *OPTIMIZER_KEYWORDS.get(method, ()))
@@ -211,6 +217,12 @@ class SingleLikelihoodModel(RegressionModel):
         results = self._results(self._estimator.fit(options), options, request)
         if trouble := results._trouble():
             warnings.warn(" ".join(trouble), ConvergenceWarning, stacklevel=2)
+        caveats, remarks = check_assumptions(
+            results, mean_coefficients(results), results.bse, request.between_rows
+        )
+        results._record = replace(results._record, caveats=caveats, remarks=remarks)
+        if caveats:
+            warnings.warn(" ".join(caveats), AssumptionWarning, stacklevel=2)
         return NonNormalResultsWrapper(results)
 
     def _results(

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from statsmodels.stats.sandwich_covariance import weights_bartlett
 
 from .._typing import Array
 from ..estimation._estimate import FitOptions
+from ..estimation._sandwich import Dependence
 from ._plain import Plain
 
 
@@ -39,10 +41,20 @@ class CovarianceRecord:
         }
         return vars(self) | {"keywords": keywords}
 
+    @property
+    def between_rows(self) -> Dependence | None:
+        """Its clusters, or its lags with Bartlett's kernel."""
+        if "groups" in self.keywords:
+            groups = self.keywords["groups"]
+            return Dependence(groups.reshape(len(groups), -1), corrected=True)
+        if "maxlags" in self.keywords:
+            return Dependence(lag_weights=weights_bartlett(self.keywords["maxlags"]))
+        return None
+
 
 @dataclass
 class FitRecord:
-    """An estimate, the options that gave it, and its covariance."""
+    """An estimate, the options that gave it, its covariance and its `Findings`."""
 
     params: Array
     converged: bool
@@ -54,6 +66,8 @@ class FitRecord:
     n_starts: int | None
     seed: int
     covariance: CovarianceRecord = field(default_factory=CovarianceRecord)
+    caveats: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
     def state(self, keep_rows: bool) -> Plain:
         """Write the record as plain data."""

@@ -13,8 +13,10 @@ from scipy import special
 from .._arguments import check_choice
 from .._limits import check_design_size
 from .._typing import Array
+from ..diagnostics._dependence import ChiSquare
 from ..estimation._estimate import Estimate, Linearization
 from ..inference._criteria import CRITERIA, information_criterion
+from ._assumption_checks import independence_tests
 from ._base_results import BaseResults
 from ._covariances import CovarianceRequest, compute_covariance
 from ._diagnostic_methods import DiagnosticMethods
@@ -192,6 +194,9 @@ class NonNormalResults(
                 else "fit(penalized=True) keeps small-sample estimates off the bounds."
             )
         return found
+
+    def _independence_tests(self) -> dict[str, ChiSquare]:
+        return independence_tests([(1.0, self)], self._covariance.between_rows)
 
     def _least_squares_residuals(self) -> tuple[Array, Array]:
         model = self.model

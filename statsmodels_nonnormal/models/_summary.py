@@ -191,7 +191,11 @@ class SummaryMethods(BaseResults):
         notes = [self._covariance.description, *self.model._law_notes(self.params)]
         notes += self._normality_notes()
         trouble = self._trouble()
-        return [*notes, " ".join(trouble)] if trouble else notes
+        return [*notes, *filter(None, [" ".join(trouble)]), *self._findings()]
+
+    def _findings(self) -> list[str]:
+        caveats = [f"Warning: {each}" for each in self._record.caveats]
+        return [*self._record.remarks, *caveats]
 
     def _normality_notes(self) -> list[str]:
         if self._residual_shape is None:

@@ -223,6 +223,9 @@ class WaldMethods(GenericLikelihoodModelResults):
         spread[spread == 0] = 1.0
         values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
         kept = values > _SINGULAR * len(values)
+        # A blend of several clustered covariances hides how little each can tell.
+        if cov_p is None and "n_groups" in self.cov_kwds:
+            kept[: -(sum(self.cov_kwds["n_groups"]) - 1)] = False
         if not kept.all():
             warnings.warn(
                 f"The covariance of the {len(kept)} restrictions has rank "

@@ -168,7 +168,7 @@ def test_committed_files_of_format_1_still_open(name):
 
 def test_committed_adaptive_file_of_format_1_still_opens():
     data = survey(60)
-    res = smf.adaptive("y ~ np.log(x) + C(g)", data).fit()
+    res = smf.adaptive("y ~ np.log(x) + C(g)", data, strategy="average").fit()
     loaded = sm.load(SAVED / "format_1_adaptive.pickle")
     assert_allclose(loaded.conf_int(), res.conf_int(), rtol=1e-3)
     assert_allclose(loaded.candidates["bic"], res.candidates["bic"], rtol=1e-4)
@@ -179,8 +179,8 @@ def test_committed_adaptive_file_of_format_1_still_opens():
 
 def test_a_newer_format_asks_for_an_upgrade():
     restore, (archive,) = survey_fit().__reduce__()
-    with pytest.raises(ValueError, match=r"format 2 by a newer.*Upgrade"):
-        restore(archive | {"format": 2, "contents": None})
+    with pytest.raises(ValueError, match=r"format 99 by a newer.*Upgrade"):
+        restore(archive | {"format": 99, "contents": None})
 
 
 def test_damage_never_gives_a_wrong_result():

@@ -1,6 +1,7 @@
-"""The adaptive estimator and its three strategies."""
+"""The adaptive estimator and its unguarded strategies."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,11 +16,12 @@ from tests.catalogue import BY_NAME
 FORMULA = "y ~ x + z"
 NORMAL, MODES = BY_NAME["gaussian"].draw(150), BY_NAME["normal_mixture"].draw(150)
 SKEWED = BY_NAME["skew_t"].draw(80)
+adaptive = partial(smf.adaptive, strategy="average")
 
 
 @pytest.fixture(scope="module")
 def res():
-    return smf.adaptive(FORMULA, SKEWED).fit()
+    return adaptive(FORMULA, SKEWED).fit()
 
 
 def test_average_is_the_weighted_mean_of_the_penalized_fits(res):
@@ -44,7 +46,7 @@ def test_average_is_the_weighted_mean_of_the_penalized_fits(res):
 
 
 def test_gaussian_candidate_alone_is_ols():
-    ours = smf.adaptive(FORMULA, SKEWED, candidates=["gaussian"]).fit()
+    ours = adaptive(FORMULA, SKEWED, candidates=["gaussian"]).fit()
     ols = smf.ols(FORMULA, SKEWED).fit()
     assert_allclose(ours.conf_int(), ols.conf_int())
     assert_allclose(ours.pvalues, ols.pvalues)
@@ -52,14 +54,17 @@ def test_gaussian_candidate_alone_is_ols():
 
 
 def test_little_is_lost_on_normal_errors_and_much_gained_on_two_modes():
-    assert_allclose(smf.adaptive(FORMULA, NORMAL).fit().precision_gain, 1, atol=0.15)
-    assert (smf.adaptive(FORMULA, MODES).fit().precision_gain[1:] > 4).all()
+    assert_allclose(adaptive(FORMULA, NORMAL).fit().precision_gain, 1, atol=0.15)
+    assert (adaptive(FORMULA, MODES).fit().precision_gain[1:] > 4).all()
 
 
 def test_many_columns_do_not_let_a_mixture_win_by_chance():
     rng = np.random.default_rng(0)
     exog = np.column_stack([np.ones(60), rng.normal(size=(60, 14))])
-    fits = [snn.AdaptiveModel(rng.normal(size=60), exog).fit() for _ in range(6)]
+    fits = [
+        snn.AdaptiveModel(rng.normal(size=60), exog, strategy="average").fit()
+        for _ in range(6)
+    ]
     assert np.mean([fit.candidates["weight"].iloc[-2:].sum() for fit in fits]) < 0.1
 
 
@@ -70,7 +75,7 @@ def test_select_takes_the_best_and_widens_its_errors(criterion):
         "two": ("normal_mixture", 2),
         "three": ("skew_normal", 3),
     }
-    fit = smf.adaptive(
+    fit = adaptive(
         FORMULA, MODES, candidates=laws, strategy="select", criterion=criterion
     ).fit()
     assert fit.candidates["weight"].idxmax() == fit.candidates[criterion].idxmin()
@@ -79,15 +84,16 @@ def test_select_takes_the_best_and_widens_its_errors(criterion):
 
 
 def test_pretest_keeps_ols_or_bootstraps_two_components():
-    kept = smf.adaptive(FORMULA, NORMAL, strategy="pretest").fit()
+    kept = adaptive(FORMULA, NORMAL, strategy="pretest").fit()
     assert_allclose(kept.conf_int(), smf.ols(FORMULA, NORMAL).fit().conf_int())
-    mixed = smf.adaptive(FORMULA, MODES, strategy="pretest").fit()
+    mixed = adaptive(FORMULA, MODES, strategy="pretest").fit()
     mixture = smf.normal_mixture(FORMULA, MODES).fit()
     assert_allclose(mixed.params, mixture.params[:3], rtol=1e-5)
     assert_allclose(mixed.conf_int(), mixture.bootstrap(500).conf_int()[:3], atol=1e-3)
     assert "percentile" in str(mixed.summary())
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_nonnormal.AssumptionWarning")
 def test_pretest_replicates_repeat_the_whole_procedure():
     rng = np.random.default_rng(0)
     exog = np.column_stack([np.ones(30), rng.normal(size=30)])
@@ -99,9 +105,13 @@ def test_pretest_replicates_repeat_the_whole_procedure():
         assert_allclose(refit, alone.params, atol=1e-3)
 
 
-def test_failed_candidate_is_reported():
-    model = smf.adaptive(
-        FORMULA, SKEWED.iloc[:12], candidates=["gaussian", ("skew_t", 4)]
+@pytest.mark.parametrize("strategy", ["guarded", "average"])
+def test_failed_candidate_is_reported(strategy):
+    model = adaptive(
+        FORMULA,
+        SKEWED.iloc[:13],
+        candidates=["gaussian", ("skew_t", 4)],
+        strategy=strategy,
     )
     with pytest.warns(ConvergenceWarning, match=r"skew_t\(4\).*too few rows"):
         fit = model.fit()
@@ -109,23 +119,25 @@ def test_failed_candidate_is_reported():
     assert "too few rows" in str(fit.summary())
 
 
+@pytest.mark.filterwarnings("ignore:The candidate")
 def test_heavily_tied_response_is_warned_of():
-    with pytest.warns(ConvergenceWarning, match="share one value"):
-        smf.adaptive(FORMULA, NORMAL.assign(y=NORMAL["y"].clip(lower=1))).fit()
+    with pytest.warns(snn.AssumptionWarning, match="share one value"):
+        adaptive(FORMULA, NORMAL.assign(y=NORMAL["y"].clip(lower=1))).fit()
 
 
 def test_units_do_not_matter(res):
     moved = SKEWED.assign(y=SKEWED["y"] * 1e8, x=SKEWED["x"] * 1e6).iloc[::-1]
-    other, change = smf.adaptive(FORMULA, moved).fit(), np.array([1e8, 1e2, 1e8])
+    other, change = adaptive(FORMULA, moved).fit(), np.array([1e8, 1e2, 1e8])
     assert_allclose(other.params, res.params * change, rtol=1e-5)
     assert_allclose(other.bse, res.bse * change, rtol=1e-4)
 
 
-def test_weights_equal_repeated_rows_with_offset_and_scale():
+@pytest.mark.parametrize("strategy", ["guarded", "average"])
+def test_weights_equal_repeated_rows_with_offset_and_scale(strategy):
     data = SKEWED.assign(k=np.resize([1, 2], 80))
-    options = {"scale_formula": "~ z", "offset": "x"}
-    weighted = smf.adaptive(FORMULA, data, freq_weights="k", **options).fit()
-    repeated = smf.adaptive(
+    options = {"scale_formula": "~ z", "offset": "x", "strategy": strategy}
+    weighted = adaptive(FORMULA, data, freq_weights="k", **options).fit()
+    repeated = adaptive(
         FORMULA, data.loc[data.index.repeat(data["k"])], **options
     ).fit()
     assert_allclose(weighted.conf_int(), repeated.conf_int(), rtol=1e-4)
@@ -173,7 +185,7 @@ def test_saved_without_data_it_still_summarizes_and_predicts(res):
 )
 def test_bad_option_is_named(options, message):
     with pytest.raises(ValueError, match=message):
-        smf.adaptive(FORMULA, SKEWED, **options)
+        adaptive(FORMULA, SKEWED, **options)
 
 
 def test_worked_analysis_runs(capsys):
@@ -185,6 +197,7 @@ def test_summary_notes_slopes_that_a_changing_spread_has_biased(res):
     rng = np.random.default_rng(0)
     x = rng.uniform(size=500)
     y = x + (1 + 0.8 * x) * (rng.gamma(4, size=500) - 4)
-    fit = smf.adaptive("y ~ x", {"y": y, "x": x}).fit()
-    assert "further from those of OLS" in str(fit.summary())
-    assert "further from those of OLS" not in str(res.summary())
+    with pytest.warns(snn.AssumptionWarning, match="spread changes with x"):
+        fit = adaptive("y ~ x", {"y": y, "x": x}).fit()
+    assert "Warning: The slopes" in str(fit.summary())
+    assert "Warning" not in str(res.summary())

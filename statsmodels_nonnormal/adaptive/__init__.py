@@ -1,0 +1,1 @@
+"""The adaptive estimator: candidates, their average, and the guard."""
