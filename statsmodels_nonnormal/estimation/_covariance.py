@@ -8,7 +8,6 @@ import numpy as np
 
 from .._typing import Array
 from ._estimate import Linearization
-from ._region import Region
 
 _FLAT = 1e-9  # information, relative to the diagonal, that counts as none
 
@@ -22,24 +21,6 @@ class Covariance(NamedTuple):
 
     matrix: Array
     undefined: Array
-
-
-def open_directions(region: Region, u: Array, hessian: Array) -> Array:
-    """Return a basis, (coordinate, direction), of moves along the bounds reached.
-
-    Each direction is scaled to a curvature of about one, unless it is flat.
-    """
-    least = np.where(np.isfinite(region.max_step), 1.0, 1e-6)
-    scale = (np.abs(np.diag(hessian)) + least) ** -0.5
-    walls = region.reached(u)
-    held = walls.any(axis=0)
-    basis = np.eye(len(u))[:, ~held]
-    if (np.count_nonzero(walls, axis=1) > 1).any():
-        normals = walls[:, held] * scale[held]
-        _, sizes, axes = np.linalg.svd(normals / np.abs(normals).max(axis=1)[:, None])
-        along = axes[(sizes > 1e-9).sum() :].T
-        basis = np.hstack([basis, np.eye(len(u))[:, held] @ along])
-    return scale[:, None] * basis
 
 
 def outer_product(local: Linearization) -> Array:
@@ -68,9 +49,9 @@ def invert(local: Linearization, matrix: Array) -> tuple[Array, Array]:
     curved = values > _FLAT
     loadings = (local.jacobian @ vectors) ** 2
     variance = loadings[:, curved] @ (1 / values[curved])
-    adrift = loadings[:, ~curved].sum(axis=1) / _FLAT > 1e4 * variance
+    unidentified = loadings[:, ~curved].sum(axis=1) / _FLAT > 1e4 * variance
     inverse = (vectors[:, curved] / values[curved]) @ vectors[:, curved].T
-    return inverse, local.at_bounds | adrift
+    return inverse, local.at_bounds | unidentified
 
 
 def information_covariance(local: Linearization, kind: str) -> Covariance:

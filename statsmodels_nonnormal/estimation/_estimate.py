@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from .._typing import Array
+from .._typing import Array, Rows
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Linearization:
     at_bounds: Array
     observed: Array
     expected: Callable[[], Array]
-    scores: Callable[[], Iterator[tuple[slice, Array]]]
+    scores: Callable[[], Iterator[tuple[Rows, Array]]]
     weights: Array
 
 
@@ -91,14 +91,14 @@ class Estimator(Protocol):
     ) -> Refits:
         """Fit a batch of new responses or frequency weights, (replicate, row).
 
-        Each climbs from `params` and keeps the labels of its components. Without
+        Each starts from `params` and keeps the labels of its components. Without
         `params` each gets the full search. `weights` replace the data's own.
         """
 
     def profile(
         self, options: FitOptions, index: int, value: float, start: Array
     ) -> tuple[float, Array, bool]:
-        """Climb from `start` with one parameter held at `value`.
+        """Maximize from `start` with one parameter held at `value`.
 
         Returns the maximum, less any penalty, its parameters and its convergence.
         """

@@ -53,7 +53,7 @@ class Shape:
     per_component : bool
         Whether each component of a mixture has its own.
     mean_exists_above : float, optional
-        The lower bound that applies where a skewed law is centred at its mean.
+        The lower bound that applies where a skewed distribution is centred at its mean.
     """
 
     name: str
@@ -115,11 +115,11 @@ class Family(ABC):
         return ()
 
     def for_search(self) -> Family:
-        """Return a cheaper or smoother stand-in on which starts are compared."""
+        """Return a cheaper or smoother surrogate on which starts are compared."""
         return self
 
     def smoothings(self, nrows: int) -> tuple[Family, ...]:
-        """Return ever sharper stand-ins, by which Newton's method climbs a cusp."""
+        """Return ever sharper surrogates, by which Newton's method reaches a cusp."""
         return ()
 
     def bind(

@@ -69,16 +69,16 @@ class SkewContaminatedNormal(ScaleMixture):
         gaps = [w - c for w, c in zip(wide_first, core_first, strict=True)]
         terms.first = [c + p_wide * d for c, d in zip(core_first, gaps, strict=True)]
         if order > 1:
-            x_bend = x * wide.second[0, 0]
+            x_curvature = x * wide.second[0, 0]
             core_second = core.second | {(2, 2): -1 / (1 - share) ** 2}
             wide_second = {
                 (0, 0): ratio * wide.second[0, 0],
                 (0, 1): root * wide.second[0, 1],
                 (1, 1): wide.second[1, 1],
                 (2, 2): -1 / share**2,
-                (0, 3): 0.5 / root * (wide.first[0] + x_bend),
+                (0, 3): 0.5 / root * (wide.first[0] + x_curvature),
                 (1, 3): 0.5 / ratio * x * wide.second[0, 1],
-                (3, 3): 0.25 / ratio**2 * (x * x_bend - stretch - 2),
+                (3, 3): 0.25 / ratio**2 * (x * x_curvature - stretch - 2),
             }
             variance = p_wide * p_core
             spread = [variance * gap for gap in gaps]

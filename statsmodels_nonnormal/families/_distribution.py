@@ -1,4 +1,4 @@
-"""A fitted law behind the interface of SciPy's frozen distributions."""
+"""A fitted mixture behind the interface of SciPy's frozen distributions."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,8 +15,8 @@ from ._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ._quadrature import DensityGrid
 
 
-class Law:
-    """One mixture of one family; `components` is (component, parameter)."""
+class Components:
+    """The components of one mixture; `components` is (component, parameter)."""
 
     def __init__(self, family: Family, components: Array) -> None:
         self.family = family
@@ -26,16 +26,24 @@ class Law:
         self.shapes = [tuple(row) for row in components[:, SHAPES:].tolist()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Law, (self.family, self.components)
+        return Components, (self.family, self.components)
 
     @cached_property
     def grids(self) -> list[DensityGrid]:
         built = {shapes: self.family.grid(shapes) for shapes in set(self.shapes)}
         return [built[shapes] for shapes in self.shapes]
 
+    def nodes(self) -> tuple[Array, Array]:
+        """Return errors and probabilities with which sums give expectations."""
+        errors, masses = [], []
+        for j, (z, mass) in enumerate(grid.nodes() for grid in self.grids):
+            errors.append(self.components[j, LOC] + self.sigmas[j] * z)
+            masses.append(self.weights[j] * mass)
+        return np.concatenate(errors), np.concatenate(masses)
+
 
 class Distribution:
-    """The law of an error, or of the response at some rows.
+    """The distribution of an error, or of the response at some rows.
 
     It has the methods of a frozen SciPy distribution. For several rows, arguments
     broadcast against the rows and moments have one value per row. A moment that
@@ -43,7 +51,7 @@ class Distribution:
 
     Parameters
     ----------
-    law : Law
+    comps : Components
         The mixture. Results build it; it is not constructed by hand.
     loc, scale : array_like
         The regression line and the factor on the error, by row.
@@ -53,30 +61,35 @@ class Distribution:
 
     def __init__(
         self,
-        law: Law,
+        comps: Components,
         loc: ArrayLike = 0.0,
         scale: ArrayLike = 1.0,
         component_loc: ArrayLike = 0.0,
     ) -> None:
-        self._law = law
+        self._comps = comps
         self._loc, self._scale = np.asarray(loc, float), np.asarray(scale, float)
-        self._centres = law.components[:, LOC] + np.asarray(component_loc, float)
+        self._centres = comps.components[:, LOC] + np.asarray(component_loc, float)
         self._shape = np.broadcast_shapes(
             self._loc.shape, self._scale.shape, self._centres.shape[:-1]
         )
 
     def __repr__(self) -> str:
-        count = len(self._law.weights)
+        count = len(self._comps.weights)
         mixed = f"mixture of {count} " if count > 1 else ""
-        return f"<Distribution: {mixed}{self._law.family.label}>"
+        return f"<Distribution: {mixed}{self._comps.family.label}>"
 
     def logpdf(self, x: ArrayLike) -> Any:
         """Log of the density at `x`."""
-        return (special.logsumexp(self._log_parts(x), axis=-1))[()]
+        return (special.logsumexp(self.component_logpdf(x), axis=-1))[()]
 
     def pdf(self, x: ArrayLike) -> Any:
         """Density at `x`."""
         return np.exp(self.logpdf(x))
+
+    def component_logpdf(self, x: ArrayLike) -> Array:
+        """Log of weight times density at `x`, with the components on a last axis."""
+        parts = self._error_log_parts(self._errors(x), self._centres)
+        return parts - np.log(self._scale)[..., None]
 
     def logcdf(self, x: ArrayLike) -> Any:
         """Log of the probability below `x`, accurate far into the tail."""
@@ -118,17 +131,17 @@ class Distribution:
         self, size: int | Sequence[int] | None = None, random_state: Seed = None
     ) -> Any:
         """Draw an array of shape `size`; `random_state` is a seed or a generator."""
-        rng, law = np.random.default_rng(random_state), self._law
+        rng, comps = np.random.default_rng(random_state), self._comps
         shape = self._shape if size is None else tuple(np.atleast_1d(size))
         if np.broadcast_shapes(shape, self._shape) != shape:
             raise ValueError(f"size {size} does not end in the shape {self._shape}.")
-        picked = np.searchsorted(np.cumsum(law.weights[:-1]), rng.random(shape))
+        picked = np.searchsorted(np.cumsum(comps.weights[:-1]), rng.random(shape))
         draws = np.empty(shape)
-        for j, shapes in enumerate(law.shapes):
+        for j, shapes in enumerate(comps.shapes):
             own = np.asarray(picked == j)
-            z = law.family.rvs(shapes, int(own.sum()), rng)
+            z = comps.family.rvs(shapes, int(own.sum()), rng)
             centre = np.broadcast_to(self._centres[..., j], shape)[own]
-            draws[own] = centre + law.sigmas[j] * z
+            draws[own] = centre + comps.sigmas[j] * z
         return (self._loc + self._scale * draws)[()]
 
     def mean(self) -> Any:
@@ -161,46 +174,43 @@ class Distribution:
         return asked[0] if len(asked) == 1 else asked
 
     def _moment_about(self, origin: Array, power: int) -> Array:
-        law, total = self._law, np.zeros(())
-        for j, shapes in enumerate(law.shapes):
-            own = [law.family.moment(k, shapes) for k in range(power + 1)]
+        comps, total = self._comps, np.zeros(())
+        for j, shapes in enumerate(comps.shapes):
+            own = [comps.family.moment(k, shapes) for k in range(power + 1)]
             if not np.isfinite(own[-1]):
                 return np.array(own[-1])
             gap = self._centres[..., j] - origin
             for k, moment in enumerate(own):
-                term = comb(power, k) * moment * law.sigmas[j] ** k * gap ** (power - k)
-                total = total + law.weights[j] * term
+                term = (
+                    comb(power, k) * moment * comps.sigmas[j] ** k * gap ** (power - k)
+                )
+                total = total + comps.weights[j] * term
         return total
 
     def _errors(self, x: ArrayLike) -> Array:
         return (np.asarray(x, float) - self._loc) / self._scale
 
-    def _log_parts(self, x: ArrayLike) -> Array:
-        """Log of weight times density, with the components on a last axis."""
-        parts = self._error_log_parts(self._errors(x), self._centres)
-        return parts - np.log(self._scale)[..., None]
-
     def _error_log_parts(self, errors: Array, centres: Array) -> Array:
-        law = self._law
-        z = (errors[..., None] - centres) / law.sigmas
+        comps = self._comps
+        z = (errors[..., None] - centres) / comps.sigmas
         parts = np.empty(z.shape)
-        for j, shapes in enumerate(law.shapes):
+        for j, shapes in enumerate(comps.shapes):
             flat = z[..., j].ravel()
-            density = law.family.bind([np.array([s]) for s in shapes], 0, flat.size)
+            density = comps.family.bind([np.array([s]) for s in shapes], 0, flat.size)
             with np.errstate(over="ignore"):
                 value = density(np.clip(np.nan_to_num(flat), -1e100, 1e100)).value
             value = np.where(np.isfinite(flat), value, -np.abs(flat))
             parts[..., j] = value.reshape(z.shape[:-1])
-        return parts + np.log(law.weights / law.sigmas)
+        return parts + np.log(comps.weights / comps.sigmas)
 
     def _log_tails(self, errors: Array, centres: Array) -> Array:
-        law = self._law
-        z = (errors[..., None] - centres) / law.sigmas
+        comps = self._comps
+        z = (errors[..., None] - centres) / comps.sigmas
         parts = np.array(
-            [grid.log_tails(z[..., j].ravel()) for j, grid in enumerate(law.grids)]
+            [grid.log_tails(z[..., j].ravel()) for j, grid in enumerate(comps.grids)]
         )
         with np.errstate(invalid="ignore"):
-            total = np.logaddexp.reduce(parts + np.log(law.weights)[:, None, None])
+            total = np.logaddexp.reduce(parts + np.log(comps.weights)[:, None, None])
         return np.minimum(total, 0.0).reshape(2, *z.shape[:-1])
 
     def _quantile(self, q: ArrayLike, upper: bool) -> Any:
@@ -221,8 +231,8 @@ class Distribution:
 
         The unknown is asinh of the error, in which power tails are straight.
         """
-        law = self._law
-        unit, origin = law.sigmas.min(), centres[:, np.argmax(law.weights)]
+        comps = self._comps
+        unit, origin = comps.sigmas.min(), centres[:, np.argmax(comps.weights)]
         low, high = np.full(len(target), -230.0), np.full(len(target), 230.0)
         v = np.zeros(len(target))
         active = np.arange(len(target))

@@ -1,10 +1,12 @@
-"""Location, scale and mixing for any family: the law of an error, in batches.
+"""Location, scale and mixing for any family: error distributions, in batches.
 
-A batch of laws is an array (batch, component, parameter), whose parameters are
-the weight, the location, log sigma and then the family's shapes.
+A batch is an array `comps` (batch, component, parameter), whose parameters are the
+weight, the location, log sigma and then the family's shapes.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,27 +15,29 @@ from ._base import Family, Terms
 
 WEIGHT, LOC, LOG_SIGMA, SHAPES = 0, 1, 2, 3
 
+_CERTAIN = np.ones((1, 1, 1))  # the membership of a single component
 
-def shape_columns(family: Family, laws: Array) -> list[Array]:
+
+def shape_columns(family: Family, comps: Array) -> list[Array]:
     """Return each shape as (batch, component or 1, 1), to broadcast over rows."""
     return [
-        laws[:, slice(None if shape.per_component else 1), SHAPES + i, None]
+        comps[:, slice(None if shape.per_component else 1), SHAPES + i, None]
         for i, shape in enumerate(family.shapes)
     ]
 
 
-def mean_shifts(family: Family, laws: Array) -> tuple[Array, Array, Array]:
+def mean_shifts(family: Family, comps: Array) -> tuple[Array, Array, Array]:
     """Return each component's mean less its location, with gradient and Hessian.
 
     The derivatives are in that component's own parameters.
     """
-    mean = family.mean([column[..., 0] for column in shape_columns(family, laws)])
-    sigma = np.exp(laws[..., LOG_SIGMA])
-    gradient = np.zeros(laws.shape)
+    mean = family.mean([column[..., 0] for column in shape_columns(family, comps)])
+    sigma = np.exp(comps[..., LOG_SIGMA])
+    gradient = np.zeros(comps.shape)
     gradient[..., LOG_SIGMA] = sigma * mean.value
     for a, first in enumerate(mean.first):
         gradient[..., SHAPES + a] = sigma * first
-    hessian = np.zeros((*laws.shape, laws.shape[-1]))
+    hessian = np.zeros((*comps.shape, comps.shape[-1]))
     hessian[..., LOG_SIGMA, :] = hessian[..., LOG_SIGMA] = gradient
     for (a, b), second in mean.second.items():
         hessian[..., SHAPES + a, SHAPES + b] = sigma * second
@@ -41,60 +45,93 @@ def mean_shifts(family: Family, laws: Array) -> tuple[Array, Array, Array]:
     return gradient[..., LOG_SIGMA], gradient, hessian
 
 
-@dataclass
-class Posterior:
-    """A mixture at some errors; arrays are (batch, [component,] row).
+class RowKind(NamedTuple):
+    """What a row tells about its error: its value, say, or only a limit.
 
-    `membership` is None for a single component.
+    Attributes
+    ----------
+    bind : callable
+        Takes a family, then the arguments of `Family.bind`. Returns the function
+        of z whose mixture is the row's likelihood, in logarithms.
+    is_density : bool
+        Whether that is a density, which a scale divides, or else a probability.
     """
+
+    bind: Callable[[Family, Sequence[Array], int, int], Callable[[Array], Terms]]
+    is_density: bool
+
+
+def _log_density(
+    family: Family, shapes: Sequence[Array], order: int, nrows: int
+) -> Callable[[Array], Terms]:
+    return family.bind(shapes, order, nrows)
+
+
+EXACT = RowKind(_log_density, is_density=True)
+
+
+class Posterior(NamedTuple):
+    """A mixture at some errors; arrays are (batch, [component,] row)."""
 
     z: Array
     terms: Terms
     logpdf: Array
-    membership: Array | None
+    membership: Array
 
 
 @dataclass
 class Derivatives:
-    """Derivatives of a mixture's log density in the error and in the law.
+    """Derivatives of rows' log-likelihoods in linear indices and in the components.
 
     Attributes
     ----------
-    slope, bend : ndarray (batch, row)
-        The first and second derivative in the error.
-    score, cross : ndarray (batch, parameter, row)
-        The derivative of the log density and of `slope` in the flattened law.
+    first, second : list and dict of ndarray (batch, row)
+        The derivatives in the indices, with keys as in `Terms`.
+    score : ndarray (batch, parameter, row)
+        The derivative in the flattened components.
+    cross : list of (index, factor, ndarray (batch, parameter, row))
+        Products that add up to the derivative of `score` in each index. The factor,
+        one value per row, is cheaper to apply to the index's design.
     hessian : ndarray (batch, parameter, parameter)
-        The second derivative in the law, summed over weighted rows.
+        The second derivative in the components, summed over weighted rows.
     """
 
-    slope: Array
+    first: list[Array]
     score: Array
-    bend: Array
-    cross: Array
+    second: dict[tuple[int, int], Array]
+    cross: list[tuple[int, Array | float, Array]]
     hessian: Array
 
 
 class Mixture:
-    """A batch of mixtures of one family, ready to be evaluated on `nrows` rows."""
+    """A batch of mixtures of one family, for `nrows` rows of one kind."""
 
-    def __init__(self, family: Family, laws: Array, order: int, nrows: int) -> None:
-        self._laws = laws
-        self._order = order
-        self._density = family.bind(shape_columns(family, laws), order, nrows)
-        self._precision = np.exp(-laws[..., LOG_SIGMA, None])
-        self._log_height = np.log(laws[..., WEIGHT, None]) - laws[..., LOG_SIGMA, None]
+    def __init__(
+        self,
+        family: Family,
+        comps: Array,
+        order: int,
+        nrows: int,
+        kind: RowKind = EXACT,
+    ) -> None:
+        self.kind, self._comps, self._order = kind, comps, order
+        self._log_terms = kind.bind(family, shape_columns(family, comps), order, nrows)
+        log_sigma = comps[..., LOG_SIGMA, None]
+        self._precision = np.exp(-log_sigma)
+        self._log_height = (
+            np.log(comps[..., WEIGHT, None]) - kind.is_density * log_sigma
+        )
 
     def standardize(self, errors: Array) -> Array:
-        """Return z, (batch, component, row), for errors (batch, row)."""
-        return (errors[:, None] - self._laws[..., LOC, None]) * self._precision
+        """Return z, (batch, component, row), for errors (batch, line, row)."""
+        return (errors - self._comps[..., LOC, None]) * self._precision
 
     def posterior(self, z: Array) -> Posterior:
-        """Evaluate the density and the probability of each component."""
-        terms = self._density(z)
+        """Evaluate the mixture and the probability of each component."""
+        terms = self._log_terms(z)
         joint = terms.value + self._log_height
         if z.shape[1] == 1:
-            return Posterior(z, terms, joint[:, 0], None)
+            return Posterior(z, terms, joint[:, 0], _CERTAIN)
         top = joint.max(axis=1)
         joint -= top[:, None]
         # Subnormal numbers would slow every later product a hundredfold.
@@ -103,61 +140,83 @@ class Mixture:
         membership /= total[:, None]
         return Posterior(z, terms, top + np.log(total), membership)
 
-    def derivatives(self, at: Posterior, weights: Array) -> Derivatives:
-        """Differentiate; second derivatives are empty unless the order is two."""
-        z, terms = at.z, at.terms
-        batch, _, rows = z.shape
-        local = np.empty((*self._laws.shape, rows))
-        local[:, :, WEIGHT] = 1 / self._laws[..., WEIGHT, None]
+    def derivatives(
+        self, at: Posterior, weights: Array, n_lines: int = 1
+    ) -> Derivatives:
+        """Differentiate; second derivatives are empty unless the order is two.
+
+        The indices are lines, which move the location of all components or, if
+        there are several, of one each.
+        """
+        z, terms, _, share = at
+        batch, count, rows = z.shape
+        local = np.empty((*self._comps.shape, rows))
+        local[:, :, WEIGHT] = 1 / self._comps[..., WEIGHT, None]
         np.multiply(terms.first[0], -self._precision, out=local[:, :, LOC])
-        np.subtract(-1.0, z * terms.first[0], out=local[:, :, LOG_SIGMA])
+        np.subtract(
+            -self.kind.is_density, z * terms.first[0], out=local[:, :, LOG_SIGMA]
+        )
         for a, first in enumerate(terms.first[1:]):
             local[:, :, SHAPES + a] = first
-        share = at.membership
-        score = local if share is None else local * share[:, :, None]
-        slope = -score[:, :, LOC].sum(axis=1)
+        score = local if count == 1 else local * share[:, :, None]
         flat = score.reshape(batch, -1, rows)
-        if self._order < 2:
-            return Derivatives(slope, flat, *[np.empty(0)] * 3)
 
-        mass = weights[:, None] if share is None else weights[:, None] * share
-        cross, blocks = self._within_components(at, mass)
-        hessian = np.zeros((batch, flat.shape[1], flat.shape[1]))
-        if share is not None:
-            weighted = score * weights[:, None, None]
+        def by_line(values: Array) -> Array:
+            own = values[:, :, LOC]
+            return own if n_lines == count else own.sum(axis=1, keepdims=True)
+
+        slopes = by_line(score)
+        firsts = [slopes[:, a] for a in range(n_lines)]
+        found = Derivatives(firsts, flat, {}, [], np.empty(0))
+        if self._order < 2:
+            return found
+
+        mass = weights[:, None] if count == 1 else weights[:, None] * share
+        own, blocks = self._within_components(at, mass)
+        if count == 1:
+            found.hessian = blocks[:, 0]
+        else:
+            weighted, size = score * weights[:, None, None], blocks.shape[-1]
             blocks += weighted @ local.swapaxes(-1, -2)
-            hessian -= weighted.reshape(flat.shape) @ flat.swapaxes(-1, -2)
-            cross *= share[:, :, None]
-            local[...] = local[:, :, LOC, None] + slope[:, None, None]
-            local *= score
-            cross -= local
-        size = blocks.shape[-1]
-        for j in range(z.shape[1]):
-            own = slice(j * size, (j + 1) * size)
-            hessian[:, own, own] += blocks[:, j]
-        bend = -cross[:, :, LOC].sum(axis=1)
-        return Derivatives(slope, flat, bend, cross.reshape(flat.shape), hessian)
+            found.hessian = -(weighted.reshape(flat.shape) @ flat.swapaxes(-1, -2))
+            for j in range(count):
+                place = slice(j * size, (j + 1) * size)
+                found.hessian[:, place, place] += blocks[:, j]
+            # A line also draws membership towards the components that it suits.
+            own *= share[:, :, None]
+            gain = local[:, :, LOC] - (slopes if n_lines == 1 else 0.0)
+            own += np.multiply(score, gain[:, :, None], out=local)
+        for a, slope in enumerate(found.first):
+            cross = own
+            if n_lines > 1:
+                cross = score * -slope[:, None, None]
+                cross[:, a] += own[:, a]
+            second = by_line(cross)
+            found.second |= {(a, b): second[:, b] for b in range(a, n_lines)}
+            found.cross.append((a, 1.0, cross.reshape(flat.shape)))
+        return found
 
     def _within_components(self, at: Posterior, mass: Array) -> tuple[Array, Array]:
-        """Each component's own second derivatives: by row in the error, and summed."""
+        """Each component's second derivatives: by row in its location, and summed."""
         z, terms, precision = at.z, at.terms, self._precision
-        size = self._laws.shape[-1]
-        bend = terms.second[0, 0]
-        cross = np.empty((*self._laws.shape, z.shape[-1]))
+        size = self._comps.shape[-1]
+        curvature = terms.second[0, 0]
+        cross = np.empty((*self._comps.shape, z.shape[-1]))
         cross[:, :, WEIGHT] = 0.0
-        np.multiply(bend, -precision * precision, out=cross[:, :, LOC])
-        np.multiply(z * bend + terms.first[0], -precision, out=cross[:, :, LOG_SIGMA])
+        np.multiply(curvature, precision * precision, out=cross[:, :, LOC])
+        np.multiply(
+            z * curvature + terms.first[0], precision, out=cross[:, :, LOG_SIGMA]
+        )
         for a in range(size - SHAPES):
             mixed = terms.second.get((0, a + 1), 0.0)
-            np.multiply(mixed, precision, out=cross[:, :, SHAPES + a])
+            np.multiply(mixed, -precision, out=cross[:, :, SHAPES + a])
 
-        blocks = np.zeros((*self._laws.shape, size))
-        column = mass[..., None]
-        by_loc = -(cross @ column)[..., 0]
-        by_scale = -(cross @ (mass * z)[..., None])[..., 0] / precision
+        blocks = np.zeros((*self._comps.shape, size))
+        by_loc = (cross @ mass[..., None])[..., 0]
+        by_scale = (cross @ (mass * z)[..., None])[..., 0] / precision
         blocks[..., LOG_SIGMA, :] = blocks[..., LOG_SIGMA] = by_scale
         blocks[..., LOC, :] = blocks[..., LOC] = by_loc
-        blocks[..., WEIGHT, WEIGHT] = -mass.sum(axis=-1) / self._laws[..., WEIGHT] ** 2
+        blocks[..., WEIGHT, WEIGHT] = -mass.sum(axis=-1) / self._comps[..., WEIGHT] ** 2
         for (a, b), second in terms.second.items():
             if a > 0:
                 total = (second * mass).sum(axis=-1)

@@ -45,10 +45,10 @@ class SkewNormal(Normal):
             (hazard,) = cdf.first
             terms.first = [skew * hazard - z, z * hazard]
         if order > 1:
-            bend = cdf.second[0, 0]
+            curvature = cdf.second[0, 0]
             terms.second = {
-                (0, 0): skew**2 * bend - 1,
-                (0, 1): hazard + skew * z * bend,
-                (1, 1): square * bend,
+                (0, 0): skew**2 * curvature - 1,
+                (0, 1): hazard + skew * z * curvature,
+                (1, 1): square * curvature,
             }
         return terms

@@ -20,7 +20,7 @@ def skew_penalty(skew: Array) -> Curve:
 
 
 def gamma_penalty(value: Array, mode: float) -> Curve:
-    """Minus the log density of a gamma law of shape 2, for positive parameters."""
+    """Minus the log of a gamma density of shape 2, for positive parameters."""
     return value / mode - 1 - np.log(value / mode), 1 / mode - 1 / value, value**-2.0
 
 

@@ -29,7 +29,7 @@ ALPHA = Shape(
 
 @cache
 def _rule() -> tuple[Array, Array]:
-    """Nodes and weights that resolve a wall at zero and reach |z| = 100."""
+    """Nodes and weights that resolve a steep edge at zero and reach |z| = 100."""
     half = np.r_[
         np.geomspace(2e-4, 0.5, 9), np.arange(1, 8, 0.5), np.geomspace(8, 100, 8)
     ]
@@ -86,8 +86,12 @@ class PowerNormal(_NumericalMoments):
         if order > 0:
             terms.first = [(alpha - 1) * cdf.first[0] - z, 1 / alpha + cdf.value]
         if order > 1:
-            bend = (alpha - 1) * cdf.second[0, 0] - 1
-            terms.second = {(0, 0): bend, (0, 1): cdf.first[0], (1, 1): -(alpha**-2.0)}
+            curvature = (alpha - 1) * cdf.second[0, 0] - 1
+            terms.second = {
+                (0, 0): curvature,
+                (0, 1): cdf.first[0],
+                (1, 1): -(alpha**-2.0),
+            }
         return terms
 
     def rvs(
@@ -153,9 +157,9 @@ class BimodalPowerNormal(_NumericalMoments):
             by_alpha = 1 / alpha - np.log(2) * odds + cdf.value
             terms.first = [base.first[0] + (alpha - 1) * slope, by_alpha, base.first[1]]
         if order > 1:
-            bend = sign**2 * cdf.second[0, 0] + softness / size**3 * cdf.first[0]
+            curvature = sign**2 * cdf.second[0, 0] + softness / size**3 * cdf.first[0]
             terms.second = {
-                (0, 0): base.second[0, 0] + (alpha - 1) * bend,
+                (0, 0): base.second[0, 0] + (alpha - 1) * curvature,
                 (0, 1): slope,
                 (1, 1): np.log(2) ** 2 * odds / rest - alpha**-2.0,
                 (0, 2): base.second[0, 1],

@@ -17,7 +17,7 @@ class DensityGrid:
     """Cells on which a seven-point rule integrates a density to full precision.
 
     The cells shrink geometrically towards zero, where a density may have a cusp
-    or a steep wall, and wherever the density changes fast.
+    or a steep edge, and wherever the density changes fast.
 
     Parameters
     ----------

@@ -28,7 +28,7 @@ SKEW = Shape(
 
 
 class ScaleMixture(Family):
-    """A family defined by the law of its precision U."""
+    """A family defined by the distribution of its precision U."""
 
     has_em = True
 

@@ -59,9 +59,9 @@ def _thin_side(
     reach = np.sqrt(2 * drop)
     mode = np.minimum(np.sqrt(p) / rho, 1.0)
     stop = np.minimum(mode + reach / rho, 1.0)
-    slope, bend = p / mode - rho**2 * mode, p / mode**2 + rho**2
+    slope, curvature = p / mode - rho**2 * mode, p / mode**2 + rho**2
     start = np.maximum(
-        mode - 2 * drop / (slope + np.sqrt(slope**2 + 2 * drop * bend)), 0
+        mode - 2 * drop / (slope + np.sqrt(slope**2 + 2 * drop * curvature)), 0
     )
     # A power of the variable smooths the singularity of t**p at zero.
     power = np.maximum(6 / (p + 1), 1.0)
@@ -179,7 +179,7 @@ class SkewSlash(ScaleMixture):
         if nrows <= self.cells:
             return super().bind(shapes, order, nrows)
         skew, tail = shapes
-        # Even steps in asinh resolve both the wall at zero and the far tail.
+        # Even steps in asinh resolve both the steep edge at zero and the far tail.
         zoom = np.sqrt(1 + skew**2)
         step = np.arcsinh(zoom * _TABLE_END) / self.cells
         size = np.sinh(step * np.arange(self.cells + 2)) / zoom
@@ -216,6 +216,6 @@ class SkewSlash(ScaleMixture):
         return tails[0] / (tails[0] - power / 2) if tails[0] > power / 2 else np.inf
 
     def mean_spread(self, tails: Sequence[Array]) -> Terms:
-        # For tail <= 1/2 only a symmetric law is ever centred.
+        # For tail <= 1/2 only a symmetric distribution is ever centred.
         gap = np.maximum(tails[0] - 0.5, 1e-9)
         return Terms(1 + 0.5 / gap, [-0.5 / gap**2], {(0, 0): 1 / gap**3})

@@ -1,6 +1,6 @@
 """The normal and Student t log densities and log cdfs, with derivatives.
 
-The t law is indexed by k = 1 / df, in which it is smooth up to the normal limit.
+The t is indexed by k = 1 / df, in which it is smooth up to the normal limit.
 """
 
 from collections.abc import Callable
@@ -53,11 +53,11 @@ def _student_log_constant(k: Array) -> Curve:
         return curve
     series = k * (-1 / 4 + k2 * (1 / 24 + k2 * (-1 / 20 + k2 * 17 / 112)))
     slope = -1 / 4 + k2 * (1 / 8 + k2 * (-1 / 4 + k2 * 17 / 16))
-    bend = k * (1 / 4 + k2 * (-1 + k2 * 51 / 8))
+    curvature = k * (1 / 4 + k2 * (-1 + k2 * 51 / 8))
     return (
         np.where(small, series - LOG_SQRT_2PI, curve[0]),
         np.where(small, slope, curve[1]),
-        np.where(small, bend, curve[2]),
+        np.where(small, curvature, curve[2]),
     )
 
 
@@ -80,14 +80,14 @@ def student_log_pdf(k: Array, order: int) -> Callable[[Array], Terms]:
         terms.first = [-(1 + k) * x_shrunk, constant_k + 0.5 * (df * excess - ratio)]
         if order > 1:
             ratio2 = ratio * ratio
-            bend = df * (0.5 * ratio2 - df * excess)
+            curvature = df * (0.5 * ratio2 - df * excess)
             if near_normal:
                 series = ratio2 * ratio * (-1 / 3 - k * ratio * (1 / 4 + u / 5))
-                bend = np.where(u < 1e-3, series, bend)
+                curvature = np.where(u < 1e-3, series, curvature)
             terms.second = {
                 (0, 0): (1 + k) * shrink * (1 - 2 * shrink),
                 (0, 1): x_shrunk * (ratio - shrink),
-                (1, 1): constant_kk + 0.5 * ratio2 + bend,
+                (1, 1): constant_kk + 0.5 * ratio2 + curvature,
             }
         return terms
 
@@ -181,7 +181,7 @@ def from_reciprocal(terms: Terms, k: Array) -> Terms:
         if terms.second:
             for other in range(last):
                 terms.second[other, last] = slope * terms.second[other, last]
-            bend = terms.second[last, last]
-            terms.second[last, last] = k**4 * bend + 2 * k**3 * terms.first[last]
+            curvature = terms.second[last, last]
+            terms.second[last, last] = k**4 * curvature + 2 * k**3 * terms.first[last]
         terms.first[last] = slope * terms.first[last]
     return terms

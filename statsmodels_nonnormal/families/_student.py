@@ -127,11 +127,11 @@ class SkewT(StudentT):
 
     def mean_spread(self, tails: Sequence[Array]) -> Terms:
         # It equals df / (df - 1) * t(0) / phi(0), which is stable at any df.
-        # For df <= 1 only a symmetric law is ever centred, and any value serves.
+        # For df <= 1 only a symmetric density is ever centred, and any value serves.
         k = np.minimum(1 / tails[0], 1 - 1e-9)
         peak = student_log_pdf(k, 2)(np.zeros_like(k))
         value = np.exp(peak.value + LOG_SQRT_2PI) / (1 - k)
         slope = peak.first[1] + 1 / (1 - k)
-        bend = peak.second[1, 1] + 1 / (1 - k) ** 2
-        terms = Terms(value, [value * slope], {(0, 0): value * (slope**2 + bend)})
+        curvature = peak.second[1, 1] + 1 / (1 - k) ** 2
+        terms = Terms(value, [value * slope], {(0, 0): value * (slope**2 + curvature)})
         return from_reciprocal(terms, k)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import Estimator, FitOptions, Refits
-from ..estimation._objective import mixture_penalty
+from ..estimation.likelihood._objective import mixture_penalty
 
 _MAX_HUBER_FACTOR = 4.0
 

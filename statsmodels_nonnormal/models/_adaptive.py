@@ -15,10 +15,10 @@ from .._parallel import run_tasks
 from .._random import draw_seed
 from .._typing import Seed
 from ..diagnostics._normality import normality_test
-from ..estimation._cluster_start import cluster_start
 from ..estimation._estimate import Estimate, Estimator, FitOptions
-from ..estimation._estimator import ErrorEstimator
-from ..estimation._search import Search
+from ..estimation.search._search import Search
+from ..estimation.smooth._cluster_start import cluster_start
+from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference._criteria import CRITERIA
 from ._adaptive_record import combine
 from ._adaptive_results import AdaptiveResults, AdaptiveResultsWrapper

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._covariance import invert
-from ..estimation._search import MIN_SIGMA
+from ..estimation.search._search import MIN_SIGMA
 from ..inference._averaging import (
     candidate_weights,
     mixing_shares,

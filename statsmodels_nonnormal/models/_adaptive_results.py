@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arguments import check_choice
 from .._typing import Array
-from ..estimation._cluster_start import refit_from_clusters
+from ..estimation.smooth._cluster_start import refit_from_clusters
 from ..families._distribution import Distribution
 from ..inference._averaging import CandidateRefitter
 from ..inference._bootstrap import Refitter

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from .._arguments import check_choice
-from ..estimation._spec import ErrorSpec
+from ..estimation.likelihood._spec import ErrorSpec
 from ._error_model import ErrorModel
 
 _DEFAULTS: dict[str, list[Any]] = {

@@ -12,12 +12,12 @@ import pandas as pd
 from .._arguments import check_count
 from .._limits import MAX_COMPONENTS
 from .._typing import Array
-from ..estimation._chart import Chart
 from ..estimation._estimate import Estimator
-from ..estimation._estimator import ErrorEstimator
-from ..estimation._spec import ErrorSpec, read_restrictions
+from ..estimation.likelihood._parametrization import Parametrization
+from ..estimation.likelihood._spec import ErrorSpec, read_restrictions
+from ..estimation.smooth._estimator import ErrorEstimator
 from ..families._base import Family
-from ..families._distribution import Distribution, Law
+from ..families._distribution import Components, Distribution
 from ..families._mixture import LOC
 from ._likelihood_model import SingleLikelihoodModel
 from ._new_rows import NewRows
@@ -111,12 +111,14 @@ class ErrorModel(SingleLikelihoodModel):
         return {p.name: p.fixed for p in self._spec.parameters if p.fixed is not None}
 
     @cached_property
-    def _chart(self) -> Chart:
+    def _chart(self) -> Parametrization:
         sizes = self._n_coefficients, len(self._scale_names)
-        return Chart(self._spec, *sizes, centred=True)
+        return Parametrization(self._spec, *sizes, centred=True)
 
-    def _law(self, params: Array) -> Law:
-        return Law(self._family, self._chart.laws(self._chart.to_raw(params[None])[0]))
+    def _law(self, params: Array) -> Components:
+        return Components(
+            self._family, self._chart.components(self._chart.to_raw(params[None])[0])
+        )
 
     def _distribution(self, params: Array, rows: NewRows | None) -> Distribution:
         if rows is None:

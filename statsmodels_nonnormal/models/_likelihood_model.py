@@ -15,7 +15,7 @@ from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
 from ..estimation._estimate import Estimate, Estimator, FitOptions
-from ..estimation._optimizers import OPTIMIZER_KEYWORDS
+from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
 from ..families._distribution import Distribution
 from ._covariances import CovarianceRequest, information_record, read_request
 from ._new_rows import NewRows

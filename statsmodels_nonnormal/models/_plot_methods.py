@@ -242,5 +242,5 @@ def _densities(fit: Any, rows: Array, responses: Array) -> Array:
         exog, scale, offset = (None if each is None else each[rows] for each in arrays)
         law = fit._distribution(NewRows(np.asarray(exog), scale, offset, None))
     if isinstance(law, Distribution):
-        return np.exp(law._log_parts(responses))
+        return np.exp(law.component_logpdf(responses))
     return law.pdf(responses)[..., None]

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import Estimator
-from ..estimation._power_estimator import PowerEstimator, simulated_variance
+from ..estimation.power._estimator import PowerEstimator
+from ..estimation.power._variance import simulated_variance
 from ..families._exponential_power import ExponentialPower
 from ..families._power_normal import BimodalPowerNormal, PowerNormal
 from ._covariances import information_record

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._limits import check_design_size
 from .._typing import Array
-from ..estimation._regression import Regression
-from ..estimation._sample import DegenerateData
+from ..estimation.regression._regression import Regression
+from ..estimation.regression._units import DegenerateData
 from ._design_model import DesignModel
 from ._new_rows import NewRows
 

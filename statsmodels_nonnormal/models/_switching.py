@@ -8,8 +8,8 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import Estimator
-from ..estimation._switching_estimator import SwitchingEstimator
-from ..estimation._switching_likelihood import SwitchingSpec
+from ..estimation.switching._estimator import SwitchingEstimator
+from ..estimation.switching._parametrization import SwitchingSpec
 from ..families._distribution import Distribution
 from ..families._normal import Normal
 from ._docstrings import with_shared_sections

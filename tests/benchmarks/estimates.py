@@ -21,6 +21,7 @@ import statsmodels.api as sm
 import statsmodels_nonnormal.formula.api as smf
 
 TOLERANCE = 1e-7  # relative; rounding, carried through a search, stays below it
+PROFILE_TOLERANCE = 1e-3  # a root of maxima: one last bit in the data moves it by 1e-4
 
 MODELS = {
     "gaussian": partial(smf.normal_mixture, n_components=1),
@@ -110,7 +111,7 @@ def cases():
         yield f"{name}: large", partial(run, large)
     for name, build in MODELS.items():
         run = partial(estimates, build)
-        yield f"{name}: no constant", partial(run, small, "y ~ 0 + x + z")
+        yield f"{name}: no constant", partial(run, small, "I(y - 3) ~ 0 + x + z")
         yield (
             f"{name}: penalized",
             partial(run, stackloss, "STACKLOSS ~ AIRFLOW", {"penalized": True}),
@@ -176,7 +177,11 @@ def main():
         return 0
     recorded = json.loads(arguments.file.read_text())
     gaps = {name: gap(figures.get(name, []), recorded[name]) for name in recorded}
-    changed = [name for name in gaps if gaps[name] > TOLERANCE]
+    changed = [
+        name
+        for name, size in gaps.items()
+        if size > (PROFILE_TOLERANCE if "profile" in name else TOLERANCE)
+    ]
     for name in changed:
         print(f"{name} differs by {gaps[name]:.1e}")
     print(f"{len(changed)} changed; the largest difference is {max(gaps.values()):.1e}")

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import statsmodels_nonnormal as snn
-from statsmodels_nonnormal.estimation._power_estimator import _simulated_ratio
+from statsmodels_nonnormal.estimation.power._variance import _simulated_ratio
 from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal
 from tests.benchmarks.timing import (
     least_squares,

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from statsmodels_nonnormal.families._contaminated import SkewContaminatedNormal
-from statsmodels_nonnormal.families._distribution import Distribution, Law
+from statsmodels_nonnormal.families._distribution import Components, Distribution
 from statsmodels_nonnormal.families._exponential_power import ExponentialPower
 from statsmodels_nonnormal.families._normal import Normal, SkewNormal
 from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal
@@ -62,7 +62,7 @@ def columns(shapes):
 
 
 def standard(family, shapes):
-    return Distribution(Law(family, np.array([[1.0, 0.0, 0.0, *shapes]])))
+    return Distribution(Components(family, np.array([[1.0, 0.0, 0.0, *shapes]])))
 
 
 def expectation(dist, power):
@@ -234,7 +234,7 @@ def test_heavy_tails_claim_no_moments():
 
 
 def test_mixture_by_row_broadcasts_like_scipy():
-    law = Law(Normal(), np.array([[0.3, -7.0, np.log(0.5)], [0.7, 3.0, 0.0]]))
+    law = Components(Normal(), np.array([[0.3, -7.0, np.log(0.5)], [0.7, 3.0, 0.0]]))
     loc, scale = np.array([0.0, 10.0]), np.array([1.0, 2.0])
     dist = Distribution(law, loc, scale)
     parts = [

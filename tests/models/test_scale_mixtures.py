@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_nonnormal as snn
-from statsmodels_nonnormal.estimation._optimizers import OPTIMIZER_KEYWORDS
+from statsmodels_nonnormal.estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
 from tests.catalogue import BY_NAME, bounds_allowed
 
 MODELS = [

@@ -151,6 +151,6 @@ def tertile_ratio(samples: Samples) -> Array:
 
 def power_lr(samples: Samples) -> Array:
     """Compute twice the log-likelihood gained by freeing the exponential power."""
-    from ...estimation._power_gain import power_likelihood_ratio
+    from ...estimation.power._likelihood_ratio import power_likelihood_ratio
 
     return power_likelihood_ratio(samples.resid, samples.basis)

@@ -1,0 +1,1 @@
+"""The likelihood, its parameters and its penalties."""

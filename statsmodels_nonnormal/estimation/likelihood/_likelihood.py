@@ -1,0 +1,201 @@
+"""The one likelihood: any family and kind of row, on any number of linear indices.
+
+An exact row adds weight * (log f(e) - log s), with e = (y - x'b) / s and
+s = exp(w'g). Each of x'b and w'g is an *index*: a design times its own stretch of
+the raw vector (see `_parametrization`). There is one line x'b, or one for each
+component. `Block` differentiates rows in their indices, and the sums over rows
+then treat all indices alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array, Rows
+from ...families._base import Family
+from ...families._distribution import Components
+from ...families._mixture import SHAPES, Derivatives, Mixture, Posterior
+from ..optimize._newton import FIRST, Evaluation
+from ..regression._chunks import blocks
+from ..regression._sample import Sample
+
+
+class Block(NamedTuple):
+    """Some rows of one kind, under some members of a batch of raw vectors."""
+
+    members: slice
+    rows: Rows
+    data: Sample
+    errors: Array  # (member, line, row)
+    log_scale: Array | None  # (member, row)
+    mixture: Mixture
+
+    def posterior(self) -> Posterior:
+        return self.mixture.posterior(self.mixture.standardize(self.errors))
+
+    def loglike(self, at: Posterior) -> Array:
+        if self.log_scale is None or not self.mixture.kind.is_density:
+            return at.logpdf
+        return at.logpdf - self.log_scale
+
+    def scaled_exog(self) -> Array:
+        """Return the design over each row's scale, ([member, 1,] column, row)."""
+        if self.log_scale is None:
+            return self.data.exog
+        return self.data.exog * np.exp(-self.log_scale)[:, None, None]
+
+    def derivatives(self, at: Posterior, weights: Array) -> Derivatives:
+        """Differentiate each row in the indices, as `Likelihood.designs` lists them."""
+        found = self.mixture.derivatives(at, weights, self.errors.shape[1])
+        if self.log_scale is None:
+            return found
+        shrink, scale = np.exp(-self.log_scale), self.errors.shape[1]
+        lines = range(scale)
+        errors = [self.errors[:, a] for a in lines]
+        first, second, cross = found.first, found.second, found.cross
+
+        def along_scale(by_line: list[Array]) -> Array:
+            """Chain to the log scale, which moves each error in proportion to it."""
+            return reduce(np.add, map(np.multiply, by_line, errors))
+
+        found.first = [each * shrink for each in first]
+        found.first.append(along_scale(first) - self.mixture.kind.is_density)
+        if second:
+            mixed = [
+                along_scale([second[min(a, b), max(a, b)] for b in lines]) - first[a]
+                for a in lines
+            ]
+            found.second = {pair: each * shrink**2 for pair, each in second.items()}
+            found.second |= {(a, scale): mixed[a] * shrink for a in lines}
+            found.second[scale, scale] = along_scale(mixed)
+            found.cross = [(a, shrink, each) for a, _, each in cross]
+            found.cross += [(scale, errors[a], each) for a, _, each in cross]
+        return found
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The log-likelihood of a sample, as a function of raw vectors."""
+
+    family: Family
+    sample: Sample
+    n_lines: int = 1
+
+    def designs(self, data: Sample) -> list[Array]:
+        """Return the design, (column, row), of each index."""
+        scale = [data.exog_scale] if len(data.exog_scale) else []
+        return [data.exog] * self.n_lines + scale
+
+    def blocks(self, raw: Array, replicates: Array, order: int) -> Iterator[Block]:
+        """Yield the blocks that cover all rows for every raw vector.
+
+        `replicates` says which replicate of the sample each raw vector belongs to.
+        """
+        family, sample = self.family, self.sample
+        linear, comps = self._split(raw)
+        for members, kind, chunks in sample.blocks(len(raw), comps.shape[1]):
+            mixture = Mixture(family, comps[members], order, sample.nrows, kind)
+            for rows in chunks:
+                data = sample.part(replicates[members], rows)
+                found = data.errors(linear[members], self.n_lines, family.has_cusp)
+                yield Block(members, rows, data, *found, mixture)
+
+    def __call__(self, raw: Array, replicates: Array, order: int) -> Evaluation:
+        """Return the log-likelihood with its derivatives up to `order`."""
+        batch, size = raw.shape
+        *places, rest = self._places
+        value = np.zeros(batch)
+        gradients = np.zeros((batch, size if order > 0 else 0))
+        hessians = np.zeros((batch, size, size) if order > 1 else (batch, 0, 0))
+        for block in self.blocks(raw, replicates, order):
+            weights = np.ascontiguousarray(block.data.weights)
+            column, at = weights[..., None], block.posterior()
+            value[block.members] += (block.loglike(at)[:, None] @ column)[:, 0, 0]
+            if order == 0:
+                continue
+            found, designs = block.derivatives(at, weights), self.designs(block.data)
+            gradient, hessian = gradients[block.members], hessians[block.members]
+            gradient[:, rest] += (found.score @ column)[..., 0]
+            for place, design, first in zip(places, designs, found.first, strict=True):
+                gradient[:, place] += (weights * first) @ design.T
+            if order == 1:
+                continue
+            hessian[:, rest, rest] += found.hessian
+            for (a, b), second in found.second.items():
+                weighted = designs[a] * (weights * second)[:, None]
+                hessian[:, places[a], places[b]] += weighted @ designs[b].T
+            for a, factor, cross in found.cross:
+                weighted = designs[a] * (weights * factor)[:, None]
+                hessian[:, places[a], rest] += weighted @ cross.swapaxes(1, 2)
+        for place in places:
+            later = slice(place.stop, None)
+            hessians[:, later, place] = hessians[:, place, later].swapaxes(1, 2)
+        return Evaluation(value, gradients, hessians)
+
+    def row_loglike(self, raw: Array) -> Array:
+        """Return each row's unweighted log-likelihood at one raw vector."""
+        values = np.empty(self.sample.nrows)
+        for block in self.blocks(raw[None], FIRST, 0):
+            values[block.rows] = block.loglike(block.posterior())[0]
+        return values
+
+    def memberships(self, raw: Array) -> Array:
+        """Return each row's posterior probabilities, (row, component)."""
+        shares = np.empty((self.sample.nrows, len(self._split(raw[None])[1][0])))
+        for block in self.blocks(raw[None], FIRST, 0):
+            shares[block.rows] = block.posterior().membership[0].T
+        return shares
+
+    def row_scores(self, raw: Array) -> Iterator[tuple[Rows, Array]]:
+        """Yield chunks of rows with their unweighted scores, (raw parameter, row)."""
+        for block in self.blocks(raw[None], FIRST, 1):
+            found = block.derivatives(block.posterior(), block.data.weights)
+            linear = map(np.multiply, self.designs(block.data), found.first)
+            yield block.rows, np.concatenate([*linear, found.score[0]])
+
+    def expected_information(self, raw: Array) -> Array:
+        """Return the expected outer product of the score, for exact rows on one line.
+
+        Their errors all have one distribution, so one quadrature serves every row.
+        """
+        linear, comps = self._split(raw[None])
+        errors, mass = Components(self.family, comps[0]).nodes()
+        mixture = Mixture(self.family, comps, 1, len(errors))
+        at = mixture.posterior(mixture.standardize(errors[None, None]))
+        found = mixture.derivatives(at, mass[None])
+        # A row's score is one of these factors times a design column, or times one.
+        (by_line,) = found.first
+        factors = np.vstack([by_line, errors * by_line - 1, found.score[0]])
+        by_error = (factors * mass) @ factors.T
+
+        sample, n_linear = self.sample, linear.size
+        n_coef, by_design = len(sample.exog), np.zeros((n_linear + 1, n_linear + 1))
+        for rows in blocks(sample.nrows, n_linear + 1):
+            part = sample.part(FIRST, rows)
+            line = part.exog * np.exp(-linear[:, n_coef:] @ part.exog_scale)
+            design = np.vstack([line, part.exog_scale, np.ones(part.nrows)])
+            by_design += (design * part.weights) @ design.T
+        position = np.arange(len(raw))
+        factor = np.where(
+            position < n_linear, position >= n_coef, position - n_linear + 2
+        )
+        column = np.minimum(position, n_linear)
+        return by_error[np.ix_(factor, factor)] * by_design[np.ix_(column, column)]
+
+    @cached_property
+    def _places(self) -> list[slice]:
+        """Each index's stretch of the raw vector, and then that of the components."""
+        ends = [0, *accumulate(map(len, self.designs(self.sample))), None]
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    def _split(self, raw: Array) -> tuple[Array, Array]:
+        """Return the coefficients of all indices, and the components."""
+        cut = self._places[-1].start
+        width = SHAPES + len(self.family.shapes)
+        return raw[:, :cut], raw[:, cut:].reshape(len(raw), -1, width)

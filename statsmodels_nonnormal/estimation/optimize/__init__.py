@@ -1,0 +1,1 @@
+"""Maximize any smooth function within linear limits."""

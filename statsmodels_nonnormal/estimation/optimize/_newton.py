@@ -1,0 +1,215 @@
+"""Damped Newton ascent within a region, for a whole batch of points at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._typing import Array
+from ._region import TOUCHING, Region
+
+FIRST = np.zeros(1, dtype=int)  # the replicates of a batch of one point
+
+# A point is a verified maximum if Newton's model sees less than this to gain.
+VERIFIED = 1e-6
+
+_STIFFNESS = 1e7  # curvature that pins a step to a limit
+_FLAT = 1e-9  # least curvature, relative to the diagonal
+_SADDLE = 1e-4  # upward curvature beyond rounding
+
+
+class Evaluation(NamedTuple):
+    """A batch of values with gradients and Hessians, empty where not asked for."""
+
+    value: Array
+    gradient: Array
+    hessian: Array
+
+
+class Maximand(Protocol):
+    """What can be maximized: values for (coordinates, replicates), and a region."""
+
+    @property
+    def region(self) -> Region: ...
+
+    def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation: ...
+
+
+@dataclass
+class Ascent:
+    """Where each point of a batch ended.
+
+    `decrement` is twice the gain that Newton's model still expects, counting any
+    upward curvature; it is small only at a local maximum.
+    """
+
+    u: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    decrement: Array
+    iterations: int = 0
+
+    @property
+    def converged(self) -> Array:
+        return self.decrement < VERIFIED
+
+    def take(self, index: Array) -> Ascent:
+        parts = self.u, self.value, self.gradient, self.hessian, self.decrement
+        u, value, gradient, hessian, decrement = (part[index] for part in parts)
+        return Ascent(u, value, gradient, hessian, decrement, self.iterations)
+
+
+class _Proposal(NamedTuple):
+    step: Array
+    slope: Array  # of the objective along the step
+    quadratic: Array  # minus its curvature along the step
+    stiffness: Array  # more damping by this much would halve the step
+    decrement: Array
+
+
+def evaluate_starts(objective: Maximand, u: Array, replicates: Array) -> Ascent:
+    """Evaluate start points. One at which that fails gets the value -inf."""
+    value, gradient, hessian = objective(u, replicates)
+    broken = ~np.isfinite(value + hessian.sum(axis=(1, 2)))
+    value[broken], gradient[broken], hessian[broken] = -np.inf, 0.0, 0.0
+    return Ascent(u.copy(), value, gradient, hessian, np.full(len(u), np.inf))
+
+
+def maximize(
+    objective: Maximand,
+    start: Array | Ascent,
+    replicates: Array,
+    maxiter: int = 200,
+    tolerance: float = 1e-10,
+    abandon: Callable[[Ascent], Array] | None = None,
+    movable: Array | None = None,
+) -> Ascent:
+    """Ascend from every start; no point's value falls by more than rounding.
+
+    Parameters
+    ----------
+    start : ndarray or Ascent
+        Feasible coordinates, or an earlier ascent, which is continued in place.
+    tolerance : float
+        A point stops when its decrement is below this.
+    abandon : callable, optional
+        Marks the points that are not worth more steps.
+    movable : ndarray of bool, optional
+        The coordinates to optimize; the others are held.
+    """
+    state = (
+        start
+        if isinstance(start, Ascent)
+        else evaluate_starts(objective, start, replicates)
+    )
+    region = objective.region
+    damping = np.zeros(len(state.u))
+    active = np.flatnonzero(np.isfinite(state.value))
+    for iteration in range(maxiter + 1):
+        if not len(active):
+            break
+        u, value = state.u[active], state.value[active]
+        slack = region.slack(u)
+        gradient, hessian = state.gradient[active], state.hessian[active]
+        if movable is not None:
+            gradient, hessian = gradient * movable, hessian * np.outer(movable, movable)
+        proposal = _propose(
+            region, gradient, hessian, slack < TOUCHING, damping[active]
+        )
+        state.decrement[active] = proposal.decrement
+        going = proposal.decrement > tolerance
+        if abandon is not None:
+            going &= ~abandon(state)[active]
+        if iteration == maxiter or not going.any():
+            break
+        if not going.all():
+            active, u, value, slack = (a[going] for a in (active, u, value, slack))
+            proposal = _Proposal(*(part[going] for part in proposal))
+        state.iterations += 1
+
+        step, slope, quadratic, stiffness, _ = proposal
+        reach = region.reach(u, step)
+        closing = np.where(slack < TOUCHING, 0.0, step @ region.limits[0].T)
+        blocked = (closing / np.maximum(slack, TOUCHING)).max(axis=1, initial=1.0)
+        fraction = np.minimum(reach, 1 / blocked)
+        trial = region.project(u + fraction[:, None] * step)
+        found = objective(trial, replicates[active])
+
+        gain = found.value - value
+        expected = fraction * (slope - 0.5 * fraction * quadratic)
+        rounding = 1e-14 * np.abs(value) + 1e-12
+        better = (gain > -rounding) & np.isfinite(gain + found.hessian.sum(axis=(1, 2)))
+        moved = active[better]
+        state.u[moved], state.value[moved] = trial[better], found.value[better]
+        state.gradient[moved] = found.gradient[better]
+        state.hessian[moved] = found.hessian[better]
+
+        before = damping[active]
+        eased = np.where(gain > 0.5 * expected - rounding, before / 5, before)
+        eased = np.maximum(eased, stiffness * (0.5 / reach - 1))
+        damping[active] = np.where(
+            better, eased, 2 * before + stiffness * (3 / fraction - 1)
+        )
+        active = active[
+            better | (slope - 0.5 * quadratic > 0.01 * tolerance + rounding)
+        ]
+    return state
+
+
+def _propose(
+    region: Region, gradient: Array, hessian: Array, touching: Array, damping: Array
+) -> _Proposal:
+    """Solve for the step, pinned to those limits that it would otherwise cross."""
+    scale = region.natural_steps(hessian)
+    gradient = gradient * scale
+    curvature = hessian * -scale[:, :, None] * scale[:, None]
+    involved = touching.any(axis=0)
+    if not involved.any():
+        found = _solve(gradient, curvature, damping)
+        return found._replace(step=found.step * scale)
+
+    normals = region.limits[0][involved] * scale[:, None]
+    normals *= (touching[:, involved] / np.sqrt((normals**2).sum(axis=2)))[..., None]
+    pinned = (normals @ gradient[..., None])[..., 0] > 0
+
+    def solve_pinned(index: Array | slice) -> _Proposal:
+        binding = normals[index] * pinned[index, :, None]
+        stiff = curvature[index] + _STIFFNESS * binding.swapaxes(1, 2) @ binding
+        return _solve(gradient[index], stiff, damping[index])
+
+    found = solve_pinned(slice(None))
+    for attempt in range(4):
+        wanted = (normals @ found.step[..., None])[..., 0] > 0
+        if attempt > 1:  # no more releases, so that this cannot cycle
+            wanted |= pinned
+        changed = np.flatnonzero((wanted != pinned).any(axis=1))
+        if not len(changed):
+            break
+        pinned = wanted
+        for whole, part in zip(found, solve_pinned(changed), strict=True):
+            whole[changed] = part
+    return found._replace(step=found.step * scale)
+
+
+def _solve(gradient: Array, curvature: Array, damping: Array) -> _Proposal:
+    values, vectors = np.linalg.eigh(curvature)
+    along = (gradient[:, None] @ vectors)[:, 0]
+    size = np.abs(values) + _FLAT
+    # Leave a saddle along its upward direction even if the gradient is zero.
+    least = np.where(values < -_SADDLE, 0.3 * size, 0.0)
+    drive = np.copysign(np.maximum(np.abs(along), least), along)
+    moves = drive / (size + damping[:, None])
+    step = (vectors @ moves[..., None])[..., 0]
+    drive *= values < 0.1 * _STIFFNESS
+    moves *= values < 0.1 * _STIFFNESS
+    return _Proposal(
+        step,
+        (along * moves).sum(axis=1),
+        (values * moves**2).sum(axis=1),
+        (drive * moves).sum(axis=1) / ((moves**2).sum(axis=1) + 1e-300),
+        (drive**2 / size).sum(axis=1),
+    )

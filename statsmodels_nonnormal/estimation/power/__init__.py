@@ -1,0 +1,1 @@
+"""The exponential power's own solvers and estimator."""

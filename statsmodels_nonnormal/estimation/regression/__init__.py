@@ -1,0 +1,1 @@
+"""The arrays of one regression, in the user's units and in standard ones."""

@@ -1,0 +1,25 @@
+"""Sums over many rows, taken in pieces that stay in the processor's cache."""
+
+import numpy as np
+
+from ..._typing import Array
+
+BLOCK = 2**17  # elements in one temporary array
+
+
+def blocks(length: int, item_size: int, budget: int = BLOCK) -> list[slice]:
+    """Split ``range(length)`` into runs of about `budget` elements."""
+    step = max(1, budget // max(item_size, 1))
+    return [slice(first, first + step) for first in range(0, length, step)]
+
+
+def gram(design: Array, weights: Array) -> Array:
+    """Return ``X' diag(w) X`` for each row of `weights`."""
+    p, n = design.shape
+    if len(weights) > p and p * p * n <= 4 * BLOCK:
+        products = (design[:, None] * design).reshape(p * p, n)
+        return (weights @ products.T).reshape(len(weights), p, p)
+    total = np.zeros((len(weights), p, p))
+    for rows in blocks(n, p * max(1, len(weights)), max(BLOCK, 4096 * p)):
+        total += (design[:, rows] * weights[:, None, rows]) @ design[:, rows].T
+    return total

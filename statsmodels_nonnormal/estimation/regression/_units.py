@@ -1,0 +1,112 @@
+"""Standard units, in which no search depends on those of the user."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ..._typing import Array
+from ._chunks import blocks
+from ._sample import Sample
+
+_COLLINEAR = 1e-11
+_EXACT_FIT = 1e-14
+
+
+class DegenerateData(ValueError):
+    """Data that identify no regression. `column` numbers the culprit, if any."""
+
+    def __init__(self, kind: str, column: int = -1) -> None:
+        super().__init__(kind, column)
+        self.kind = kind
+        self.column = column
+
+
+@dataclass(frozen=True)
+class Units:
+    """Standard units: orthonormal designs and OLS residuals of unit variance.
+
+    A coefficient vector is ``origin + coef_map @ b`` and the scale slopes are
+    ``scale_map @ g``, for b and g in standard units. There `constant` gives a
+    column of ones, if any coefficients do.
+    """
+
+    origin: Array
+    coef_map: Array
+    scale_map: Array
+    scale_origin: Array
+    spread: float
+    constant: Array | None
+
+    def standardize(self, sample: Sample) -> Sample:
+        """Return a sample in standard units."""
+        scale = self.scale_map.T @ (sample.exog_scale - self.scale_origin[:, None])
+        return replace(
+            sample,
+            endog=(sample.endog - self.origin @ sample.exog) / self.spread,
+            exog=(self.coef_map.T / self.spread) @ sample.exog,
+            exog_scale=scale,
+            constant=self.constant,
+        )
+
+    def coefficients(self, standard: Array) -> Array:
+        """Convert coefficients (..., column) from standard units to the user's."""
+        return self.origin + standard @ self.coef_map.T
+
+    def standard_coefficients(self, coefficients: Array) -> Array:
+        """Undo `coefficients` for one vector."""
+        return np.linalg.solve(self.coef_map, coefficients - self.origin)
+
+
+def _triangle(columns: list[Array], weights: Array | None) -> Array:
+    """Return R of the QR factors of the weighted columns, built chunk by chunk."""
+    width, nrows = sum(len(block) for block in columns), columns[0].shape[1]
+    triangle = np.zeros((width, width))
+    for rows in blocks(nrows, 1, max(48_000 // width, 2048, 8 * width)):
+        chunk = np.concatenate([block[:, rows] for block in columns])
+        if weights is not None:
+            chunk *= np.sqrt(weights[rows])
+        stacked = np.concatenate([triangle.T, chunk], axis=1).T
+        factors = linalg.lapack.dgeqrt(min(width, 32), stacked, overwrite_a=True)[0]
+        triangle = np.triu(factors[:width])
+    return triangle * np.where(np.diag(triangle) < 0, -1.0, 1.0)[:, None]
+
+
+def _norms(triangle: Array) -> Array:
+    return np.abs(np.hypot.reduce(triangle, axis=0))
+
+
+def _inverse(triangle: Array, kind: str) -> Array:
+    dependent = np.diag(triangle) <= _COLLINEAR * _norms(triangle)
+    if dependent.any():
+        raise DegenerateData(kind, int(np.argmax(dependent)))
+    return linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle
+
+
+def find_units(sample: Sample, centre_scale: bool) -> Units:
+    """Return the standard units of a sample.
+
+    Raises DegenerateData for collinear columns and for an exact fit.
+    `centre_scale` moves the scale design to mean zero, which rescales sigma.
+    """
+    weights = None if sample.weights.strides[1] == 0 else sample.weights[0]
+    ones, root = np.broadcast_to(1.0, (1, sample.nrows)), np.sqrt(sample.nobs[0])
+    size = len(sample.exog)
+    triangle = _triangle([sample.exog, sample.endog, ones], weights) / root
+    inverse = _inverse(triangle[:size, :size], "collinear")
+    origin, spread = inverse @ triangle[:size, size], triangle[size, size]
+    norms = _norms(triangle)
+    if spread <= _EXACT_FIT * (norms[size] + np.abs(origin) @ norms[:size]):
+        raise DegenerateData("exact fit")
+    constant = triangle[:size, -1] if np.hypot(*triangle[size:, -1]) < 1e-9 else None
+
+    scale_map, scale_origin = np.empty((0, 0)), np.zeros(len(sample.exog_scale))
+    if len(scale_origin):
+        scale = _triangle([ones, sample.exog_scale], weights) / root
+        scale_map = _inverse(scale, "scale collinear")[1:, 1:]
+        if centre_scale:
+            scale_origin = scale[0, 1:]
+    maps = spread * inverse, scale_map
+    return Units(origin, *maps, scale_origin, float(spread), constant)

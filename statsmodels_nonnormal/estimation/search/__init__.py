@@ -1,0 +1,1 @@
+"""Start values, EM and the multistart search for the highest maximum."""

@@ -1,0 +1,124 @@
+"""Many rows, compressed: a fine histogram of the errors serves in their place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ...families._mixture import LOC, Mixture
+from ..likelihood._objective import Objective
+from ..likelihood._parametrization import Parametrization
+from ..optimize._newton import FIRST, maximize
+from ..regression._chunks import blocks
+from ..regression._sample import Sample
+
+_CHUNK = 32_768
+_REACH = 40.0  # of asinh(error / spread); no float residual in standard units is beyond
+_FINE = 0.005
+
+
+class Bins:
+    """One replicate's errors in bins that widen towards the tails.
+
+    Attributes
+    ----------
+    sample : Sample
+        Two weighted points per bin, with its count, mean and variance, on an
+        intercept alone. A smooth density has the same likelihood on them as on all
+        rows, to about 1e-7 a row at the default `width`.
+    """
+
+    def __init__(
+        self, rows: Sample, linear: Array, spread: float, width: float = 0.025
+    ) -> None:
+        self._n_coef = len(rows.exog)
+        half = int(_REACH / width)
+        edges = spread * np.sinh(np.arange(-half, half + 1) * width)
+        sums = np.zeros((3, len(edges)))
+        self._placed = []
+        for chunk in blocks(rows.nrows, 1, _CHUNK):
+            part = rows.part(FIRST, chunk)
+            errors = part.errors(linear[None])[0][0, 0]
+            position = _rough_arcsinh(errors / spread) / width + half
+            index = position.clip(0, 2 * half).astype(np.intp)
+            errors -= edges.take(index)
+            term = np.ascontiguousarray(part.weights[0])
+            for total in sums:
+                total += np.bincount(index, term, len(edges))
+                term = term * errors
+            self._placed.append((part, index, errors))
+        self._used = sums[0] > 0
+        count, first_sum, second_sum = sums[:, self._used]
+        self._mean = first_sum / count
+        deviation = np.sqrt(np.maximum(second_sum / count - self._mean**2, 0.0))
+        points = edges[self._used] + self._mean + [[-1.0], [1.0]] * deviation
+        designs = np.ones((1, points.size)), np.empty((0, points.size))
+        weights = np.tile(count / 2, 2)[None]
+        self.sample = Sample(points.reshape(1, -1), *designs, weights, np.ones(1), True)
+
+    def correlate(self, values: Array, slopes: Array) -> Array:
+        """Sum the design times a function known, with its slope, at the points."""
+        level, tilt = np.zeros((2, len(self._used)))
+        tilt[self._used] = slopes.reshape(2, -1).mean(axis=0)
+        level[self._used] = values.reshape(2, -1).mean(axis=0)
+        level[self._used] -= tilt[self._used] * self._mean
+        total = np.zeros(self._n_coef)
+        for part, index, offsets in self._placed:
+            by_row = level.take(index) + tilt.take(index) * offsets
+            total += part.exog @ (by_row * part.weights[0])
+        return total
+
+
+def _rough_arcsinh(x: Array) -> Array:
+    """Several times faster than NumPy's, and good enough to choose a bin."""
+    x = x.astype(np.float32)
+    return np.copysign(np.log(np.abs(x) + np.sqrt(1 + x * x)), x)
+
+
+def onto_line(coords: Parametrization, linear: Array, binned: Array) -> Array:
+    """Put fits to errors alone, (replicate, fit, raw), back on their lines."""
+    line = np.repeat(np.atleast_2d(linear)[:, None], binned.shape[1], axis=1)
+    raw = np.concatenate([line, binned[..., 1:]], axis=2)
+    coords.components(raw)[..., LOC] += binned[..., :1]
+    return raw
+
+
+def refine_on_bins(
+    objective: Objective, u: Array, spread: float, maxiter: int
+) -> Array:
+    """Bring one point close to its maximum without the density of every row.
+
+    The errors are fitted on bins, and the slopes take scoring steps, which are cheap
+    because the design is orthonormal. This needs an intercept and no scale model.
+    """
+    coords, sample = objective.coords, objective.sample
+    on_bins = Parametrization(coords.spec, 1, 0, False, coords.unit, coords.min_sigma)
+    raw, best = coords.to_raw(u)[0], -np.inf
+    for _ in range(min(maxiter, 10)):
+        line = raw[: coords.n_coef]
+        bins = Bins(sample, line, spread, _FINE)
+        alone = Objective(
+            on_bins, bins.sample, objective.family, objective.penalty_scale
+        )
+        start = on_bins.from_raw(np.r_[0.0, raw[coords.n_coef :]][None], np.ones(1))
+        state = maximize(alone, start, FIRST, maxiter, 1e-8)
+        if not state.value[0] > best - 1e-3:
+            break
+        best, binned = state.value[0], on_bins.to_raw(state.u)
+        raw = onto_line(coords, line, binned[None])[0, 0]
+        u = objective.from_raw(raw[None])
+
+        comps, points = coords.components(raw[None]), bins.sample
+        mixture = Mixture(objective.family, comps, 2, points.nrows)
+        at = mixture.posterior(mixture.standardize(points.endog[None]))
+        found = mixture.derivatives(at, points.weights)
+        second = found.second[0, 0][0]
+        score = bins.correlate(found.first[0][0], -second)
+        curvature = -float(points.weights[0] @ second)
+        if not curvature > 0:
+            break
+        raw[: coords.n_coef] += score / curvature
+        # Each step leaves about columns / rows of what there was to gain.
+        if score @ score / curvature < 1e-3:
+            return objective.from_raw(raw[None])
+    return u

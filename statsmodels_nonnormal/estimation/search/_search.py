@@ -1,0 +1,266 @@
+"""The search for the highest maximum: many starts, EM, then Newton's method.
+
+Each distribution starts from the optima of those nested in it (simpler families, and
+one component less), so it never fits worse than they do.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._parallel import run_tasks
+from ..._typing import Array
+from ..likelihood._objective import Objective
+from ..likelihood._parametrization import Parametrization
+from ..likelihood._spec import ErrorSpec
+from ..optimize._newton import Ascent
+from ..regression._pilot import Pilot, fit_pilot
+from ..regression._sample import Sample
+from ._bins import Bins, onto_line, refine_on_bins
+from ._multistart import Optima, StartSet, multistart
+from ._starts import Starts
+
+MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
+
+_DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
+_DIRECT_CELLS = 400_000  # likewise for rows times squared columns
+_THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
+_FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
+_CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
+_ROUND = 24
+_CHAINED = 4  # rounds that each build on the one before
+_DECISIVE = 25.0  # gain over one component less
+# (shift, widen, share) of the ways to split a component in two.
+_SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
+
+
+@dataclass
+class Search:
+    """Finds and remembers the optima of error distributions on one sample.
+
+    Attributes
+    ----------
+    unit : float
+        The response's standard unit, in which fixed values and bounds are read.
+    spread : float
+        The errors' resistant spread, which sets sigma's floor and its penalty.
+    """
+
+    sample: Sample
+    unit: float
+    spread: float
+    penalized: bool = False
+    seed: int = 0
+    maxiter: int = 200
+    known_pilot: Pilot | None = None
+    n_jobs: int | None = 1
+    _found: dict[str, Optima] = field(default_factory=dict, init=False)
+    _coords: dict[str, Parametrization] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return self.known_pilot or fit_pilot(self.sample)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the rows are too many to run every start on."""
+        rows, columns = self.sample.nrows, len(self.sample.exog)
+        wide = rows * columns**2 > _DIRECT_CELLS and rows > 10 * columns
+        return wide or (rows > _DIRECT_ROWS and not self.sample.binned)
+
+    def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
+        """Return the objective, in the easiest parametrization that is valid."""
+        sample, key = self.sample, repr(spec)
+        if key not in self._coords:
+            sizes = len(sample.exog), len(sample.exog_scale)
+            centred = sample.constant is None or sizes[1] > 0 or spec.restricts("mu")
+            floor = MIN_SIGMA * self.spread
+            self._coords[key] = Parametrization(spec, *sizes, centred, self.unit, floor)
+        sharpest = (spec.family, *spec.family.smoothings(sample.nrows))[-1]
+        family = spec.family.for_search() if rough else sharpest
+        penalty_scale = self.spread if self.penalized else None
+        return Objective(self._coords[key], sample, family, penalty_scale)
+
+    def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
+        """Return each replicate's highest maximum, in coordinates of `objective`."""
+        if not self.is_large:
+            found = self._multistart(spec, n_starts)
+            close = (found.value > found.value[:, :1] - _CLOSE).sum(axis=1).max()
+            return self._finish(spec, found.raw[:, :close], found.iterations)
+        state = self._finish(spec, self._from_bins(spec, n_starts))
+        coords = self.objective(spec).coords
+        linear = coords.to_raw(state.u)[:, : coords.n_linear]
+        if self._line_moved(linear[0]):
+            # The binned errors were those of a poor line: search again on better ones.
+            again = replace(self, known_pilot=Pilot(linear, self.pilot.spread))
+            other = again._finish(spec, again._from_bins(spec, n_starts))
+            return other if other.value[0] > state.value[0] else state
+        return state
+
+    def optima(self, spec: ErrorSpec, n_starts: int | None = None) -> Array:
+        """Return a few distinct optima, best first: (replicate, optimum, raw)."""
+        return self._multistart(spec, n_starts).raw
+
+    def _multistart(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
+        key = repr((spec, n_starts))
+        if key not in self._found:
+            self._found[key] = self._explore(spec, n_starts)
+        return self._found[key]
+
+    def _explore(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
+        """Run the planned starts, then rounds of random ones where they can help.
+
+        The rounds have a fixed length, so that `n_starts` only cuts one sequence of
+        starts short.
+        """
+        objective = self.objective(spec, rough=True)
+        plain = not (
+            spec.fixed or spec.bounds or spec.family.shapes or objective.coords.n_scale
+        )
+        if plain and spec.n_components == 1 and self.pilot.least_squares is not None:
+            return _gaussian(self.pilot.least_squares, self.sample.nobs)
+        if self.is_large:
+            binned = StartSet.of_optima(self._from_bins(spec, n_starts), False)
+            return multistart(objective, binned, self.maxiter)
+        starts = Starts(objective.coords, self.sample, self.pilot)
+        planned = self._planned(spec, starts)[:, :n_starts]
+        embedded = self._embedded(spec, starts)
+        raw = np.concatenate([planned[:, :1], *embedded, planned[:, 1:]], axis=1)
+        position = np.arange(raw.shape[1])
+        trusted = position <= len(embedded)
+        # A doubled component is a saddle, and so is a neutral skew.
+        first = len(embedded) if spec.n_components > 1 else 1
+        stationary = trusted & (position >= first)
+        start_set = StartSet(raw, trusted, ~trusted | (position == 0), stationary)
+        found = multistart(objective, start_set, self.maxiter)
+
+        left = n_starts - planned.shape[1] if n_starts else self._effort(spec, found)
+        rng = np.random.default_rng([self.seed, spec.n_components])
+        # Most small samples have a higher maximum on the boundary, where an infinite
+        # skew cuts the density off. One component goes there only if it is led there.
+        exclude_extreme_skew = spec.n_components == 1 and n_starts is None
+        sizes = [min(left - done, _ROUND) for done in range(0, left, _ROUND)]
+        stage = _Stage(objective, found, self.maxiter, exclude_extreme_skew)
+        for size in sizes[:_CHAINED]:
+            drawn = starts.random(_ROUND, rng, stage.known.raw)[:, :size]
+            stage = stage._replace(known=stage.extend(drawn))
+        # Later rounds all build on the same optima, so that workers can share them.
+        later = [
+            starts.random(_ROUND, rng, stage.known.raw)[:, :n] for n in sizes[_CHAINED:]
+        ]
+        if not later:
+            return stage.known
+        rounds = run_tasks(_Stage.extend, stage, later, self.n_jobs)
+        raw = np.hstack([each.raw for each in rounds])
+        return multistart(objective, StartSet.of_optima(raw, True), self.maxiter)
+
+    def _embedded(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
+        """Return the best of each nested fit, restated with the same likelihood."""
+        count = spec.n_components
+        found = [
+            starts.embed(family, self.optima(spec.relative(family, count))[:, :1])
+            for family in spec.family.nested()
+        ]
+        if count > 1:
+            fewer = self.optima(spec.fewer())
+            found.append(starts.split(fewer, 0.0, 0.0, 0.5))
+        return found
+
+    def _planned(self, spec: ErrorSpec, starts: Starts) -> Array:
+        count = spec.n_components
+        simpler = [spec.relative(family, count) for family in spec.family.nested()]
+        inherited = [starts.release(s.family, self.optima(s)[:, :1]) for s in simpler]
+        if count == 1:
+            few_rows = self.sample.nobs[0] <= _FEW_ROWS
+            heavy = starts.heavy_tailed() if few_rows else []
+            return np.concatenate([starts.whole(), *inherited, *heavy], axis=1)
+        fewer = self.optima(spec.fewer())
+        planned = inherited or [starts.clusters()]
+        if not any(self._decisive(spec, self._multistart(s, None)) for s in simpler):
+            planned += [starts.split(fewer, *how) for how in _SPLITS]
+            planned.append(starts.insert(fewer, 3))
+        return np.concatenate(planned, axis=1)
+
+    def _decisive(self, spec: ErrorSpec, found: Optima) -> bool:
+        """Whether optima are far ahead of the fit with one component less."""
+        fewer = self._multistart(spec.fewer(), None)
+        return bool((found.value[:, 0] - fewer.value[:, 0]).min() > _DECISIVE)
+
+    def _effort(self, spec: ErrorSpec, found: Optima) -> int:
+        """Return the default number of random starts.
+
+        They find maxima that lean on a few rows. A penalty removes those, and
+        they cannot match a fit that is far ahead of its rivals.
+        """
+        if self.penalized:
+            return 0
+        rounds = int(np.clip(1000 / self.sample.nobs[0], 1, _CHAINED))
+        if spec.n_components == 1:
+            return _ROUND * rounds * spec.family.is_mixture
+        return 0 if self._decisive(spec, found) else _ROUND * rounds
+
+    def _finish(self, spec: ErrorSpec, raw: Array, spent: int = 0) -> Ascent:
+        """Maximize the exact likelihood from the optima, and keep the best of each."""
+        objective = self.objective(spec)
+        exact = spec.family.for_search() == spec.family and not self.is_large
+        if exact or self.sample.nrows > _THOROUGH_ROWS:
+            raw = raw[:, :1]
+        count, size = raw.shape[:2]
+        u = objective.from_raw(raw.reshape(count * size, -1))
+        replicates = np.repeat(np.arange(count), size)
+        if self.sample.nrows > _THOROUGH_ROWS and not objective.coords.centred:
+            u = refine_on_bins(objective, u, float(self.pilot.spread[0]), self.maxiter)
+        state = objective.maximize(u, replicates, self.maxiter - spent, 1e-6)
+        state.iterations += spent
+        best = state.value.reshape(count, size).argmax(axis=1)
+        return state.take(best + size * np.arange(count))
+
+    @cached_property
+    def _binned(self) -> Search:
+        bins = Bins(self.sample, self.pilot.linear[0], float(self.pilot.spread[0]))
+        return replace(self, sample=bins.sample, known_pilot=None)
+
+    def _from_bins(self, spec: ErrorSpec, n_starts: int | None) -> Array:
+        """Return the optima on binned errors, as starts for all rows."""
+        coords = self.objective(spec).coords
+        binned = self._binned.optima(spec, n_starts)
+        raw = onto_line(coords, self.pilot.linear[0], binned)
+        if self.sample.nrows > _THOROUGH_ROWS:
+            return raw
+        starts = Starts(coords, self.sample, self.pilot)
+        return np.concatenate([raw, *self._embedded(spec, starts)], axis=1)
+
+    def _line_moved(self, linear: Array) -> bool:
+        change = linear - self.pilot.linear[0]
+        slopes, scale_slopes = np.split(change, [len(self.sample.exog)])
+        if self.sample.constant is not None:
+            slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
+        distance = np.hypot.reduce(np.r_[0.0, slopes / self.pilot.spread, scale_slopes])
+        return bool(distance > 0.2)
+
+
+class _Stage(NamedTuple):
+    """The optima known so far, and what it takes to try more starts against them."""
+
+    objective: Objective
+    known: Optima
+    maxiter: int
+    exclude_extreme_skew: bool
+
+    def extend(self, drawn: Array) -> Optima:
+        raw = np.concatenate([self.known.raw, drawn], axis=1)
+        known = np.arange(raw.shape[1]) < self.known.raw.shape[1]
+        start_set = StartSet(raw, known, ~known, known, self.exclude_extreme_skew)
+        return multistart(self.objective, start_set, self.maxiter)
+
+
+def _gaussian(least_squares: Array, nobs: Array) -> Optima:
+    """Return the one optimum that has a closed form."""
+    coef, log_sigma = least_squares[:, :-1], np.log(least_squares[:, -1:])
+    raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), log_sigma])
+    value = -nobs[:, None] * (log_sigma + 0.5 * np.log(2 * np.pi * np.e))
+    return Optima(raw[:, None], value, iterations=1)

@@ -1,0 +1,1 @@
+"""The estimator of every family that Newton's method can maximize."""

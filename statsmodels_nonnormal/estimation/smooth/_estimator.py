@@ -1,0 +1,226 @@
+"""The estimator of a regression whose errors follow one mixture."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array, Rows
+from .._estimate import Estimate, FitOptions, Linearization, Refits
+from ..likelihood._objective import Objective
+from ..likelihood._parametrization import Parametrization
+from ..likelihood._public import from_public, public_jacobian, to_public
+from ..likelihood._spec import ErrorSpec
+from ..optimize._newton import FIRST, Ascent, evaluate_starts, maximize
+from ..optimize._optimizers import run_optimizer
+from ..regression._regression import Regression
+from ..regression._sample import Sample
+from ..search._em import ecme
+from ..search._search import Search
+
+_REFIT_TOLERANCE = 5e-7
+
+
+class ErrorEstimator:
+    """An `Estimator` for any family that Newton's method can maximize."""
+
+    _search_type = Search
+
+    def __init__(self, data: Regression, spec: ErrorSpec) -> None:
+        self.data, self.spec, self.units = data, spec, data.units
+
+    def search(self, options: FitOptions, sample: Sample | None = None) -> Search:
+        """Return a fresh search of the data, or of replicates of them."""
+        data = self.data
+        return self._search_type(
+            data.standard if sample is None else sample,
+            data.units.spread,
+            float(data.pilot.spread[0]),
+            options.penalized,
+            options.seed,
+            options.maxiter,
+            data.pilot if sample is None else None,
+            options.n_jobs,
+        )
+
+    def fit(self, options: FitOptions, search: Search | None = None) -> Estimate:
+        """Fit; distributions that share a `search` reuse each other's optima."""
+        search = search or self.search(options)
+        objective, output = search.objective(self.spec), {}
+        if options.start_params is None:
+            state = search.best(self.spec, options.n_starts)
+        else:
+            u = self.to_coordinates(objective, options.start_params)
+            steps = 0 if options.method == "em" else options.maxiter
+            state = objective.maximize(u, FIRST, steps, 1e-6)
+        if not np.isfinite(state.value[0]):
+            raise ValueError("The log-likelihood is not finite at the start values.")
+        if options.method == "em":
+            state, path = ecme(objective, state.u, options.maxiter)
+            output = {"llf_path": np.array(path) - self._log_unit(objective.sample)}
+        else:
+            state, output = run_optimizer(objective, state, options)
+        coords = objective.coords
+        raw = coords.to_raw(state.u)
+        ordered = coords.in_order(raw)
+        if self.spec.exchangeable and not np.array_equal(ordered, raw):
+            moved = evaluate_starts(objective, objective.from_raw(ordered), FIRST)
+            moved.decrement, moved.iterations = state.decrement, state.iterations
+            state = moved
+        return self._estimate(objective, state, output)
+
+    def refit(
+        self,
+        params: Array | None,
+        options: FitOptions,
+        endog: Array | None = None,
+        weights: Array | None = None,
+    ) -> Refits:
+        sample = self.data.replicates(endog, weights)
+        search = self.search(options, sample)
+        if params is None and search.is_large and sample.nreplicates > 1:
+            parts = (sample.part(np.array([i])) for i in range(sample.nreplicates))
+            singly = [
+                self._refit(self.search(options, p), None, options) for p in parts
+            ]
+            return Refits(*map(np.concatenate, zip(*singly, strict=True)))
+        return self._refit(search, params, options)
+
+    def profile(
+        self, options: FitOptions, index: int, value: float, start: Array
+    ) -> tuple[float, Array, bool]:
+        params, converged = self._maximize_held(options, index, value, start)
+        height = self.derivatives(params, 0)[0]
+        if options.penalized:
+            objective = self.search(options).objective(self.spec)
+            raw = from_public(objective.coords, self.units, params)
+            height -= objective.penalty(raw[None], FIRST)[0][0]
+        return height, params, converged
+
+    def linearize(self, params: Array, penalized: bool) -> Linearization:
+        objective = self.search(FitOptions(penalized=penalized)).objective(self.spec)
+        u = self.to_coordinates(objective, params)
+        return self._linearize(objective, evaluate_starts(objective, u, FIRST))
+
+    def derivatives(self, params: Array, order: int) -> tuple[float, Array, Array]:
+        value, score, hessian = self._public_objective(params[None], FIRST, order)
+        return float(value[0]), score[0], hessian[0]
+
+    def row_loglike(self, params: Array) -> Array:
+        return self._public_objective.likelihood.row_loglike(self._raw(params))
+
+    def memberships(self, params: Array) -> Array:
+        return self._public_objective.likelihood.memberships(self._raw(params))
+
+    def row_scores(self, params: Array) -> Array:
+        objective = self._public_objective
+        point = objective.coords.expand(params[None])
+        to_raw = point.jacobian()[0].T
+        scores = np.empty((objective.sample.nrows, len(params)))
+        for rows, chunk in objective.likelihood.row_scores(point.raw[0]):
+            scores[rows] = chunk.T @ to_raw
+        return scores
+
+    def to_coordinates(self, objective: Objective, params: Array) -> Array:
+        """Return public parameters as one point, (1, coordinate), of an objective."""
+        raw = from_public(objective.coords, self.units, params)
+        return objective.from_raw(raw[None])
+
+    def to_public(self, coords: Parametrization, raw: Array) -> Array:
+        """Return the public parameters of raw vectors in standard units."""
+        return to_public(coords, self.units, raw)
+
+    @cached_property
+    def _public_objective(self) -> Objective:
+        plain, n_coef = self.data.plain, len(self.units.origin)
+        coords = Parametrization(self.spec, n_coef, len(plain.exog_scale), centred=True)
+        return Objective(coords, plain, self.spec.family)
+
+    def _raw(self, params: Array) -> Array:
+        return self._public_objective.coords.to_raw(params[None])[0]
+
+    def _expected_information(self, objective: Objective, raw: Array) -> Array:
+        return objective.likelihood.expected_information(raw)
+
+    def _log_unit(self, sample: Sample) -> Array:
+        """Return what the change to standard units adds to a log-likelihood."""
+        return sample.nobs * np.log(self.data.units.spread)
+
+    def _maximize_held(
+        self, options: FitOptions, index: int, value: float, start: Array
+    ) -> tuple[Array, bool]:
+        """Refit a model from which the held parameter has been taken out."""
+        data, spec, own = self.data, self.spec, index - len(self.units.origin)
+        if 0 <= own < len(spec.free):
+            spec = replace(spec, fixed={**spec.fixed, spec.free[own].name: value})
+            data = data.with_plain_scale() if spec.fixes_units else data
+        else:
+            data = data.holding(index if own < 0 else index - len(spec.free), value)
+        held = type(self)(data, spec).refit(np.delete(start, index), options)
+        return np.insert(held.params[0], index, value), bool(held.converged[0])
+
+    def _estimate(
+        self, objective: Objective, state: Ascent, output: Mapping[str, object]
+    ) -> Estimate:
+        coords, converged = objective.coords, bool(state.converged[0])
+        params = self.to_public(coords, coords.to_raw(state.u))[0]
+        local = self._linearize(objective, state)
+        return Estimate(params, converged, state.iterations, local, output)
+
+    def _refit(
+        self, search: Search, params: Array | None, options: FitOptions
+    ) -> Refits:
+        objective = search.objective(self.spec)
+        coords, replicates = objective.coords, np.arange(search.sample.nreplicates)
+        if params is None:
+            state = search.best(self.spec, options.n_starts)
+            maximize(objective, state, replicates, options.maxiter, _REFIT_TOLERANCE)
+        else:
+            origin = self.to_coordinates(objective, params)
+            start = np.repeat(origin, len(replicates), axis=0)
+            state = objective.maximize(
+                start, replicates, options.maxiter, _REFIT_TOLERANCE
+            )
+        raw = coords.to_raw(state.u)
+        llf = state.value + objective.penalty(raw, replicates)[0]
+        if self.spec.exchangeable and self.spec.n_components > 1:
+            if params is None:
+                raw = coords.in_order(raw)
+            else:
+                raw = coords.like(raw, coords.to_raw(origin))
+        llf -= self._log_unit(search.sample)
+        return Refits(self.to_public(coords, raw), llf, state.converged)
+
+    def _linearize(self, objective: Objective, state: Ascent) -> Linearization:
+        coords, sample, family = objective.coords, objective.sample, self.spec.family
+        point = coords.expand(state.u)
+        raw, hessian = point.raw[0], state.hessian[0]
+        typical = hessian
+        if family.has_cusp:  # rows on the cusp make the Hessian useless as a scale
+            typical = np.eye(len(hessian)) * sample.nobs[0]
+        exact = replace(objective, family=family)
+        if objective.family != family:
+            hessian = exact(state.u, FIRST).hessian[0]
+        basis = coords.region.open_directions(state.u[0], typical)
+        to_raw = point.jacobian()[0].T @ basis
+
+        def expected() -> Array:
+            information = self._expected_information(exact, raw)
+            information += np.diag(objective.penalty(point.raw, FIRST)[2][0].clip(0))
+            return to_raw.T @ information @ to_raw
+
+        def scores() -> Iterator[tuple[Rows, Array]]:
+            for rows, chunk in exact.likelihood.row_scores(raw):
+                yield rows, chunk.T @ to_raw
+
+        return Linearization(
+            public_jacobian(coords, self.units, raw) @ to_raw,
+            np.count_nonzero(coords.region.reached(state.u[0]), axis=0) > 0,
+            -basis.T @ hessian @ basis,
+            expected,
+            scores,
+            sample.weights[0],
+        )

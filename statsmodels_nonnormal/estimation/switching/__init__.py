@@ -1,0 +1,1 @@
+"""The search and the estimator of a switching regression."""

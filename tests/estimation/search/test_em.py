@@ -1,0 +1,25 @@
+"""The closed-form EM update on its own, without the guards of the ECME loop."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from statsmodels_nonnormal.estimation._estimate import FitOptions
+from statsmodels_nonnormal.estimation.search._em import em_update
+from tests.catalogue import for_each
+
+FIRST = np.zeros(1, dtype=int)
+
+
+@for_each(lambda entry: entry.has_em)
+def test_update_climbs_and_rests_at_the_maximum(entry):
+    res = entry.shared_fit()
+    estimator = res.model._estimator
+    objective = estimator.search(FitOptions()).objective(estimator.spec)
+    u = estimator.to_coordinates(objective, entry.truth * 1.3)
+    values = []
+    for _ in range(15):
+        values.append(objective(u, FIRST, 0).value[0])
+        u = em_update(objective, u, FIRST)
+    assert np.diff(values).min() > -1e-9 and values[-1] > values[0] + 10
+    top = estimator.to_coordinates(objective, res.params.to_numpy())
+    assert_allclose(em_update(objective, top, FIRST), top, atol=1e-6)
