@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..diagnostics._assumptions import describe_dependence, describe_ties, join
-from ..estimation._regression import Regression
+from ..estimation.regression._regression import Regression
 from ._guard import ENOUGH_ROWS, FEW_TIES, MANY_TIES, Blend, Guard, Likelihood
 
 _TRUSTED = 0.5  # a weight on the distributions that needs no excuse

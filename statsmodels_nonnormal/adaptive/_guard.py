@@ -17,7 +17,7 @@ from scipy import special
 
 from .._typing import Array
 from ..diagnostics._dependence import RankTests
-from ..estimation._least_squares import HuberFit, LeastSquares, Ties, whitener
+from ..estimation.regression._least_squares import HuberFit, LeastSquares, Ties, whitener
 from ..estimation._sandwich import Dependence, leverage_floor, meat
 from ._steps import Step, milder_steps
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import Refits
-from ..estimation._least_squares import find_ties
-from ..estimation._regression import Regression
 from ..estimation._sandwich import Dependence
+from ..estimation.regression._least_squares import find_ties
+from ..estimation.regression._regression import Regression
 from ._guard import Blend, Guard, Likelihood
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..estimation._least_squares import HuberFit, LeastSquares
+from ..estimation.regression._least_squares import HuberFit, LeastSquares
 
 _MILD_CUT = 3.5  # spreads
 _WEIGHTED_CUT = 2.3

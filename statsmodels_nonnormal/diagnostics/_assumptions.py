@@ -12,9 +12,9 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from .._typing import Array
-from ..estimation._least_squares import FULL_LEVERAGE, Ties
-from ..estimation._regression import Regression
 from ..estimation._sandwich import Dependence, meat
+from ..estimation.regression._least_squares import FULL_LEVERAGE, Ties
+from ..estimation.regression._regression import Regression
 from ._dependence import RankTests
 
 _TESTED_ROWS = 50_000  # enough to show any dependence that matters
@@ -240,7 +240,7 @@ class AssumptionCheck:
 
     @cached_property
     def _shift(self) -> Array:
-        return self.data.standard_coefficients(self.coef)
+        return self.data.units.standard_coefficients(self.coef)
 
     @property
     def _ones(self) -> Array:

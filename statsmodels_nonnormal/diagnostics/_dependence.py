@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..estimation._least_squares import HuberFit, LeastSquares, Ties, whitener
+from ..estimation.regression._least_squares import HuberFit, LeastSquares, Ties, whitener
 from ..estimation._sandwich import Dependence, meat
 from ._rank_scores import rank_scores
 

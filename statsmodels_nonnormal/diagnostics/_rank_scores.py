@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..estimation._least_squares import HuberFit, LeastSquares, whitener
+from ..estimation.regression._least_squares import HuberFit, LeastSquares, whitener
 
 _LEVELS = (np.arange(32) + 0.5) / 32
 _SMOOTHING = 0.25  # spreads, times the fourth root of the mean leverage

@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array
 from ._covariance import information, invert
 from ._estimate import Linearization
-from ._least_squares import FULL_LEVERAGE, LeastSquares
+from .regression._least_squares import FULL_LEVERAGE, LeastSquares
 
 _ROUNDING = 1e-10
 

@@ -18,10 +18,10 @@ from .._typing import Seed
 from ..adaptive._guarded_regression import GuardedRegression
 from ..diagnostics._assumptions import AssumptionWarning
 from ..diagnostics._normality import normality_test
-from ..estimation._cluster_start import cluster_start
 from ..estimation._estimate import Estimate, Estimator, FitOptions
-from ..estimation._estimator import ErrorEstimator
-from ..estimation._search import Search
+from ..estimation.search._search import Search
+from ..estimation.smooth._cluster_start import cluster_start
+from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference._criteria import CRITERIA
 from ._adaptive_guard import average_of, guarded_record, request_for
 from ._adaptive_record import AdaptiveRecord, CandidateFits, combine

@@ -15,8 +15,8 @@ from .._typing import Array
 from ..adaptive._guard import Blend
 from ..adaptive._guarded_regression import Average, GuardedRefitter, GuardedRegression
 from ..diagnostics._dependence import ChiSquare
-from ..estimation._cluster_start import refit_from_clusters
 from ..estimation._estimate import FitOptions
+from ..estimation.smooth._cluster_start import refit_from_clusters
 from ..families._distribution import Distribution
 from ..inference._averaging import CandidateRefitter
 from ..inference._bootstrap import Refitter

@@ -17,7 +17,7 @@ from .._random import draw_seed
 from .._typing import Array, Seed
 from ..diagnostics._assumptions import AssumptionWarning
 from ..estimation._estimate import Estimate, Estimator, FitOptions
-from ..estimation._optimizers import OPTIMIZER_KEYWORDS
+from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
 from ..families._distribution import Distribution
 from ._assumption_checks import check_assumptions, mean_coefficients
 from ._covariances import CovarianceRequest, information_record, read_request
