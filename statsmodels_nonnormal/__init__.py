@@ -1,5 +1,6 @@
 """Linear regression with skewed, heavy-tailed or multimodal errors."""
 
+from ._version import __version__ as __version__
 from .diagnostics._normality import (
     NormalityTestResult,
     normality_table,
@@ -47,5 +48,3 @@ __all__ = [
     "plot_qq",
     "register_normality_test",
 ]
-
-__version__ = "0.1.0"

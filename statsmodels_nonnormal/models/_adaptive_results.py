@@ -11,6 +11,8 @@ import pandas as pd
 
 from .._arguments import check_choice
 from .._typing import Array
+from ..data._new_rows import NewRows
+from ..data._plain import Plain
 from ..estimation._cluster_start import refit_from_clusters
 from ..families._distribution import Distribution
 from ..inference._averaging import CandidateRefitter
@@ -27,8 +29,6 @@ from ._adaptive_summary import AdaptiveSummary
 from ._base_results import BaseResults
 from ._bootstrap_methods import BootstrapMethods
 from ._covariances import CovarianceRequest, bootstrap_record
-from ._new_rows import NewRows
-from ._plain import Plain
 from ._plot_methods import PlotMethods
 from ._prediction import PredictionMethods
 from ._record import CovarianceRecord
@@ -83,7 +83,7 @@ class AdaptiveResults(BootstrapMethods, PlotMethods, AdaptiveSummary, BaseResult
 
     @classmethod
     def _from_state(cls, model: Any, state: Plain) -> AdaptiveResults:
-        fields = state | {"covariance": CovarianceRecord(**state["covariance"])}
+        fields: Plain = {**state, "covariance": CovarianceRecord(**state["covariance"])}
         fits = [fit and fit_from_state(model, fit) for fit in fields.pop("fits")]
         return cls(model, AdaptiveRecord(**fields), fits)
 

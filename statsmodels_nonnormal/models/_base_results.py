@@ -12,9 +12,9 @@ from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
 from ._covariances import CovarianceRequest, read_request
-from ._new_rows import NewRows
 from ._record import CovarianceRecord
 from ._refusals import Refusals, Withdrawn
 from ._saving import SavingMethods
@@ -125,7 +125,7 @@ class BaseResults(Refusals, SavingMethods, WaldMethods):
         use_t: bool | None = None,
         **cov_kwds: Any,
     ) -> None:
-        self.model._design.kept_rows()
+        self.model.design.kept_rows()
         use_t = self.use_t if use_t is None else bool(use_t)
         self._set_covariance(read_request(self.model, cov_type, cov_kwds, use_t))
 

@@ -90,7 +90,7 @@ class BootstrapMethods(BaseResults):
         work = Replicator(
             fit._refitter(), scheme, designs, sample.weights[0], draw_seed(rng)
         )
-        names = self.model.exog_names if self.model._design.labelled else None
+        names = self.model.exog_names if self.model.design.labelled else None
         found = BootstrapResults(
             work.run(nrep, n_jobs, progress),
             self.params,
@@ -137,9 +137,9 @@ class BootstrapMethods(BaseResults):
         labels = (
             self.cov_kwds.get("groups")
             if groups is None
-            else self.model._align(groups, "groups")
+            else self.model.design.align(groups, "groups")
         )
-        if labels is None or labels.ndim > 1:
+        if labels is None or np.ndim(labels) > 1:
             raise ValueError('kind="cluster" needs groups: one label for each row.')
         codes = pd.factorize(labels)[0]
         if codes.max() < 1:

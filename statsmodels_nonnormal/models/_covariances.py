@@ -106,7 +106,7 @@ def _read_clusters(
             'cov_type="cluster" needs cov_kwds={"groups": ...}: a column name, a '
             "Series or an array, or two of them."
         )
-    labels = model._align(groups, "groups")
+    labels = model.design.align(groups, "groups")
     ways = [pd.factorize(way)[0] for way in labels.reshape(len(labels), -1).T]
     weights = np.ones(len(labels)) if model.freq_weights is None else model.freq_weights
     counts = [count_clusters(way, weights) for way in ways]

@@ -12,6 +12,7 @@ import pandas as pd
 from .._arguments import check_count
 from .._limits import MAX_COMPONENTS
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..estimation._chart import Chart
 from ..estimation._estimate import Estimator
 from ..estimation._estimator import ErrorEstimator
@@ -20,7 +21,6 @@ from ..families._base import Family
 from ..families._distribution import Distribution, Law
 from ..families._mixture import LOC
 from ._likelihood_model import SingleLikelihoodModel
-from ._new_rows import NewRows
 
 
 class ErrorModel(SingleLikelihoodModel):

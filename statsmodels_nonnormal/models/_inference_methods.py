@@ -64,7 +64,7 @@ class InferenceMethods(BootstrapMethods):
         """
         if nrep is not None:
             nrep = check_count("nrep", nrep, 1, MAX_REPLICATES)
-        self.model._design.kept_rows()
+        self.model.design.kept_rows()
         small = self._as_ours(restricted)
         check_nested(small.model, self.model)
         gain, df_diff = self.llf - small.llf, len(self.params) - len(small.params)

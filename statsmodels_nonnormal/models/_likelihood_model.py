@@ -14,11 +14,11 @@ from .._limits import MAX_STARTS
 from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
+from ..data._new_rows import NewRows
 from ..estimation._estimate import Estimate, Estimator, FitOptions
 from ..estimation._optimizers import OPTIMIZER_KEYWORDS
 from ..families._distribution import Distribution
 from ._covariances import CovarianceRequest, information_record, read_request
-from ._new_rows import NewRows
 from ._record import CovarianceRecord, FitRecord
 from ._regression_model import RegressionModel
 from ._results import NonNormalResults, NonNormalResultsWrapper

@@ -20,7 +20,6 @@ from ..diagnostics._plots._rows import draw_influence, draw_residuals
 from ..families._distribution import Distribution
 from ._base_results import BaseResults
 from ._influence_methods import InfluenceMethods
-from ._new_rows import NewRows
 
 _DENSITY_ROWS = 1000
 _DETREND_NOBS = 500
@@ -237,10 +236,7 @@ def _densities(fit: Any, rows: Array, responses: Array) -> Array:
     if not isinstance(fit, BaseResults):
         law = stats.norm(fit.fittedvalues[rows], np.sqrt(fit.scale))
     else:
-        every = fit.model._new_rows()
-        arrays = every.exog, every.exog_scale, every.offset
-        exog, scale, offset = (None if each is None else each[rows] for each in arrays)
-        law = fit._distribution(NewRows(np.asarray(exog), scale, offset, None))
+        law = fit._distribution(fit.model._new_rows().take(rows))
     if isinstance(law, Distribution):
         return np.exp(law._log_parts(responses))
     return law.pdf(responses)[..., None]

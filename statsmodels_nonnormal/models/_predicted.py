@@ -12,9 +12,9 @@ import pandas as pd
 
 from .._arguments import check_choice
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
 from ..inference._predictive import predictive_end, tail_point
-from ._new_rows import NewRows
 
 _STEP = 1e-3  # of a standard error, in central differences
 

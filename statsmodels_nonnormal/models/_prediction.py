@@ -8,9 +8,9 @@ import pandas as pd
 from .._arguments import check_count
 from .._limits import MAX_DESIGN_CELLS, MAX_REPLICATES
 from .._typing import Array, Seed
+from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
 from ._base_results import BaseResults
-from ._new_rows import NewRows
 from ._predicted import (
     PredictionResults,
     check_target,
@@ -60,7 +60,7 @@ class PredictionMethods(BaseResults):
             exog_scale=exog_scale,
             offset=offset,
             transform=transform,
-            need_scale=which != "linear",
+            line_only=which == "linear",
         )
         warn_of_missing_moment(self.model, self.params, which)
         values = predicted(self.model, self.params, rows, which, levels)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
-from ._plain import Plain
 
 
 @dataclass
@@ -62,7 +62,8 @@ class FitRecord:
     @classmethod
     def from_state(cls, state: Plain) -> "FitRecord":
         """Undo `state`."""
-        return cls(**state | {"covariance": CovarianceRecord(**state["covariance"])})
+        fields: Plain = {**state, "covariance": CovarianceRecord(**state["covariance"])}
+        return cls(**fields)
 
     @property
     def options(self) -> FitOptions:

@@ -7,12 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._limits import check_design_size
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..estimation._regression import Regression
 from ..estimation._sample import DegenerateData
 from ._design_model import DesignModel
-from ._new_rows import NewRows
 
 
 class TooFewRows(ValueError):
@@ -34,9 +33,11 @@ class RegressionModel(DesignModel):
                 f"The model has {n_params} parameters but the data have only "
                 f"{self.nobs} rows. Use fewer regressors or components."
             )
-        if not self._data_checked:
+        if self.design.k_constant is None:
             found = self._regression.constant is not None
-            self.k_constant = int(found if self._hasconst is None else self._hasconst)
+            self.k_constant = int(
+                found if self.design.hasconst is None else self.design.hasconst
+            )
 
     def _may_centre_scale(self) -> bool:
         """Whether no restriction on the law is tied to the scale design's origin."""
@@ -82,20 +83,8 @@ class RegressionModel(DesignModel):
 
     def _row_per_observation(self) -> Any:
         """Repeat rows by their frequency weights, so that each draws its own error."""
-        if self.freq_weights is None:
-            return self
-        check_design_size(
-            self.nobs, len(self._coef_names), "Repeating the rows by freq_weights"
-        )
-        rows = np.repeat(np.arange(len(self.endog)), self.freq_weights.astype(int))
-        extras = {
-            name: values[rows]
-            for name in ("exog_scale", "offset")
-            if (values := getattr(self, name)) is not None
-        }
-        return type(self)(
-            self.endog[rows], self.exog[rows], **extras, **self._options()
-        )
+        design = self.design.row_per_observation()
+        return self if design is self.design else type(self)(design, **self._options())
 
     def _checked_params(self, params: Any, name: str = "params") -> Array:
         values = np.asarray(params, dtype=float)

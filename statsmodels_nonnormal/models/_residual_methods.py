@@ -108,7 +108,7 @@ class ResidualMethods(BaseResults):
 
     def _row_weights(self) -> Array:
         """Return how many observations each row stands for."""
-        weights, nrows = self.model.freq_weights, len(self.model._design.kept_rows())
+        weights, nrows = self.model.freq_weights, len(self.model.design.kept_rows())
         return np.ones(nrows) if weights is None else np.asarray(weights, float)
 
     def _quantile_replicates(self, nrep: int | None, rng: Seed) -> Array | None:

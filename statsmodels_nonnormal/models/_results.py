@@ -13,13 +13,13 @@ from scipy import special
 from .._arguments import check_choice
 from .._limits import check_design_size
 from .._typing import Array
+from ..data._plain import Plain
 from ..estimation._estimate import Estimate, Linearization
 from ..inference._criteria import CRITERIA, information_criterion
 from ._base_results import BaseResults
 from ._covariances import CovarianceRequest, compute_covariance
 from ._diagnostic_methods import DiagnosticMethods
 from ._inference_methods import InferenceMethods
-from ._plain import Plain
 from ._prediction import PredictionMethods
 from ._record import FitRecord
 from ._summary import SummaryMethods

@@ -10,9 +10,10 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .._loader import restore
-from ._archive import UnreadableResult, pack, read_file, unpack, write_file
+from ..data._plain import Plain
+from ..saving._archive import UnreadableResult, pack, read_file, unpack, write_file
+from ..saving._design_state import design_from_state, design_state
 from ._design_model import DesignModel
-from ._plain import Plain
 
 
 class SavingMethods(GenericLikelihoodModelResults):
@@ -84,7 +85,7 @@ class SavingMethods(GenericLikelihoodModelResults):
 
     def _reduce(self, wrapper: type | None) -> tuple[Any, ...]:
         contents = fit_state(self, self.model.endog is not None) | {
-            "data": self.model._data_state(),
+            "data": design_state(self.model.design),
             "wrapper": wrapper and _saved_name(ResultsWrapper, wrapper),
         }
         return restore, (pack(contents),)
@@ -121,7 +122,7 @@ def rebuild(archive: Plain) -> Any:
     """Return the result in an archive."""
     saved = unpack(archive)
     cls = _find(DesignModel, saved["model"])
-    model = cls._from_data_state(saved["data"], **saved["options"])
+    model = cls(design_from_state(saved["data"]), **saved["options"])
     results = _result_from_state(_find(SavingMethods, saved["results"]), model, saved)
     wrapper = saved["wrapper"]
     return results if wrapper is None else _find(ResultsWrapper, wrapper)(results)

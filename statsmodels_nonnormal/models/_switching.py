@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..estimation._estimate import Estimator
 from ..estimation._switching_estimator import SwitchingEstimator
 from ..estimation._switching_likelihood import SwitchingSpec
@@ -14,7 +15,6 @@ from ..families._distribution import Distribution
 from ..families._normal import Normal
 from ._docstrings import with_shared_sections
 from ._error_model import MixtureErrorModel
-from ._new_rows import NewRows
 
 
 @with_shared_sections

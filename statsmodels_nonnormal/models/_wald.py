@@ -13,9 +13,9 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._arguments import check_choice
+from .._compat import SPEC_ATTRIBUTE
 from .._typing import Array
-from ._array_input import constant_column
-from ._compat import SPEC_ATTRIBUTE
+from ..data._columns import constant_column
 
 _SINGULAR = 1e-13  # an eigenvalue of a correlation matrix that counts as zero
 
@@ -140,7 +140,7 @@ class WaldMethods(GenericLikelihoodModelResults):
                 "t_test_pairwise needs one regression line, from a formula with no "
                 "dropped columns. Give the contrasts to t_test."
             )
-        check_choice("term_name", term_name, self.model._term_columns())
+        check_choice("term_name", term_name, self.model.design.term_columns())
         return super().t_test_pairwise(term_name, method, alpha, factor_labels)
 
     @property
@@ -180,11 +180,11 @@ class WaldMethods(GenericLikelihoodModelResults):
         lines = getattr(model, "_coefficient_positions", lines)
         terms = {
             name: lines[:, columns].ravel().tolist()
-            for name, columns in model._term_columns().items()
+            for name, columns in model.design.term_columns().items()
         }
         if len(self.params) > lines.size:
             first = len(self.params) - len(model._scale_names)
-            for name, columns in model._scale_term_columns().items():
+            for name, columns in model.design.term_columns("exog_scale").items():
                 terms[f"scale.{name}"] = [first + j for j in columns]
         return {name: own for name, own in terms.items() if own}
 

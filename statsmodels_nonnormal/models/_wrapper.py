@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from statsmodels.base.model import LikelihoodResultsWrapper
 
-from ._archive import read_file, write_file
+from ..saving._archive import read_file, write_file
 
 _RESIDUALS = ("pearson", "quantile", "martingale", "deviance")
 

@@ -11,9 +11,9 @@ from statsmodels.stats import diagnostic
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
-from statsmodels_nonnormal.models._compat import BEFORE_0_15
+from statsmodels_nonnormal._compat import BEFORE_0_15
+from tests.data.support import engine  # noqa: F401
 
-from .design_support import engine  # noqa: F401
 from .workflow_support import (
     FORMULA,
     fit_named,

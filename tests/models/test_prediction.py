@@ -8,11 +8,11 @@ from scipy import integrate, stats
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from statsmodels_nonnormal._compat import BEFORE_0_15
 from statsmodels_nonnormal.inference._predictive import predictive_end
-from statsmodels_nonnormal.models._compat import BEFORE_0_15
 from tests.catalogue import BY_NAME, bounds_allowed
+from tests.data.support import engine  # noqa: F401
 
-from .design_support import engine  # noqa: F401
 from .workflow_support import (
     FORMULA,
     fit_named,

@@ -16,8 +16,8 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from tests.data.support import engine  # noqa: F401
 
-from .design_support import engine  # noqa: F401
 from .workflow_support import (
     FORMULA,
     fit_named,

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.data import ModelData, PandasData
 
-from ._array_input import constant_column
-from ._compat import SPEC_ATTRIBUTE
+from .._compat import SPEC_ATTRIBUTE
+from .._typing import Array
+from ._columns import constant_column
 from ._design import Design
 
 
@@ -19,7 +20,7 @@ class ArrayData(ModelData):
         self._design = design
         self._cache: dict[str, Any] = {}
         self.endog, self.exog = design.endog, design.exog
-        self.ynames, self.xnames = design.endog_name, list(design.coef_names)
+        self.ynames, self.xnames = design.endog_name, design.coef_names
         if design.formula is not None:
             self.formula = design.formula
 
@@ -42,18 +43,17 @@ class ArrayData(ModelData):
     @cached_property
     def missing_row_idx(self) -> list[int]:
         rows = self._design.kept_rows()
-        if rows.kept is None:
-            return []
-        return np.setdiff1d(np.arange(rows.n_given), rows.kept).tolist()
+        every = np.arange(rows.n_given)
+        return [] if rows.kept is None else np.setdiff1d(every, rows.kept).tolist()
 
     @cached_property
-    def orig_endog(self) -> Any:
+    def orig_endog(self) -> Array | pd.Series:
         if self.row_labels is None:
             return self.endog
         return pd.Series(self.endog, index=self.row_labels, name=self.ynames)
 
     @cached_property
-    def orig_exog(self) -> Any:
+    def orig_exog(self) -> Array | pd.DataFrame:
         if self.row_labels is None:
             return self.exog
         return pd.DataFrame(self.exog, self.row_labels, self._design.coef_names)
@@ -73,21 +73,23 @@ class FormulaData(LabelledData):
         if design.rows is None:
             return None
         if design.source is None:
-            frame = self.orig_endog.to_frame()
+            frame = pd.DataFrame(self.orig_endog)
         else:
             frame = design.rows.match(design.source, "data").copy()
-        for formula in filter(None, (design.scale_formula, design.mean_formula)):
+        blocks = reversed(design.blocks.values())  # the mean's variables prevail
+        for formula in filter(None, (block.formula for block in blocks)):
             for name, column in formula.frame.items():
                 frame[name] = column.array.copy()
         return frame
 
     def _spec(self) -> Any:
-        formula = self._design.mean_formula
+        formula = self._design.blocks["exog"].formula
         assert formula is not None
         # statsmodels takes the positions of terms for positions in the parameters.
         if self.xnames[: len(formula.names)] != formula.names:
             return None
-        return formula.spec()
+        spec = formula.terms().spec
+        return spec if list(spec.column_names) == formula.names else None
 
 
 setattr(FormulaData, SPEC_ATTRIBUTE, property(FormulaData._spec))

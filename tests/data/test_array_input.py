@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from statsmodels_nonnormal._arguments import check_choice, check_count
 from statsmodels_nonnormal._limits import MAX_REPLICATES, check_design_size
 
-from .design_support import ToyModel, make_frame
+from .support import ToyModel, make_frame
 
 FRAME = make_frame()
 Y, X = FRAME.y, FRAME[["x", "k", "b"]]
@@ -43,7 +43,11 @@ def test_names_and_counts():
     assert (model.nobs, model.df_resid, model.df_model) == (90, 86, 2)
     assert (model.k_constant, model.k_extra) == (1, 1)
     assert ToyModel(Y).exog_names == ["const", "sigma"]
-    assert ToyModel(Y, X.set_axis([3, 2, 1], axis=1))._coef_names == ["3", "2", "1"]
+    assert ToyModel(Y, X.set_axis([3, 2, 1], axis=1)).design.coef_names == [
+        "3",
+        "2",
+        "1",
+    ]
 
 
 def test_inputs_are_aligned_by_index_and_dropped_together():
@@ -112,18 +116,17 @@ def test_unknown_keywords_name_the_nearest(typo, meant):
 )
 def test_groups_that_cannot_be_aligned(groups, message):
     with pytest.raises(ValueError, match=message):
-        ToyModel(Y, X)._align(groups, "groups")
+        ToyModel(Y, X).design.align(groups, "groups")
 
 
 def test_shared_data_is_not_copied():
-    model = ToyModel.from_formula("y ~ 0 + g", FRAME, freq_weights="k")
-    model.k_constant = 1
-    other = model._share_data(ToyModel, n_components=3)
+    model = ToyModel.from_formula("y ~ 0 + g", FRAME, freq_weights="k", hasconst=True)
+    other = ToyModel(model.design, n_components=3)
     assert other.exog is model.exog
     assert other.freq_weights is model.freq_weights
     assert other.exog_names is not model.exog_names
     assert (other.n_components, other.k_constant) == (3, 1)
-    assert (model._data_checked, other._data_checked) == (False, True)
+    assert other.design.k_constant == 1  # so that the rank is not checked again
 
 
 def test_limits_and_option_checks():

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from .._loader import restore
-from ._plain import Plain
+from .._version import __version__
+from ..data._plain import Plain
 
 FORMAT = 1
 _PROTOCOL = 4
@@ -34,8 +35,6 @@ def damaged(cause: object) -> UnreadableResult:
 
 def pack(contents: Plain) -> Plain:
     """Write a nest of dicts, lists, scalars and arrays as an archive."""
-    from .. import __version__
-
     arrays: list[bytes] = []
 
     def write(value: Any) -> Any:

@@ -4,32 +4,29 @@ import copy
 import importlib
 import pickle
 import sys
-from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+from patsy import EvalEnvironment
 
-from ._plain import Plain, decode_value, encode_value
+from .._plain import Plain, decode_value, encode_value
 
 
 def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
     """Resolve `eval_env`, where depth 0 is the caller of this function's caller."""
     if isinstance(eval_env, Mapping):
         return eval_env
-    if hasattr(eval_env, "namespace"):  # patsy's EvalEnvironment
+    if isinstance(eval_env, EvalEnvironment):
         return eval_env.namespace
     depth = 0 if eval_env is None else eval_env
     if not isinstance(depth, int | np.integer) or depth < -1:
         raise TypeError(
             f"eval_env must be a dict, a stack depth or -1, not {eval_env!r}."
         )
-    if depth == -1:
-        return {}
-    frame = sys._getframe(int(depth) + 2)
-    return ChainMap(frame.f_locals, frame.f_globals)
+    return {} if depth == -1 else EvalEnvironment.capture(int(depth), 2).namespace
 
 
 def capture(names: Iterable[str], namespace: Mapping[str, Any]) -> dict[str, Any]:

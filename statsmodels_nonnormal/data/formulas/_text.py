@@ -1,9 +1,9 @@
 """Find the variables in the text of a formula, for either engine."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import lru_cache
 
+FACTOR_ROLES = {"bare", "category"}
 _TOKEN = re.compile(
     r"""
     (?<![\w.])Q\(\s*(?P<quote>['"])(?P<quoted>.*?)(?P=quote)\s*\)
@@ -15,19 +15,6 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
-
-
-@dataclass(frozen=True)
-class Mention:
-    """One use of a name in a formula.
-
-    `role` is "bare" for a factor by itself, "category" for the whole first argument
-    of ``C``, "function" if it is called, "option" for the value of a keyword, and
-    "operand" anywhere else in Python code.
-    """
-
-    name: str
-    role: str
 
 
 def split_formula(formula: object, name: str) -> tuple[str, str]:
@@ -42,8 +29,15 @@ def split_formula(formula: object, name: str) -> tuple[str, str]:
     return "", formula.strip()
 
 
-def mentions(text: str) -> Iterator[Mention]:
-    """Yield each use of a name. A dotted name also yields its first part."""
+@lru_cache(maxsize=64)
+def roles_by_name(text: str) -> dict[str, set[str]]:
+    """Map each name in a formula, and the start of a dotted one, to its roles.
+
+    A role is "bare" for a factor by itself, "category" for the whole first argument
+    of ``C``, "function" if it is called, "option" for the value of a keyword, and
+    "operand" anywhere else in Python code.
+    """
+    roles: dict[str, set[str]] = {}
     tokens = list(_TOKEN.finditer(text))
     words = ["", "", *(token[0] for token in tokens), ""]
     opens_code: list[bool] = []
@@ -66,14 +60,7 @@ def mentions(text: str) -> Iterator[Mention]:
             role = "category"
         else:
             role = "option" if before == "=" else "operand"
-        yield Mention(name, role)
+        roles.setdefault(name, set()).add(role)
         if token["name"] and "." in name:
-            yield Mention(name.partition(".")[0], "operand")
-
-
-def roles_by_name(text: str) -> dict[str, set[str]]:
-    """Map each name in a formula to the roles in which it occurs."""
-    roles: dict[str, set[str]] = {}
-    for mention in mentions(text):
-        roles.setdefault(mention.name, set()).add(mention.role)
+            roles.setdefault(name.partition(".")[0], set()).add("operand")
     return roles

@@ -7,7 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
 
-from .design_support import ToyModel, engine, make_frame  # noqa: F401
+from .support import ToyModel, engine, make_frame  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("engine")
 
@@ -61,7 +61,7 @@ def test_any_holder_gives_the_design_of_clean_data(holder):
     assert model.exog_names == clean.exog_names
     assert_allclose(model.exog, clean.exog)
     assert_allclose(model.endog, clean.endog)
-    new = model._new_rows(HOLDERS[holder](gappy)).exog
+    new = model.design.new_rows(HOLDERS[holder](gappy)).exog
     assert_array_equal(np.isnan(new[:4]).any(axis=1), [False, True, True, True])
     assert_allclose(new[4:], clean.exog)
 
@@ -81,14 +81,14 @@ def test_rows_missing_in_any_input_are_dropped_together():
     kept = frame[3:50]
     assert model.data.row_labels.equals(kept.index)
     assert model.data.frame.index.equals(kept.index)
-    assert (model.nobs, model._scale_names) == (94, ["z"])
+    assert (model.nobs, model.design.scale_names) == (94, ["z"])
     assert_allclose(model.exog[:, 1], kept.x - frame.x[:50].mean())
     assert_array_equal(model.exog_scale[:, 0], kept.z)
     assert_array_equal(model.offset, kept.k)
     for groups in ("g", frame.g.sort_index(), list(frame.g), kept.g.to_numpy()):
-        assert_array_equal(model._align(groups, "groups"), kept.g)
+        assert_array_equal(model.design.align(groups, "groups"), kept.g)
     for groups in (["g", "k"], frame[["g", "k"]], (frame.g.sort_index(), kept.k)):
-        assert_array_equal(model._align(groups, "groups"), kept[["g", "k"]])
+        assert_array_equal(model.design.align(groups, "groups"), kept[["g", "k"]])
 
 
 def test_a_level_seen_only_in_dropped_rows_leaves_the_design():
@@ -111,8 +111,10 @@ def test_local_names_are_seen_and_later_edits_move_nothing():
     factor[0], outside[:] = 5.0, 0.0
     expected = np.column_stack([2 * (before.x - before.x.mean()), before.z])
     assert_allclose(model.exog[:, 1:], expected)
-    assert_allclose(model._new_rows(before.assign(outside=before.z)).exog, model.exog)
-    assert_array_equal(model._align("k", "groups"), before.k)
+    assert_allclose(
+        model.design.new_rows(before.assign(outside=before.z)).exog, model.exog
+    )
+    assert_array_equal(model.design.align("k", "groups"), before.k)
     with pytest.raises(ValueError, match="scaled"):
         ToyModel.from_formula("y ~ scaled(x, factor)", before, eval_env=-1)
 
@@ -124,7 +126,7 @@ def test_odd_names_small_integers_and_dropped_columns():
     model = ToyModel.from_formula(formula, frame, drop_cols=["C(g)[T.c]"])
     expected = [frame.g == "b", frame["a b%"], frame["größe"], frame.k.astype(int) ** 2]
     assert_allclose(model.exog[:, 1:], np.column_stack(expected))
-    assert_allclose(model._new_rows(frame).exog, model.exog)
+    assert_allclose(model.design.new_rows(frame).exog, model.exog)
 
 
 @pytest.mark.parametrize(

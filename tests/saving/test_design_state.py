@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from statsmodels_nonnormal.models._compat import SPEC_ATTRIBUTE
-
-from .design_support import ToyModel, engine, make_frame  # noqa: F401
+from statsmodels_nonnormal._compat import SPEC_ATTRIBUTE
+from statsmodels_nonnormal.saving._design_state import design_from_state, design_state
+from tests.data.support import ToyModel, engine, make_frame  # noqa: F401
 
 
 def is_plain(value):
@@ -39,26 +39,29 @@ def test_state_is_plain_and_predicts_alike(keep_rows):
         freq_weights="k",
         offset="x",
     )
-    state = model._data_state(keep_rows)
+    state = design_state(model.design if keep_rows else model.design.without_rows())
     assert is_plain(state)
     saved = pickle.dumps(state)
-    loaded = ToyModel._from_data_state(pickle.loads(saved))
+    loaded = ToyModel(design_from_state(pickle.loads(saved)))
     assert (loaded.nobs, loaded.exog_names) == (model.nobs, model.exog_names)
-    assert loaded._term_columns() == model._term_columns()
-    assert list(getattr(loaded.data, SPEC_ATTRIBUTE).column_names) == model._coef_names
+    assert loaded.design.term_columns() == model.design.term_columns()
+    assert (
+        list(getattr(loaded.data, SPEC_ATTRIBUTE).column_names)
+        == model.design.coef_names
+    )
     for each in (loaded, pickle.loads(pickle.dumps(loaded))):
-        rows = each._new_rows(frame[:6])
+        rows = each.design.new_rows(frame[:6])
         assert_allclose(rows.exog, model.exog[:6])
         assert_allclose(rows.exog_scale, model.exog_scale[:6])
         assert_allclose(rows.offset, model.offset[:6])
     if keep_rows:
         assert_array_equal(loaded.exog, model.exog)
-        assert_array_equal(loaded._align(frame.k, "k"), model.freq_weights)
+        assert_array_equal(loaded.design.align(frame.k, "k"), model.freq_weights)
     else:
         assert len(saved) < 15_000
         assert loaded.endog is None
         with pytest.raises(ValueError, match="remove_data"):
-            loaded._new_rows()
+            loaded.design.new_rows()
 
 
 @pytest.mark.usefixtures("engine")
@@ -69,17 +72,17 @@ def test_a_changed_or_absent_function_fails_only_prediction(monkeypatch):
     monkeypatch.delitem(globals(), "double")
     loaded = pickle.loads(saved)
     assert loaded.n_components == 2
-    assert_array_equal(loaded._new_rows().exog, model.exog)
+    assert_array_equal(loaded.design.new_rows().exog, model.exog)
     with pytest.raises(ValueError, match="cannot be rebuilt"):
-        loaded._new_rows(frame)
+        loaded.design.new_rows(frame)
     globals()["double"] = np.sqrt
     with pytest.raises(ValueError, match="has changed"):
-        loaded._new_rows(frame)
+        loaded.design.new_rows(frame)
     for live in (copy.deepcopy(model), model._without_rows()):
         assert live.exog is not model.exog
-        assert_allclose(live._new_rows(frame).exog, model.exog)
+        assert_allclose(live.design.new_rows(frame).exog, model.exog)
     globals()["double"] = original
-    assert_allclose(loaded._new_rows(frame).exog, model.exog)
+    assert_allclose(loaded.design.new_rows(frame).exog, model.exog)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +103,7 @@ def test_a_changed_or_absent_function_fails_only_prediction(monkeypatch):
     ids=lambda index: index.inferred_type,
 )
 def test_row_labels_survive(index):
-    state = ToyModel(pd.Series([1.0, 2, 4, 3], index))._data_state()
+    state = design_state(ToyModel(pd.Series([1.0, 2, 4, 3], index)).design)
     assert is_plain(state)
-    loaded = ToyModel._from_data_state(state)
+    loaded = ToyModel(design_from_state(state))
     pd.testing.assert_index_equal(loaded.data.row_labels, index)

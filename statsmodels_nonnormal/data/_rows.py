@@ -1,14 +1,16 @@
 """Which of the user's rows a model kept, and how other inputs are matched to them."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ._columns import PANDAS, as_array, as_frame, from_foreign, is_table
+from ._columns import PANDAS, UserData, as_array, to_pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,22 @@ class Rows:
     n_given: int
     index: pd.Index | None = None
     kept: Array | None = None
+
+    @classmethod
+    def of_subset(cls, table: pd.DataFrame, subset: UserData) -> Rows:
+        """Keep the rows of a table that a mask or a list of labels selects."""
+        if subset is None:
+            return cls(len(table), table.index)
+        subset = subset(table) if callable(subset) else subset
+        if not isinstance(subset, pd.Series | pd.Index | slice | list):
+            subset = np.asarray(subset)
+        positions = pd.Series(np.arange(len(table)), index=table.index)
+        try:
+            return cls(len(table), table.index, np.atleast_1d(positions.loc[subset]))
+        except (KeyError, IndexError, pd.errors.IndexingError) as error:
+            raise ValueError(
+                f"subset must be a mask of the rows or a list of their labels: {error}"
+            ) from error
 
     def __len__(self) -> int:
         return self.n_given if self.kept is None else len(self.kept)
@@ -29,12 +47,12 @@ class Rows:
             return self.index
         return self.index[self.kept]
 
-    def select(self, positions: Array) -> "Rows":
+    def select(self, positions: Array) -> Rows:
         """Keep only these of the kept rows."""
         kept = positions if self.kept is None else self.kept[positions]
         return Rows(self.n_given, self.index, kept)
 
-    def match(self, values: Any, name: str) -> Any:
+    def match(self, values: UserData, name: str) -> UserData:
         """Bring a per-row input to the kept rows, as a pandas object or an array.
 
         Labels decide if both sides have them, and otherwise position does.
@@ -42,16 +60,11 @@ class Rows:
         if isinstance(values, PANDAS) and self.index is not None:
             positions = self._find_labels(values.index, name)
         else:
-            values = as_frame(values, name) if is_table(values) else values
-            values = from_foreign(values)
+            values = to_pandas(values, name)
             if not isinstance(values, PANDAS):
                 values = as_array(values, name)
             positions = self._find_positions(values.shape, name)
-        if positions is None:
-            return values
-        return (
-            values.iloc[positions] if isinstance(values, PANDAS) else values[positions]
-        )
+        return values if positions is None else values.take(positions, axis=0)
 
     def _find_positions(self, shape: tuple[int, ...], name: str) -> Array | None:
         if not shape:
@@ -87,7 +100,7 @@ class Rows:
             )
         return positions
 
-    def label(self, position: int) -> Any:
+    def label(self, position: int) -> Hashable:
         """Return the user's label, or else number, of one kept row."""
         given = int(position if self.kept is None else self.kept[position])
         return given if self.index is None else self.index[[given]].tolist()[0]

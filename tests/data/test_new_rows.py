@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from .design_support import ToyModel, engine, make_frame  # noqa: F401
+from .support import ToyModel, engine, make_frame  # noqa: F401
 
 FRAME = make_frame()
 
@@ -14,18 +14,20 @@ def test_new_rows_keep_state_labels_and_gaps():
         "y ~ center(np.log(x)) + g + C(k)", FRAME, scale_formula="~ b", offset="z"
     )
     new = FRAME[:3].assign(x=[FRAME.x.iloc[0], np.nan, 2.0]).set_axis([1, 1, 2])
-    rows = model._new_rows(new)
+    rows = model.design.new_rows(new)
     assert list(rows.labels) == [1, 1, 2]
     assert np.isnan(rows.exog[1]).any()
     assert_array_equal(rows.offset, new.z)
     assert_array_equal(rows.exog_scale[:, 0], new.b)
     for one in (FRAME.iloc[0], FRAME.iloc[0].to_dict()):
-        assert_allclose(model._new_rows(one).exog, model.exog[:1])
+        assert_allclose(model.design.new_rows(one).exog, model.exog[:1])
     assert_allclose(rows.exog[0], model.exog[0])
-    assert model._new_rows().exog is model.exog
-    assert model._new_rows(new[:0]).exog.shape == (0, 6)
-    assert np.isnan(model._new_rows(new.assign(g=None)).exog).any(axis=1).all()
-    assert model._new_rows(new.drop(columns="b"), need_scale=False).exog_scale is None
+    assert model.design.new_rows().exog is model.exog
+    assert model.design.new_rows(new[:0]).exog.shape == (0, 6)
+    assert np.isnan(model.design.new_rows(new.assign(g=None)).exog).any(axis=1).all()
+    assert (
+        model.design.new_rows(new.drop(columns="b"), line_only=True).exog_scale is None
+    )
     for bad, message in [
         (new.assign(g="d"), "'g'.*category 'd'"),
         (new.assign(k=9), "fails on the new data"),
@@ -34,9 +36,9 @@ def test_new_rows_keep_state_labels_and_gaps():
         (new.drop(columns="z"), "'z'.*offset"),
     ]:
         with pytest.raises(ValueError, match=message):
-            model._new_rows(bad)
+            model.design.new_rows(bad)
     with pytest.raises(TypeError, match="transform=False"):
-        model._new_rows(model.exog)
+        model.design.new_rows(model.exog)
 
 
 @pytest.mark.usefixtures("engine")
@@ -46,26 +48,26 @@ def test_new_rows_keep_state_labels_and_gaps():
 def test_terms_that_depend_on_other_rows_are_refused(term):
     model = ToyModel.from_formula(f"y ~ {term}", FRAME)
     with pytest.raises(ValueError, match="depends on other rows"):
-        model._new_rows(FRAME[:5])
+        model.design.new_rows(FRAME[:5])
 
 
 def test_array_models_select_columns_by_name():
     model = ToyModel(FRAME.y, FRAME[["x", "k"]], exog_scale=FRAME.z, offset=FRAME.x)
-    rows = model._new_rows(FRAME[["z", "k", "x"]], offset=FRAME.x.sort_index())
+    rows = model.design.new_rows(FRAME[["z", "k", "x"]], offset=FRAME.x.sort_index())
     assert_array_equal(rows.exog, model.exog)
     assert_array_equal(rows.exog_scale, model.exog_scale)
     assert_array_equal(rows.offset, model.offset)
-    aligned = model._new_rows(FRAME, exog_scale=FRAME.z.sort_index(), offset=0)
+    aligned = model.design.new_rows(FRAME, exog_scale=FRAME.z.sort_index(), offset=0)
     assert_array_equal(aligned.exog_scale, model.exog_scale)
     for row in ([2, 3], pd.Series({"k": 3, "x": 2}), pd.Series([2, 3])):
-        rows = model._new_rows(row, exog_scale=[1], offset=0)
+        rows = model.design.new_rows(row, exog_scale=[1], offset=0)
         assert_array_equal(rows.exog, [[2, 3]])
     with pytest.raises(ValueError, match="exog_scale is needed"):
-        model._new_rows([2, 3], offset=0)
+        model.design.new_rows([2, 3], offset=0)
     with pytest.raises(ValueError, match="offset"):
-        model._new_rows(FRAME)
+        model.design.new_rows(FRAME)
     with pytest.raises(ValueError, match="no column 'k'"):
-        model._new_rows(FRAME[["x", "z"]])
+        model.design.new_rows(FRAME[["x", "z"]])
     with pytest.raises(ValueError, match="3 columns"):
-        model._new_rows(np.ones((4, 3)))
-    assert_array_equal(ToyModel(FRAME.y)._new_rows(FRAME[:2]).exog, [[1], [1]])
+        model.design.new_rows(np.ones((4, 3)))
+    assert_array_equal(ToyModel(FRAME.y).design.new_rows(FRAME[:2]).exog, [[1], [1]])

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
+import patsy.builtins
 
-from .._limits import check_design_size
-from .._typing import Array
-from ._compat import formulaic_matrix
+from ..._compat import formulaic_matrix
+from ..._limits import check_design_size
+from ..._typing import Array
 
 
 def _all_rows(matrix: pd.DataFrame, n_rows: int) -> Array:
@@ -39,9 +41,6 @@ class PatsyTerms:
     """The terms of a formula, with the state that patsy learned from `frame`."""
 
     def __init__(self, text: str, frame: pd.DataFrame, namespace: dict[str, Any]):
-        import patsy
-        import patsy.builtins
-
         scope = patsy.EvalEnvironment(
             [namespace, {"C": _with_size_check(patsy.builtins.C)}]
         )
@@ -51,14 +50,10 @@ class PatsyTerms:
     @staticmethod
     def factors(text: str) -> list[list[str]]:
         """List the code of the factors of each term, evaluating nothing."""
-        import patsy
-
         terms = patsy.ModelDesc.from_formula(text).rhs_termlist
         return [[factor.code for factor in term.factors] for term in terms]
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
-        import patsy
-
         (matrix,) = patsy.build_design_matrices(
             [self.spec], frame, return_type="dataframe"
         )
@@ -121,7 +116,4 @@ class FormulaicTerms:
 
 
 Terms = PatsyTerms | FormulaicTerms
-ENGINES: dict[str, type[PatsyTerms] | type[FormulaicTerms]] = {
-    "patsy": PatsyTerms,
-    "formulaic": FormulaicTerms,
-}
+ENGINES: dict[str, type[Terms]] = {"patsy": PatsyTerms, "formulaic": FormulaicTerms}

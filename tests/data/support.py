@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula
 
-from statsmodels_nonnormal.models._compat import BEFORE_0_15
+from statsmodels_nonnormal._compat import BEFORE_0_15
 from statsmodels_nonnormal.models._design_model import DesignModel
 
 
@@ -13,7 +13,7 @@ class ToyModel(DesignModel):
     def __init__(self, endog, exog=None, *, n_components=1, **kwargs):
         super().__init__(endog, exog, **kwargs)
         self.n_components = n_components
-        self._set_param_names([*self._coef_names, "sigma"])
+        self._set_param_names([*self.design.coef_names, "sigma"])
 
     def _options(self):
         return {"n_components": self.n_components}

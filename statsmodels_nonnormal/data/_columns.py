@@ -1,19 +1,24 @@
 """Turn the containers and column types that users hold into plain ones."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 from scipy import sparse
 
 from .._arguments import suggestion
 from .._limits import check_design_size
 from .._typing import Array
 
+# A table, column or array from any library, or the name of a column.
+UserData: TypeAlias = Any
+
 PANDAS = (pd.Series, pd.DataFrame)
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _REAL_KINDS = "biuf"
 _INFERRED_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
@@ -22,20 +27,15 @@ def _library(values: object) -> str:
     return type(values).__module__.partition(".")[0]
 
 
-def from_foreign(values: Any) -> Any:
-    """Convert polars and Arrow objects to pandas; return anything else as it is.
+def _is_real(dtype: object) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS
 
-    These have no row labels, so callers must not align the result by index.
-    """
-    library = _library(values)
-    if library == "pyarrow":
-        return values.to_pandas()
-    if library != "polars":
-        return values
+
+def _from_polars(values: UserData) -> pd.DataFrame | pd.Series:
     if hasattr(values, "collect"):
         values = values.collect()
     if hasattr(values, "columns"):
-        return pd.DataFrame({column.name: from_foreign(column) for column in values})
+        return pd.DataFrame({column.name: _from_polars(column) for column in values})
     # Through NumPy, because polars' own to_pandas needs pyarrow.
     column = values.to_numpy()
     if type(values.dtype).__name__ == "Enum":
@@ -43,43 +43,47 @@ def from_foreign(values: Any) -> Any:
     return pd.Series(column, name=values.name or None)
 
 
-def is_table(values: Any) -> bool:
-    """Tell whether `values` holds columns that have names."""
-    if isinstance(values, np.ndarray):
-        return values.dtype.names is not None
-    if isinstance(values, list):
-        return bool(values) and isinstance(values[0], Mapping)
-    if _library(values) in ("polars", "pyarrow"):
-        return hasattr(type(values), "columns")
-    return isinstance(values, pd.DataFrame | Mapping)
+def to_pandas(values: UserData, name: str) -> UserData:
+    """Convert any table, and polars and Arrow columns; return the rest as it is.
 
-
-def as_frame(data: Any, name: str) -> pd.DataFrame:
-    """Return a table of any kind as a DataFrame, which may share its memory."""
-    if not is_table(data):
-        raise TypeError(
-            f"{name} must be a pandas or polars DataFrame or a dict of columns, "
-            f"not {type(data).__name__}."
-        )
-    data = from_foreign(data)
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, Mapping):
-        data = {
+    The index of a converted object is not the user's, so it must not align rows.
+    """
+    if _library(values) == "pyarrow":
+        return values.to_pandas()
+    if _library(values) == "polars":
+        return _from_polars(values)
+    if isinstance(values, Mapping):
+        values = {
             key: column.to_numpy() if _library(column) == "polars" else column
-            for key, column in data.items()
+            for key, column in values.items()
         }
-        if data and all(pd.api.types.is_scalar(value) for value in data.values()):
-            data = [data]
+        if values and all(map(pd.api.types.is_scalar, values.values())):
+            values = [values]
+    elif not (
+        (isinstance(values, np.ndarray) and values.dtype.names is not None)
+        or (isinstance(values, list) and values and isinstance(values[0], Mapping))
+    ):
+        return values
     try:
-        return pd.DataFrame(data)
+        return pd.DataFrame(values)
     except ValueError as error:
         raise ValueError(
             f"The columns of {name} do not form a table: {error}"
         ) from None
 
 
-def get_column(frame: pd.DataFrame, label: Any, purpose: str) -> pd.Series:
+def snapshot(data: UserData) -> pd.DataFrame:
+    """Return a formula's data as a DataFrame that later edits do not reach."""
+    frame = to_pandas(data, "data")
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            "data must be a pandas or polars DataFrame or a dict of columns, not "
+            f"{type(data).__name__}."
+        )
+    return frame.copy(deep=not _COPY_ON_WRITE)
+
+
+def get_column(frame: pd.DataFrame, label: Hashable, purpose: str) -> pd.Series:
     """Return the one column of `frame` with this label."""
     if label not in frame.columns:
         raise ValueError(
@@ -92,7 +96,21 @@ def get_column(frame: pd.DataFrame, label: Any, purpose: str) -> pd.Series:
     return column
 
 
-def plain_column(column: pd.Series) -> Any:
+def named_columns(source: pd.DataFrame, value: UserData, purpose: str) -> UserData:
+    """Look up a column name or a list of them; return other inputs as they are."""
+    if isinstance(value, str):
+        return get_column(source, value, purpose)
+    # A list as long as the data holds labels of rows, not names of columns.
+    if (
+        isinstance(value, list | tuple)
+        and 0 < len(value) < len(source)
+        and all(isinstance(item, str) and item in source.columns for item in value)
+    ):
+        return source[list(value)]
+    return value
+
+
+def plain_column(column: pd.Series) -> Array | ExtensionArray:
     """Copy a column into a type that formula engines and NumPy treat as meant.
 
     Numbers become int64 or float64, text and incomplete booleans become object, and
@@ -101,7 +119,7 @@ def plain_column(column: pd.Series) -> Any:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mMc":
         return column.array.copy()
-    if isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS:
+    if _is_real(dtype):
         wide = {"b": np.bool_, "f": np.float64}.get(dtype.kind, np.int64)
         return column.to_numpy().astype(np.float64 if dtype == np.uint64 else wide)
     missing = column.isna().to_numpy()
@@ -121,7 +139,7 @@ def plain_column(column: pd.Series) -> Any:
 
 def float_column(column: pd.Series, what: str) -> Array:
     """Return a column as float64 with NaN where missing, or say why it is not."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in _REAL_KINDS:
+    if _is_real(column.dtype):
         return column.to_numpy(dtype=np.float64)
     if column.dtype.kind in "mMc":
         raise ValueError(f"{what} must hold real numbers, not {column.dtype} values.")
@@ -137,7 +155,7 @@ def float_column(column: pd.Series, what: str) -> Array:
     return values.astype(np.float64, copy=False)
 
 
-def as_array(values: Any, name: str) -> Array:
+def as_array(values: UserData, name: str) -> Array:
     """Return an input that has no labels as an array, with NaN where it is masked."""
     if sparse.issparse(values):
         check_design_size(values.shape[0], values.shape[-1], name)
@@ -153,19 +171,16 @@ def as_array(values: Any, name: str) -> Array:
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 
-def float_matrix(values: Any, name: str) -> tuple[Array, list[str] | None]:
+def float_matrix(values: UserData, name: str) -> tuple[Array, list[str]]:
     """Copy an input into a float64 matrix; also return its column names, if any."""
-    values = as_frame(values, name) if is_table(values) else from_foreign(values)
-    names = None
+    values, names = to_pandas(values, name), []
     if isinstance(values, pd.Series):
-        names = None if values.name is None else [label_text(values.name)]
+        names = [] if values.name is None else [label_text(values.name)]
         columns = [values]
     elif isinstance(values, pd.DataFrame):
         check_design_size(len(values), values.shape[1], name)
         names = [label_text(label) for label in values.columns]
-        if all(
-            isinstance(t, np.dtype) and t.kind in _REAL_KINDS for t in values.dtypes
-        ):
+        if all(map(_is_real, values.dtypes)):
             return values.to_numpy(dtype=np.float64, copy=True), names
         columns = [column for _, column in values.items()]
     else:
@@ -177,26 +192,30 @@ def float_matrix(values: Any, name: str) -> tuple[Array, list[str] | None]:
         values = values[:, None] if values.ndim == 1 else values
         check_design_size(values.shape[0], values.shape[1], name)
         if values.dtype.kind in _REAL_KINDS:
-            return np.array(values, dtype=np.float64), None
+            return np.array(values, dtype=np.float64), names
         columns = [pd.Series(column, dtype=column.dtype) for column in values.T]
     matrix = np.empty((len(values), len(columns)), order="F")
     for j, column in enumerate(columns):
-        label = names[j] if names else j if len(columns) > 1 else None
-        matrix[:, j] = float_column(column, describe(name, label))
+        matrix[:, j] = float_column(column, describe(name, names, j, len(columns)))
     return matrix, names
 
 
-def float_vector(values: Any, name: str) -> tuple[Array, str | None]:
-    """Copy an input of one column into a float64 vector; also return its name."""
-    matrix, names = float_matrix(values, name)
-    if matrix.shape[1] != 1:
-        raise ValueError(f"{name} must be one column, but has shape {matrix.shape}.")
-    return matrix[:, 0], names[0] if names else None
+def constant_column(exog: Array) -> int | None:
+    """Return the position of the first nonzero constant column, if there is one."""
+    first = exog[0]
+    # A few rows rule out most columns without a pass over the matrix.
+    sample = exog[:: max(1, len(exog) // 16)]
+    for j in np.flatnonzero((sample == first).all(axis=0) & (first != 0)):
+        if (exog[:, j] == first[j]).all():
+            return int(j)
+    return None
 
 
-def describe(name: str, column: object) -> str:
-    """Refer to a column of the input `name` in a message."""
-    return name if column is None else f"Column {column!r} of {name}"
+def describe(name: str, names: list[str], column: int, width: int) -> str:
+    """Refer in a message to one of the `width` columns of the input `name`."""
+    if not names and width == 1:
+        return name
+    return f"Column {names[column] if names else column!r} of {name}"
 
 
 def repeated(names: Sequence[str]) -> list[str]:

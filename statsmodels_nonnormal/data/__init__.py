@@ -1,0 +1,1 @@
+"""Tables, formulas and per-row options go in; one checked design comes out."""

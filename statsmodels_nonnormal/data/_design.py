@@ -1,0 +1,171 @@
+"""The checked data of a regression, and all that can be done with them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._limits import check_design_size
+from .._typing import Array
+from ._columns import UserData, named_columns
+from ._inputs import INPUTS, Block, PerRow
+from ._new_rows import NewRows, read_matrix, read_option
+from ._rows import Rows
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design(PerRow):
+    """All that a model knows of its data. Models share it, and never change it."""
+
+    blocks: dict[str, Block]
+    rows: Rows | None  # None once they are removed, and then so is every array
+    nobs: int
+    labelled: bool  # whether results are pandas objects
+    formula: str | None = None
+    source: pd.DataFrame | None = None  # a formula's data as given; never saved
+    hasconst: bool | None = None
+    k_constant: int | None = None  # known once a model has accepted the design
+
+    @cached_property
+    def arrays(self) -> dict[str, Array]:  # type: ignore[override]
+        """The values of each input that was given, on the fitted rows."""
+        blocks = {} if self.rows is None else self.blocks
+        return {name: block.values for name, block in blocks.items()}
+
+    @property
+    def endog_name(self) -> str:
+        return self.blocks["endog"].names[0]
+
+    @property
+    def coef_names(self) -> list[str]:
+        return self.names("exog")
+
+    @property
+    def scale_names(self) -> list[str]:
+        return self.names("exog_scale")
+
+    def names(self, name: str) -> list[str]:
+        """List the columns of an input; there are none if it was not given."""
+        return list(self.blocks[name].names) if name in self.blocks else []
+
+    def term_columns(self, name: str = "exog") -> dict[str, list[int]]:
+        """Map each term to its columns of a design matrix, evaluating no formula."""
+        if name in self.blocks and (formula := self.blocks[name].formula):
+            return dict(formula.term_columns)
+        return {column: [j] for j, column in enumerate(self.names(name))}
+
+    def kept_rows(self) -> Rows:
+        """Return the fitted rows, or say that they are gone."""
+        if self.rows is None:
+            raise ValueError(
+                "This needs the fitted rows, which remove_data() has discarded. "
+                "Prediction on new data still works."
+            )
+        return self.rows
+
+    def align(self, values: UserData, name: str) -> Array:
+        """Bring labels, such as clusters, to the fitted rows, as (n,) or (n, 2)."""
+        rows = self.kept_rows()
+        if self.source is not None:
+            values = named_columns(self.source, values, name)
+        elif isinstance(values, str):
+            raise ValueError(
+                f"{name} can be a column name only in a model that was built from a "
+                "formula, and not loaded from a file. Pass the column itself."
+            )
+        # statsmodels takes two-way clusters as a pair of whole columns.
+        is_pair = isinstance(values, list | tuple) and len(values) == 2
+        if is_pair and all(np.ndim(part) == 1 and len(part) > 2 for part in values):
+            parts = [self.align(part, name).astype(object) for part in values]
+            aligned = np.column_stack(parts)
+        else:
+            aligned = np.array(rows.match(values, name))
+        if aligned.shape[1:] not in ((), (1,), (2,)):
+            raise ValueError(
+                f"{name} must have one or two columns, not shape {aligned.shape}."
+            )
+        if (gaps := np.nonzero(pd.isna(aligned))[0]).size:
+            raise ValueError(
+                f"{name} has missing values in fitted rows, first in row "
+                f"{rows.label(gaps[0])!r}."
+            )
+        return aligned[:, 0] if aligned.shape[1:] == (1,) else aligned
+
+    def new_rows(
+        self,
+        exog: UserData = None,
+        *,
+        transform: bool = True,
+        line_only: bool = False,
+        **given: UserData,
+    ) -> NewRows:
+        """Read the rows at which to predict; without `exog`, the fitted ones.
+
+        With ``transform=False`` `exog` holds design rows even in a formula model. With
+        `line_only` the inputs that the line does not need are left out. The options
+        that are not `given` are sought among the columns of `exog`.
+        """
+        for name, values in given.items():
+            if values is not None and INPUTS[name].index and name not in self.blocks:
+                raise ValueError(
+                    f"{name} was given, but the model was fitted without one."
+                )
+        if exog is None:
+            rows, table, known = self.kept_rows(), self.source, self.arrays
+        else:
+            matrix, table = read_matrix("exog", self.blocks["exog"], exog, transform)
+            rows = Rows(len(matrix), None if table is None else table.index)
+            known = {"exog": matrix}
+        arrays = {}
+        for name, kind in INPUTS.items():
+            if kind.predicts is None or (line_only and kind.predicts != "line"):
+                continue
+            values, fitted = given.get(name), self.blocks.get(name)
+            if values is None and name in known:
+                arrays[name] = known[name]
+            elif values is not None or fitted is not None:
+                arrays[name] = read_option(kind, fitted, values, table, rows, transform)
+        return NewRows(arrays, rows.labels)
+
+    def take(self, positions: Array) -> Design:
+        """Select fitted rows, in any order and with repeats, for a model to check."""
+        rows = self.kept_rows().select(positions)
+        blocks = {name: block.take(positions) for name, block in self.blocks.items()}
+        nobs = count_observations(blocks, rows)
+        return replace(self, blocks=blocks, rows=rows, nobs=nobs, k_constant=None)
+
+    def row_per_observation(self) -> Design:
+        """Repeat the rows by their frequency weights, and drop those."""
+        if self.freq_weights is None:
+            return self
+        what = "Repeating the rows by freq_weights"
+        check_design_size(self.nobs, len(self.coef_names), what)
+        counts = self.freq_weights.astype(int)
+        others = {k: block for k, block in self.blocks.items() if k != "freq_weights"}
+        return replace(self, blocks=others).take(np.arange(len(counts)).repeat(counts))
+
+    def without_rows(self) -> Design:
+        """Return a small copy, which can still read new rows."""
+        if self.rows is None:
+            return self
+        blocks = {
+            name: replace(
+                b, values=np.empty(0), formula=b.formula and b.formula.thinned()
+            )
+            for name, b in self.blocks.items()
+        }
+        return replace(self, blocks=blocks, rows=None, source=None)
+
+    def copy(self) -> Design:
+        """Return a design with its own arrays and the same live formulas."""
+        own = {k: replace(b, values=b.values.copy("K")) for k, b in self.blocks.items()}
+        return replace(self, blocks=own)
+
+
+def count_observations(blocks: dict[str, Block], rows: Rows) -> int:
+    """Count each row as often as its frequency weight says."""
+    weights = blocks.get("freq_weights")
+    return len(rows) if weights is None else int(weights.values.sum())

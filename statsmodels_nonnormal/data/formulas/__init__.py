@@ -1,0 +1,1 @@
+"""Formulas, for patsy and formulaic alike."""
