@@ -1,5 +1,6 @@
 """Linear regression with skewed, heavy-tailed or multimodal errors."""
 
+from ._version import __version__ as __version__
 from .diagnostics._assumptions import AssumptionWarning
 from .diagnostics._independence import independence_table
 from .diagnostics._normality import (
@@ -51,5 +52,3 @@ __all__ = [
     "plot_qq",
     "register_normality_test",
 ]
-
-__version__ = "0.1.0"

@@ -17,8 +17,13 @@ from scipy import special
 
 from .._typing import Array
 from ..diagnostics._dependence import RankTests
-from ..estimation.regression._least_squares import HuberFit, LeastSquares, Ties, whitener
 from ..estimation._sandwich import Dependence, leverage_floor, meat
+from ..estimation.regression._least_squares import (
+    HuberFit,
+    LeastSquares,
+    Ties,
+    whitener,
+)
 from ._steps import Step, milder_steps
 
 LEAST_ROWS, ENOUGH_ROWS = 4.0, 7.0  # per coefficient

@@ -14,8 +14,13 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..estimation.regression._least_squares import HuberFit, LeastSquares, Ties, whitener
 from ..estimation._sandwich import Dependence, meat
+from ..estimation.regression._least_squares import (
+    HuberFit,
+    LeastSquares,
+    Ties,
+    whitener,
+)
 from ._rank_scores import rank_scores
 
 _MAX_PRODUCTS = 20  # slopes, up to which each is tried times the fitted values

@@ -11,8 +11,8 @@ from statsmodels.regression.linear_model import OLS, WLS
 from statsmodels.stats.sandwich_covariance import kernel_dict
 
 from .._typing import Array
-from ..estimation.regression._least_squares import LeastSquares, find_ties, whitener
 from ..estimation._sandwich import Dependence, meat
+from ..estimation.regression._least_squares import LeastSquares, find_ties, whitener
 from ._dependence import ChiSquare, RankTests
 
 

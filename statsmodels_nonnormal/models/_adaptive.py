@@ -96,8 +96,10 @@ class AdaptiveModel(RegressionModel):
         self.strategy, self.criterion = strategy, criterion
         self._candidates = read_candidates(candidates, strategy)
         super().__init__(endog, exog, **kwargs)
-        self._accept_data(len(self._coef_names) + len(self._scale_names) + 1)
-        self._set_param_names(self._coef_names)
+        self._accept_data(
+            len(self.design.coef_names) + len(self.design.scale_names) + 1
+        )
+        self._set_param_names(self.design.coef_names)
         self._has_own_candidates = self._candidates != read_candidates(None, strategy)
         if self._has_own_candidates:
             self._models  # noqa: B018 (a mistake in their options should raise now)
@@ -117,7 +119,7 @@ class AdaptiveModel(RegressionModel):
     def _build(self, name: str, options: dict[str, Any]) -> ErrorModel | None:
         """Return a candidate on our own arrays; None if the rows are too few."""
         try:
-            model = self._share_data(error_models()[name], **options)
+            model = error_models()[name](self.design, **options)
         except TooFewRows:
             return None
         if "_regression" in vars(self) and model._may_centre_scale():
@@ -126,7 +128,7 @@ class AdaptiveModel(RegressionModel):
 
     @property
     def _n_coefficients(self) -> int:
-        return len(self._coef_names)
+        return len(self.design.coef_names)
 
     def loglike(self, params: Any) -> NoReturn:
         """Refuse: each candidate has a likelihood of its own."""
@@ -212,7 +214,7 @@ class AdaptiveModel(RegressionModel):
     ) -> AdaptiveResults:
         guarded = GuardedRegression.of(self._regression, request.between_rows)
         candidates = average = None
-        if guarded.guard.may_use_likelihood(bool(self._scale_names)):
+        if guarded.guard.may_use_likelihood(bool(self.design.scale_names)):
             candidates = self._fit_candidates(search, n_jobs)
             average = average_of(candidates, request_for(request.between_rows))
         elif self._is_watched(search.maxiter):

@@ -54,10 +54,10 @@ def averaged_covariance(
 
 def _factor(fit: NonNormalResults) -> float:
     model = fit.model
-    count = len(model._coef_names)
+    count = len(model.design.coef_names)
     if fit.nobs > _LARGE * count:
         return 1.0
-    rows, law = model._new_rows(), fit.error_dist
+    rows, law = model.design.new_rows(), fit.error_dist
     errors = fit.resid / model._row_scale(fit.params, rows)
     counts = model._regression.plain.weights[0]
     # Differences, unlike derivatives, also see the curvature of a cusp.

@@ -125,7 +125,7 @@ def _status(fit: NonNormalResults) -> str:
 def _relative_sigmas(fit: NonNormalResults) -> Array:
     """Return the components' sigmas over the resistant spread of the errors."""
     data = fit.model._regression
-    slopes = fit.params[len(fit.params) - len(fit.model._scale_names) :]
+    slopes = fit.params[len(fit.params) - len(fit.model.design.scale_names) :]
     spread = data.pilot.spread[0] * data.units.spread
     return (
         fit.model._law(fit.params).sigmas

@@ -39,8 +39,6 @@ from ._assumption_checks import independence_tests
 from ._base_results import BaseResults
 from ._bootstrap_methods import BootstrapMethods
 from ._covariances import CovarianceRequest, bootstrap_record
-from ._new_rows import NewRows
-from ._plain import Plain
 from ._plot_methods import PlotMethods
 from ._prediction import PredictionMethods
 from ._record import CovarianceRecord
@@ -297,7 +295,7 @@ class AdaptiveResults(BootstrapMethods, PlotMethods, AdaptiveSummary, BaseResult
         return self._single_fit._distribution(rows)
 
     def _least_squares_residuals(self) -> tuple[Array, Array]:
-        fit: Any = self._best if self.model._scale_names else self
+        fit: Any = self._best if self.model.design.scale_names else self
         return NonNormalResults._least_squares_residuals(fit)
 
     def _independence_tests(self) -> dict[str, ChiSquare]:

@@ -16,28 +16,34 @@ from ._covariances import influence
 
 
 def names_of(model: Any) -> Names:
-    return Names(model._coef_names, model._design.kept_rows().label)
+    return Names(model.design.coef_names, model.design.kept_rows().label)
 
 
 def fitted_scale(fit: Any) -> Array | None:
     """Return each row's scale, if the fit has a model for it."""
     model = fit.model
     return (
-        model._row_scale(fit.params, model._new_rows()) if model._scale_names else None
+        model._row_scale(fit.params, model.design.new_rows())
+        if model.design.scale_names
+        else None
     )
 
 
 def mean_coefficients(fit: Any) -> Array:
     """Return the slopes of the fitted mean, with the fit's own intercept."""
     model, data = fit.model, fit.model._regression
-    lines = fit.params[: model._n_coefficients].reshape(-1, len(model._coef_names))
+    lines = fit.params[: model._n_coefficients].reshape(
+        -1, len(model.design.coef_names)
+    )
     if len(lines) > 1:
         return model._law(fit.params).weights @ lines
-    if model.center == "mean" or not (model._scale_names or data.constant is None):
+    if model.center == "mean" or not (
+        model.design.scale_names or data.constant is None
+    ):
         return lines[0]
     # The errors' mean, which the line leaves out, has a slope of its own here.
     means = np.nan_to_num(fit.error_dist.mean()) * model._row_scale(
-        fit.params, model._new_rows()
+        fit.params, model.design.new_rows()
     )
     sample = data.standard
     shift = sample.exog @ (means * sample.weights[0]) / (model.nobs * data.units.spread)
@@ -58,7 +64,7 @@ def check_assumptions(
         model.center == "mean",
         has_one_line,
         dependence,
-        partial(fitted_scale, fit) if model._scale_names else None,
+        partial(fitted_scale, fit) if model.design.scale_names else None,
     ).findings()
 
 

@@ -12,9 +12,9 @@ from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
 from ._covariances import CovarianceRequest, read_request
-from ._new_rows import NewRows
 from ._record import CovarianceRecord
 from ._refusals import Refusals, Withdrawn
 from ._saving import SavingMethods
@@ -125,7 +125,7 @@ class BaseResults(Refusals, SavingMethods, WaldMethods):
         use_t: bool | None = None,
         **cov_kwds: Any,
     ) -> None:
-        self.model._design.kept_rows()
+        self.model.design.kept_rows()
         use_t = self.use_t if use_t is None else bool(use_t)
         self._set_covariance(read_request(self.model, cov_type, cov_kwds, use_t))
 
@@ -165,7 +165,7 @@ class BaseResults(Refusals, SavingMethods, WaldMethods):
     @property
     def eigenvals(self) -> Array:
         """The eigenvalues of the design's cross products, from the largest down."""
-        exog, weights = self.model._new_rows().exog, self.model.freq_weights
+        exog, weights = self.model.design.new_rows().exog, self.model.freq_weights
         weighted = exog if weights is None else exog * np.sqrt(weights)[:, None]
         return np.linalg.svd(weighted, compute_uv=False) ** 2
 
@@ -178,7 +178,7 @@ class BaseResults(Refusals, SavingMethods, WaldMethods):
     @cached_property
     def fittedvalues(self) -> Array:
         """The regression line at the fitted rows."""
-        return self.model._line(self.params, self.model._new_rows())
+        return self.model._line(self.params, self.model.design.new_rows())
 
     @cached_property
     def resid(self) -> Array:

@@ -90,7 +90,7 @@ class BootstrapMethods(BaseResults):
         work = Replicator(
             fit._refitter(True), scheme, designs, sample.weights[0], draw_seed(rng)
         )
-        names = self.model.exog_names if self.model._design.labelled else None
+        names = self.model.exog_names if self.model.design.labelled else None
         found = BootstrapResults(
             work.run(nrep, n_jobs, progress),
             self.params,
@@ -115,7 +115,7 @@ class BootstrapMethods(BaseResults):
 
     def _scheme(self, kind: str, groups: Any, length: int | None) -> _resampling.Scheme:
         model = self.model
-        weights, rows = model._regression.plain.weights[0], model._new_rows()
+        weights, rows = model._regression.plain.weights[0], model.design.new_rows()
         if kind == "pairs":
             return _resampling.Pairs(weights)
         if kind == "cluster":
@@ -128,7 +128,7 @@ class BootstrapMethods(BaseResults):
             )
         if kind == "parametric":
             return _resampling.Parametric(self._distribution(rows), len(weights))
-        if model._n_coefficients > len(model._coef_names):
+        if model._n_coefficients > len(model.design.coef_names):
             raise ValueError(
                 "Regimes have no common residual to redraw. Use "
                 'kind="pairs" or "parametric".'
@@ -140,9 +140,9 @@ class BootstrapMethods(BaseResults):
         labels = (
             self.cov_kwds.get("groups")
             if groups is None
-            else self.model._align(groups, "groups")
+            else self.model.design.align(groups, "groups")
         )
-        if labels is None or labels.ndim > 1:
+        if labels is None or np.ndim(labels) > 1:
             raise ValueError('kind="cluster" needs groups: one label for each row.')
         codes = pd.factorize(labels)[0]
         if codes.max() < 1:

@@ -25,7 +25,7 @@ def curvature_correction(results: Any) -> Array:
     """
     model, local, law = results.model, results._local, results.error_dist
     coef_map = model._regression.units.coef_map  # from well-scaled coefficients
-    count, rows = len(coef_map), model._new_rows()
+    count, rows = len(coef_map), model.design.new_rows()
     scale = model._row_scale(results.params, rows)
     design = rows.exog @ coef_map / scale[:, None]
 

@@ -53,7 +53,7 @@ class DiagnosticMethods(PlotMethods):
     def _bootstrap_residuals(self, nrep: int, rng: np.random.Generator) -> Array:
         model = self.model._row_per_observation()
         return bootstrap_quantile_residuals(
-            partial(model._distribution, rows=model._new_rows()),
+            partial(model._distribution, rows=model.design.new_rows()),
             self.params,
             partial(model._estimator.refit, self.params, self._record.options),
             (nrep, int(self.nobs)),

@@ -12,6 +12,7 @@ import pandas as pd
 from .._arguments import check_count
 from .._limits import MAX_COMPONENTS
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..estimation._estimate import Estimator
 from ..estimation.likelihood._parametrization import Parametrization
 from ..estimation.likelihood._spec import ErrorSpec, read_restrictions
@@ -20,7 +21,6 @@ from ..families._base import Family
 from ..families._distribution import Components, Distribution
 from ..families._mixture import LOC
 from ._likelihood_model import SingleLikelihoodModel
-from ._new_rows import NewRows
 
 
 class ErrorModel(SingleLikelihoodModel):
@@ -57,7 +57,7 @@ class ErrorModel(SingleLikelihoodModel):
         super().__init__(endog, exog, **kwargs)
         names = self._coefficient_names()
         own = [each.name for each in self._spec.free]
-        for name in own + [f"scale.{column}" for column in self._scale_names]:
+        for name in own + [f"scale.{column}" for column in self.design.scale_names]:
             while name in names:
                 name += "_"
             names.append(name)
@@ -73,7 +73,7 @@ class ErrorModel(SingleLikelihoodModel):
         }
 
     def _coefficient_names(self) -> list[str]:
-        return list(self._coef_names)
+        return list(self.design.coef_names)
 
     def _may_centre_scale(self) -> bool:
         return not self._spec.fixes_units
@@ -96,7 +96,7 @@ class ErrorModel(SingleLikelihoodModel):
         line = [(-np.inf, np.inf)]
         own = [each.domain for each in self._spec.free]
         return np.array(
-            line * self._n_coefficients + own + line * len(self._scale_names)
+            line * self._n_coefficients + own + line * len(self.design.scale_names)
         )
 
     @property
@@ -112,7 +112,7 @@ class ErrorModel(SingleLikelihoodModel):
 
     @cached_property
     def _chart(self) -> Parametrization:
-        sizes = self._n_coefficients, len(self._scale_names)
+        sizes = self._n_coefficients, len(self.design.scale_names)
         return Parametrization(self._spec, *sizes, centred=True)
 
     def _law(self, params: Array) -> Components:

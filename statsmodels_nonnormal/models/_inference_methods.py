@@ -64,7 +64,7 @@ class InferenceMethods(BootstrapMethods):
         """
         if nrep is not None:
             nrep = check_count("nrep", nrep, 1, MAX_REPLICATES)
-        self.model._design.kept_rows()
+        self.model.design.kept_rows()
         small = self._as_ours(restricted)
         check_nested(small.model, self.model)
         gain, df_diff = self.llf - small.llf, len(self.params) - len(small.params)
@@ -86,7 +86,7 @@ class InferenceMethods(BootstrapMethods):
         if nrep is None and is_regular(small, self):
             return statistic, float(stats.chi2.sf(statistic, df_diff)), df_diff
         fits = [fit._by_observation() for fit in (small, self)]
-        rows = fits[0].model._new_rows()
+        rows = fits[0].model.design.new_rows()
         searches = [
             partial(f.model._estimator.refit, None, f._record.options) for f in fits
         ]

@@ -40,7 +40,7 @@ class InfluenceMethods(ResidualMethods):
             ``summary_frame()``, and the ``method`` used. Nothing is computed until
             it is asked for.
         """
-        model, single, rows = self.model, self._single_fit, self.model._new_rows()
+        model, single, rows = self.model, self._single_fit, self.model.design.new_rows()
         if not single.converged:
             warn_caller(
                 "The fit did not converge, so the changes on deleting a row include "
@@ -48,7 +48,7 @@ class InfluenceMethods(ResidualMethods):
                 ConvergenceWarning,
             )
         scale_design = None
-        if model._scale_names:
+        if model.design.scale_names:
             scale_design = np.column_stack([np.ones(len(rows.exog)), rows.exog_scale])
         scale = single.model._row_scale(single.params, rows)
         fit = Fit(

@@ -15,13 +15,13 @@ from .._limits import MAX_STARTS
 from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
+from ..data._new_rows import NewRows
 from ..diagnostics._assumptions import AssumptionWarning
 from ..estimation._estimate import Estimate, Estimator, FitOptions
 from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
 from ..families._distribution import Distribution
 from ._assumption_checks import check_assumptions, mean_coefficients
 from ._covariances import CovarianceRequest, information_record, read_request
-from ._new_rows import NewRows
 from ._record import CovarianceRecord, FitRecord
 from ._regression_model import RegressionModel
 from ._results import NonNormalResults, NonNormalResultsWrapper
@@ -55,7 +55,7 @@ class SingleLikelihoodModel(RegressionModel):
     @property
     def _n_coefficients(self) -> int:
         """How many parameters, at the front, are regression coefficients."""
-        return len(self._coef_names)
+        return len(self.design.coef_names)
 
     @property
     def _domains(self) -> Array:

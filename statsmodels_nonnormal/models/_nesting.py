@@ -74,7 +74,7 @@ def _contains(family: Family, simpler: Family) -> bool:
 
 
 def _law_nested(small: Any, large: Any) -> bool:
-    regimes = [m._n_coefficients > len(m._coef_names) for m in (small, large)]
+    regimes = [m._n_coefficients > len(m.design.coef_names) for m in (small, large)]
     if small.n_components > large.n_components or regimes[0] > regimes[1]:
         return False
     if large.common_scale and not small.common_scale and small.n_components > 1:

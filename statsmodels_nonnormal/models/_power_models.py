@@ -88,15 +88,17 @@ class ExponentialPowerModel(ErrorModel):
     def _default_covariance(self, results: NonNormalResults) -> CovarianceRecord:
         record = information_record(results, "expected")
         sigma, power = self._error_params(results.params)
-        count = len(self._coef_names)
+        count = len(self.design.coef_names)
         # Outside these powers the information is reached too slowly, or never.
         least, most = (0.9, 20.0) if self.nobs > _MANY_ROWS * count else (1.3, 6.0)
         if least <= power <= most:
             return record
         coef_map, sample = self._regression.units.coef_map, self._regression.standard
         gram = np.eye(count) * self.nobs
-        if self._scale_names:
-            design = sample.exog / self._row_scale(results.params, self._new_rows())
+        if self.design.scale_names:
+            design = sample.exog / self._row_scale(
+                results.params, self.design.new_rows()
+            )
             gram = (design * sample.weights) @ design.T
         variance = simulated_variance(power, self.nobs, count)
         variance *= (sigma / self._regression.units.spread) ** 2
@@ -152,7 +154,7 @@ class BimodalPowerNormalModel(ErrorModel):
 
     def _default_covariance(self, results: NonNormalResults) -> CovarianceRecord:
         record = information_record(results, "expected")
-        (shapes,), count = self._law(results.params).shapes, len(self._coef_names)
+        (shapes,), count = self._law(results.params).shapes, len(self.design.coef_names)
         factor = BimodalPowerNormal().kink_inflation(shapes, count / self.nobs)
         factor *= self.nobs / max(self.df_resid, 1)
         widen = np.where(np.arange(self.nparams) < count, np.sqrt(factor), 1.0)

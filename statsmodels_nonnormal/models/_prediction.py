@@ -8,9 +8,9 @@ import pandas as pd
 from .._arguments import check_count
 from .._limits import MAX_DESIGN_CELLS, MAX_REPLICATES
 from .._typing import Array, Seed
+from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
 from ._base_results import BaseResults
-from ._new_rows import NewRows
 from ._predicted import (
     PredictionResults,
     check_target,
@@ -55,12 +55,12 @@ class PredictionMethods(BaseResults):
             A value per row; for several `q`, a table with a column for each.
         """
         levels = check_target(which, q)
-        rows = self.model._new_rows(
+        rows = self.model.design.new_rows(
             exog,
             exog_scale=exog_scale,
             offset=offset,
             transform=transform,
-            need_scale=which != "linear",
+            line_only=which == "linear",
         )
         warn_of_missing_moment(self.model, self.params, which)
         values = predicted(self.model, self.params, rows, which, levels)
@@ -95,7 +95,7 @@ class PredictionMethods(BaseResults):
         levels = check_target(which, q)
         if levels is not None and levels.ndim:
             raise ValueError("get_prediction takes a single q; predict takes several.")
-        rows = self.model._new_rows(
+        rows = self.model.design.new_rows(
             exog, exog_scale=exog_scale, offset=offset, transform=transform
         )
         if row_labels is not None:
@@ -126,7 +126,7 @@ class PredictionMethods(BaseResults):
             With the methods of a frozen SciPy distribution, whose arguments broadcast
             against the rows. It takes the estimates for the truth.
         """
-        rows = self.model._new_rows(
+        rows = self.model.design.new_rows(
             exog, exog_scale=exog_scale, offset=offset, transform=transform
         )
         return self._distribution(rows)
@@ -158,7 +158,7 @@ class PredictionMethods(BaseResults):
             A row per row of data, and a column per draw.
         """
         nsim = check_count("nsim", nsim, 1, MAX_REPLICATES)
-        rows = self.model._new_rows(
+        rows = self.model.design.new_rows(
             exog, exog_scale=exog_scale, offset=offset, transform=transform
         )
         if nsim * len(rows.exog) > MAX_DESIGN_CELLS:

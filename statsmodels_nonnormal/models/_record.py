@@ -7,9 +7,9 @@ import numpy as np
 from statsmodels.stats.sandwich_covariance import weights_bartlett
 
 from .._typing import Array
+from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
 from ..estimation._sandwich import Dependence
-from ._plain import Plain
 
 
 @dataclass
@@ -76,7 +76,8 @@ class FitRecord:
     @classmethod
     def from_state(cls, state: Plain) -> "FitRecord":
         """Undo `state`."""
-        return cls(**state | {"covariance": CovarianceRecord(**state["covariance"])})
+        fields: Plain = {**state, "covariance": CovarianceRecord(**state["covariance"])}
+        return cls(**fields)
 
     @property
     def options(self) -> FitOptions:

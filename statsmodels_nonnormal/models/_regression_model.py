@@ -7,12 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._limits import check_design_size
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..estimation.regression._regression import Regression
 from ..estimation.regression._units import DegenerateData
 from ._design_model import DesignModel
-from ._new_rows import NewRows
 
 
 class TooFewRows(ValueError):
@@ -34,9 +33,11 @@ class RegressionModel(DesignModel):
                 f"The model has {n_params} parameters but the data have only "
                 f"{self.nobs} rows. Use fewer regressors or components."
             )
-        if not self._data_checked:
+        if self.design.k_constant is None:
             found = self._regression.constant is not None
-            self.k_constant = int(found if self._hasconst is None else self._hasconst)
+            self.k_constant = int(
+                found if self.design.hasconst is None else self.design.hasconst
+            )
 
     def _may_centre_scale(self) -> bool:
         """Whether no restriction on the law is tied to the scale design's origin."""
@@ -60,42 +61,30 @@ class RegressionModel(DesignModel):
             )
         if fault.kind == "collinear":
             return (
-                f"Column {self._coef_names[fault.column]!r} is collinear: it is zero, "
+                f"Column {self.design.coef_names[fault.column]!r} is collinear: it is zero, "
                 "a duplicate or a linear combination of the columns before it. Drop it."
             )
         return (
-            f"Scale column {self._scale_names[fault.column - 1]!r} is collinear with "
+            f"Scale column {self.design.scale_names[fault.column - 1]!r} is collinear with "
             "a constant and the scale columns before it. Drop it: sigma is the "
             "constant of the scale."
         )
 
     def _line(self, params: Array, rows: NewRows) -> Array:
         """Return the regression line at some rows."""
-        line = rows.exog @ params[: len(self._coef_names)]
+        line = rows.exog @ params[: len(self.design.coef_names)]
         return line if rows.offset is None else line + rows.offset
 
     def _row_scale(self, params: Array, rows: NewRows) -> Array:
         """Return the factor on each row's error."""
-        if not self._scale_names:
+        if not self.design.scale_names:
             return np.ones(len(rows.exog))
-        return np.exp(rows.exog_scale @ params[-len(self._scale_names) :])
+        return np.exp(rows.exog_scale @ params[-len(self.design.scale_names) :])
 
     def _row_per_observation(self) -> Any:
         """Repeat rows by their frequency weights, so that each draws its own error."""
-        if self.freq_weights is None:
-            return self
-        check_design_size(
-            self.nobs, len(self._coef_names), "Repeating the rows by freq_weights"
-        )
-        rows = np.repeat(np.arange(len(self.endog)), self.freq_weights.astype(int))
-        extras = {
-            name: values[rows]
-            for name in ("exog_scale", "offset")
-            if (values := getattr(self, name)) is not None
-        }
-        return type(self)(
-            self.endog[rows], self.exog[rows], **extras, **self._options()
-        )
+        design = self.design.row_per_observation()
+        return self if design is self.design else type(self)(design, **self._options())
 
     def _checked_params(self, params: Any, name: str = "params") -> Array:
         values = np.asarray(params, dtype=float)

@@ -34,7 +34,7 @@ class ResidualMethods(BaseResults):
 
         It is NaN, with a warning, if the fitted law has no finite variance.
         """
-        law = self._distribution(self.model._new_rows())
+        law = self._distribution(self.model.design.new_rows())
         return _residuals.pearson_residuals(law, self.model.endog)
 
     @cached_property
@@ -103,12 +103,12 @@ class ResidualMethods(BaseResults):
         return quantile_residual_test(method, observed, replicates, rng)
 
     def _log_tails(self) -> tuple[Array, Array]:
-        law = self._distribution(self.model._new_rows())
+        law = self._distribution(self.model.design.new_rows())
         return _residuals.log_tails(law, self.model.endog)
 
     def _row_weights(self) -> Array:
         """Return how many observations each row stands for."""
-        weights, nrows = self.model.freq_weights, len(self.model._design.kept_rows())
+        weights, nrows = self.model.freq_weights, len(self.model.design.kept_rows())
         return np.ones(nrows) if weights is None else np.asarray(weights, float)
 
     def _quantile_replicates(self, nrep: int | None, rng: Seed) -> Array | None:

@@ -21,7 +21,6 @@ from ._base_results import BaseResults
 from ._covariances import CovarianceRequest, compute_covariance
 from ._diagnostic_methods import DiagnosticMethods
 from ._inference_methods import InferenceMethods
-from ._plain import Plain
 from ._prediction import PredictionMethods
 from ._record import FitRecord
 from ._summary import SummaryMethods
@@ -201,13 +200,13 @@ class NonNormalResults(
     def _least_squares_residuals(self) -> tuple[Array, Array]:
         model = self.model
         plain = model._regression.plain
-        if model.freq_weights is None and not model._scale_names:
+        if model.freq_weights is None and not model.design.scale_names:
             line = model._regression.units.origin @ plain.exog
             return plain.endog[0] - line, model.exog
         check_design_size(
             int(self.nobs), model.exog.shape[1], "Repeating the rows by freq_weights"
         )
-        scale = model._row_scale(self.params, model._new_rows())
+        scale = model._row_scale(self.params, model.design.new_rows())
         counts = plain.weights[0].astype(int)
         endog = np.repeat(plain.endog[0] / scale, counts)
         exog = np.repeat(model.exog / scale[:, None], counts, axis=0)

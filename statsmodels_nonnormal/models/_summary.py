@@ -114,7 +114,7 @@ class SummaryMethods(BaseResults):
         """The fields of a ResidualShape, which saving turns into a list."""
         model = self.model
         copies = self.nobs - len(model.endog)
-        if copies * len(model._coef_names) > _MAX_REPEATED_CELLS:
+        if copies * len(model.design.coef_names) > _MAX_REPEATED_CELLS:
             return None
         return residual_shape(*self._least_squares_residuals())
 
@@ -168,7 +168,7 @@ class SummaryMethods(BaseResults):
     ) -> list[SimpleTable]:
         """Return the table of error parameters, which tests only scale slopes."""
         count, rows = self.model._n_coefficients, []
-        first_slope = len(names) - len(self.model._scale_names)
+        first_slope = len(names) - len(self.model.design.scale_names)
         for j in range(count, len(names)):
             row = [forg(self.params[j], prec=4), forg(self.bse[j]), "", ""]
             row += [forg(end) for end in intervals[j]]
@@ -183,7 +183,7 @@ class SummaryMethods(BaseResults):
             rows.append([forg(value, prec=4), "fixed", "", "", "", ""])
             stubs.append(name)
         ratio = "t" if self.use_t else "z"
-        tests = [ratio, f"P>|{ratio}|"] if self.model._scale_names else ["", ""]
+        tests = [ratio, f"P>|{ratio}|"] if self.model.design.scale_names else ["", ""]
         header = ["estimate", "std err", *tests, *_interval_header(alpha)]
         return [SimpleTable(rows, header, stubs, "Error law", txt_fmt=fmt_params)]
 
@@ -200,7 +200,9 @@ class SummaryMethods(BaseResults):
     def _normality_notes(self) -> list[str]:
         if self._residual_shape is None:
             return []
-        rows = " of the rows over their fitted scale" * bool(self.model._scale_names)
+        rows = " of the rows over their fitted scale" * bool(
+            self.model.design.scale_names
+        )
         method = ResidualShape(*self._residual_shape).pvalue_method
         return [
             f"The normality lines describe the OLS residuals{rows}, with {method} "

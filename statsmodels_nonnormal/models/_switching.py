@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from ..data._new_rows import NewRows
 from ..estimation._estimate import Estimator
 from ..estimation.switching._estimator import SwitchingEstimator
 from ..estimation.switching._parametrization import SwitchingSpec
@@ -14,7 +15,6 @@ from ..families._distribution import Distribution
 from ..families._normal import Normal
 from ._docstrings import with_shared_sections
 from ._error_model import MixtureErrorModel
-from ._new_rows import NewRows
 
 
 @with_shared_sections
@@ -48,11 +48,11 @@ class SwitchingRegressionModel(MixtureErrorModel):
 
     @property
     def _n_coefficients(self) -> int:
-        return self.n_components * len(self._coef_names)
+        return self.n_components * len(self.design.coef_names)
 
     def _coefficient_names(self) -> list[str]:
         regimes = range(1, self.n_components + 1)
-        return [f"{name}_{j}" for j in regimes for name in self._coef_names]
+        return [f"{name}_{j}" for j in regimes for name in self.design.coef_names]
 
     @cached_property
     def _estimator(self) -> Estimator:

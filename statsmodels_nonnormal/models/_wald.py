@@ -13,9 +13,9 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._arguments import check_choice
+from .._compat import SPEC_ATTRIBUTE
 from .._typing import Array
-from ._array_input import constant_column
-from ._compat import SPEC_ATTRIBUTE
+from ..data._columns import constant_column
 
 _SINGULAR = 1e-13  # an eigenvalue of a correlation matrix that counts as zero
 
@@ -140,7 +140,7 @@ class WaldMethods(GenericLikelihoodModelResults):
                 "t_test_pairwise needs one regression line, from a formula with no "
                 "dropped columns. Give the contrasts to t_test."
             )
-        check_choice("term_name", term_name, self.model._term_columns())
+        check_choice("term_name", term_name, self.model.design.term_columns())
         return super().t_test_pairwise(term_name, method, alpha, factor_labels)
 
     @property
@@ -154,7 +154,7 @@ class WaldMethods(GenericLikelihoodModelResults):
         return self._test_of_slopes()[1]
 
     def _test_of_slopes(self) -> tuple[float, float]:
-        model, count = self.model, len(self.model._coef_names)
+        model, count = self.model, len(self.model.design.coef_names)
         if model._n_coefficients != count or model.exog is None:
             raise AttributeError(
                 "The overall F test needs a single regression line, and the rows "
@@ -176,15 +176,17 @@ class WaldMethods(GenericLikelihoodModelResults):
     def _term_positions(self) -> dict[str, list[int]]:
         """Map each term to its parameters, in all regimes if there are several."""
         model = self.model
-        lines = np.arange(model._n_coefficients).reshape(-1, len(model._coef_names))
+        lines = np.arange(model._n_coefficients).reshape(
+            -1, len(model.design.coef_names)
+        )
         lines = getattr(model, "_coefficient_positions", lines)
         terms = {
             name: lines[:, columns].ravel().tolist()
-            for name, columns in model._term_columns().items()
+            for name, columns in model.design.term_columns().items()
         }
         if len(self.params) > lines.size:
-            first = len(self.params) - len(model._scale_names)
-            for name, columns in model._scale_term_columns().items():
+            first = len(self.params) - len(model.design.scale_names)
+            for name, columns in model.design.term_columns("exog_scale").items():
                 terms[f"scale.{name}"] = [first + j for j in columns]
         return {name: own for name, own in terms.items() if own}
 

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from .._loader import restore
+from .._version import __version__
+from ..data._plain import Plain
 from ._migrations import migrate
-from ._plain import Plain
 
 FORMAT = 2
 _PROTOCOL = 4
@@ -35,8 +36,6 @@ def damaged(cause: object) -> UnreadableResult:
 
 def pack(contents: Plain) -> Plain:
     """Write a nest of dicts, lists, scalars and arrays as an archive."""
-    from .. import __version__
-
     arrays: list[bytes] = []
 
     def write(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._plain import Plain
+from ..data._plain import Plain
 
 _CANDIDATE_KEYS = ("fits", "status", "criteria", "allowances", "shares", "weights")
 
