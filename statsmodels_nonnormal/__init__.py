@@ -1,24 +1,23 @@
 """Linear regression with skewed, heavy-tailed or multimodal errors."""
 
 from ._version import __version__ as __version__
-from .diagnostics._assumptions import AssumptionWarning
-from .diagnostics._independence import independence_table
-from .diagnostics._normality import (
+from .adaptive._model import AdaptiveModel
+from .adaptive._results import AdaptiveResults
+from .diagnostics.independence._assumptions import AssumptionWarning
+from .diagnostics.independence._table import independence_table
+from .diagnostics.normality import (
     NormalityTestResult,
     normality_table,
     normality_test,
     register_normality_test,
 )
-from .diagnostics._plots._qq import plot_qq
+from .diagnostics.plots._qq import plot_qq
 from .inference._comparison import compare_fits
-from .models._adaptive import AdaptiveModel
-from .models._adaptive_results import AdaptiveResults
 from .models._power_models import (
     BimodalPowerNormalModel,
     ExponentialPowerModel,
     PowerNormalModel,
 )
-from .models._results import NonNormalResults
 from .models._scale_mixtures import (
     NormalMixtureModel,
     SkewContaminatedNormalModel,
@@ -28,6 +27,7 @@ from .models._scale_mixtures import (
     StudentTModel,
 )
 from .models._switching import SwitchingRegressionModel
+from .results._likelihood_results import NonNormalResults
 
 __all__ = [
     "AdaptiveModel",

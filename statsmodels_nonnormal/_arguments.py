@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
 
+from ._limits import MAX_REPLICATES
+
 
 def suggestion(given: object, valid: Iterable[object]) -> str:
     """Return a sentence naming the valid word nearest to `given`, or nothing."""
@@ -45,3 +47,14 @@ def check_count(name: str, value: object, low: int, high: int | None = None) -> 
     if high is not None and count > high:
         raise ValueError(f"{name}={count:,} is above the limit of {high:,}.")
     return count
+
+
+def check_alpha(alpha: float) -> None:
+    """Raise ValueError unless `alpha` is a probability."""
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}.")
+
+
+def check_nrep(nrep: int) -> int:
+    """Return a number of simulated samples that can give a p-value of 5%."""
+    return check_count("nrep", nrep, 19, MAX_REPLICATES)

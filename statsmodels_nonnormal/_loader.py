@@ -5,6 +5,6 @@ from typing import Any
 
 def restore(archive: dict[str, Any]) -> Any:
     """Rebuild a result from the plain data in a saved file."""
-    from .models._saving import rebuild
+    from .models._design_model import rebuild
 
     return rebuild(archive)

@@ -46,9 +46,9 @@ class Entry:
         rng = np.random.default_rng(seed)
         data = pd.DataFrame(rng.normal(size=(nobs, 3)), columns=["y", "x", "z"])
         model = self.build(data)
-        data["y"] = model._distribution(self.truth, model.design.new_rows()).rvs(
-            None, rng
-        )
+        data["y"] = model._problem.distribution(
+            self.truth, model.design.new_rows()
+        ).rvs(None, rng)
         return data
 
     @cache  # noqa: B019

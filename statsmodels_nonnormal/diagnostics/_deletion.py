@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from ..estimation._covariance import information, invert
-from ..estimation._estimate import Linearization, Refits
-
-Refit: TypeAlias = Callable[[Array | None, Array | None], Refits]
+from ..estimation._estimate import Refitter
 
 _BATCH_CELLS = 2**20
 _CHUNK_ROWS = 2**14
@@ -42,7 +38,9 @@ def has_full_rank(design: Array, weights: Array) -> bool:
     return bool((np.abs(np.diag(triangle)) > 1e-11 * sizes).all())
 
 
-def refitted_changes(refit: Refit, params: Array, weights: Array, rows: Array) -> Array:
+def refitted_changes(
+    refit: Refitter, params: Array, weights: Array, rows: Array
+) -> Array:
     """Refit without one observation of each of `rows`; a failure gives NaN."""
     changes = np.empty((len(rows), len(params)))
     size = max(_BATCH_CELLS // len(weights), 1)
@@ -54,19 +52,6 @@ def refitted_changes(refit: Refit, params: Array, weights: Array, rows: Array) -
         changes[first : first + size] = np.where(
             fits.converged[:, None], params - fits.params, np.nan
         )
-    return changes
-
-
-def one_step_changes(local: Linearization, kind: str, hat: Array) -> Array:
-    """Take one scoring step from the estimate, with the information of this `kind`.
-
-    A row takes the share `hat` of the information with it, which lengthens the
-    step. For normal errors that makes the change of the coefficients exact.
-    """
-    to_params = invert(local, information(local, kind))[0] @ local.jacobian.T
-    changes = np.empty((len(hat), len(local.jacobian)))
-    for rows, scores in local.scores():
-        changes[rows] = scores @ to_params / (1 - hat[rows, None])
     return changes
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,45 +11,18 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice
 from .._typing import Array
+from .._warn import warn_caller
+from ..problems._fit import Fit, LikelihoodFit
 from ._deletion import (
-    Refit,
     cooks_distances,
     has_full_rank,
     leverage,
     refitted_changes,
 )
-from ._warn import warn_caller
 
 EXACT_ROWS = 500
 MAX_EXACT_ROWS = 20_000
 _FULL_LEVERAGE = 1 - 1e-8
-
-
-@dataclass(frozen=True)
-class Fit:
-    """What deletion diagnostics need to know of a fit.
-
-    Attributes
-    ----------
-    exog, scale_design : ndarray (row, column)
-        The designs of the line and of the log scale, the latter with its constant.
-    precision : ndarray
-        One over the square of each row's scale, up to a factor.
-    one_step : callable, optional
-        Gives the approximate changes from the rows' leverages, if there are any.
-    """
-
-    params: Array
-    names: list[str]
-    bse: Array
-    covariance: Array
-    exog: Array
-    scale_design: Array | None
-    precision: Array
-    weights: Array
-    labels: pd.Index | None
-    refit: Refit
-    one_step: Callable[[Array], Array] | None
 
 
 class Influence:
@@ -69,7 +40,18 @@ class Influence:
 
     def __init__(self, fit: Fit, method: str = "auto") -> None:
         check_choice("method", method, ("auto", "exact", "one-step"))
-        nrows = np.count_nonzero(fit.weights)
+        design, self._counts = fit.design, fit.problem.counts
+        self._labels = design.kept_rows().labels
+        self._designs = [design.exog]
+        if design.exog_scale is not None:
+            self._designs.append(np.insert(design.exog_scale, 0, 1.0, axis=1))
+        if isinstance(fit, LikelihoodFit) and not fit.record.converged:
+            warn_caller(
+                "The fit did not converge, so the changes on deleting a row include "
+                "its distance from the maximum.",
+                ConvergenceWarning,
+            )
+        nrows = np.count_nonzero(self._counts)
         if method == "auto":
             method = "exact" if nrows <= EXACT_ROWS else "one-step"
         if method == "exact" and nrows > MAX_EXACT_ROWS:
@@ -81,7 +63,7 @@ class Influence:
         self._fit, self.method = fit, method
 
     def __repr__(self) -> str:
-        return f"<Influence of {len(self._fit.weights):,} rows: {self.method}>"
+        return f"<Influence of {len(self._counts):,} rows: {self.method}>"
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith(("resid", "dffits")):
@@ -129,8 +111,8 @@ class Influence:
             (the refit did not converge).
         """
         fit = self._fit
-        columns = [f"dfb_{name}" for name in fit.names]
-        frame = pd.DataFrame(self._standardized(), fit.labels, columns)
+        columns = [f"dfb_{name}" for name in fit.problem.names]
+        frame = pd.DataFrame(self._standardized(), self._labels, columns)
         frame["cooks_d"], frame["hat_diag"] = self._distances, self._hat
         codes = np.isnan(self._changes).any(axis=1).astype(int) + self._alone
         frame["status"] = pd.Categorical.from_codes(
@@ -155,19 +137,19 @@ class Influence:
             The absolute change of each parameter as a fraction of its estimate.
         """
         fit = self._fit
-        weights = np.where(self._mask(rows), 0.0, fit.weights)
+        weights = np.where(self._mask(rows), 0.0, self._counts)
         if weights.sum() < len(fit.params):
             raise ValueError(
                 f"Without those rows {weights.sum():g} observations are left for "
                 f"{len(fit.params)} parameters."
             )
-        for design in (fit.exog, fit.scale_design):
-            if design is not None and not has_full_rank(design, weights):
+        for design in self._designs:
+            if not has_full_rank(design, weights):
                 raise ValueError(
                     "Without those rows the design is collinear: they alone identify "
                     "a coefficient, such as that of a rare category."
                 )
-        refits = fit.refit(None, weights[None])
+        refits = fit.refitter()(None, weights[None])
         change = np.abs(fit.params - refits.params[0])
         with np.errstate(divide="ignore"):
             np.divide(change, np.abs(fit.params), out=change, where=change > 0)
@@ -177,44 +159,42 @@ class Influence:
             )
             warn_caller(message, ConvergenceWarning)
             change[:] = np.nan
-        if fit.labels is None:
+        if self._labels is None:
             return change
-        return pd.Series(change, fit.names, name="relative_change")
-
-    @property
-    def _computable(self) -> bool:
-        """Whether there are refits, or else an information matrix to step with."""
-        return self._fit.one_step is not None or self.method == "exact"
+        return pd.Series(change, fit.problem.names, name="relative_change")
 
     @cached_property
     def _hat(self) -> Array:
-        fit = self._fit
-        return fit.precision * leverage(fit.exog, fit.weights * fit.precision)
+        scale = self._fit.row_scale()
+        precision = (scale.min() / scale) ** 2
+        return precision * leverage(self._designs[0], self._counts * precision)
 
     @cached_property
     def _alone(self) -> Array:
         """Mark the rows without which a design loses rank."""
-        fit, alone = self._fit, self._hat > _FULL_LEVERAGE
-        if fit.scale_design is not None:
-            alone |= leverage(fit.scale_design, fit.weights) > _FULL_LEVERAGE
+        alone = self._hat > _FULL_LEVERAGE
+        for design in self._designs[1:]:
+            alone |= leverage(design, self._counts) > _FULL_LEVERAGE
         return alone
 
     @cached_property
     def _changes(self) -> Array:
-        if not self._computable:
-            raise ValueError(
-                "One-step influence needs an information matrix, and the fitted law "
-                "has none. Use method='exact', or relative_change for chosen rows."
-            )
         fit, alone = self._fit, self._alone
         if self.method == "exact":
-            rows = np.flatnonzero((fit.weights > 0) & ~alone)
+            rows = np.flatnonzero((self._counts > 0) & ~alone)
             changes = np.empty((len(alone), len(fit.params)))
-            changes[rows] = refitted_changes(fit.refit, fit.params, fit.weights, rows)
+            changes[rows] = refitted_changes(
+                fit.refitter(), fit.params, self._counts, rows
+            )
+        elif one_step := fit.one_step():
+            changes = one_step(np.where(alone, 0, self._hat))[:, : len(fit.params)]
         else:
-            assert fit.one_step is not None
-            changes = fit.one_step(np.where(alone, 0, self._hat))[:, : len(fit.params)]
-        changes[fit.weights == 0] = 0.0
+            raise ValueError(
+                "One-step influence needs an information matrix, and the fitted "
+                "distribution has none. Use method='exact', or relative_change for "
+                "chosen rows."
+            )
+        changes[self._counts == 0] = 0.0
         changes[alone] = np.nan
         failed = ~np.isfinite(changes).all(axis=1) & ~alone
         changes[failed] = np.nan
@@ -225,24 +205,26 @@ class Influence:
     @cached_property
     def _distances(self) -> Array:
         fit = self._fit
-        return cooks_distances(self._standardized(), fit.covariance, fit.bse)
+        return cooks_distances(
+            self._standardized(), fit.covariance.matrix, fit.covariance.bse
+        )
 
     def _standardized(self) -> Array:
-        errors = self._fit.bse
+        errors = self._fit.covariance.bse
         return self._changes / np.where(errors > 0, errors, np.nan)
 
     @property
     def _index(self) -> pd.Index:
-        labels = self._fit.labels
-        return pd.RangeIndex(len(self._fit.weights)) if labels is None else labels
+        labels = self._labels
+        return pd.RangeIndex(len(self._counts)) if labels is None else labels
 
     def _by_row(self, values: Array, name: str | None = None) -> Any:
         fit = self._fit
-        if fit.labels is None:
+        if self._labels is None:
             return values.copy()
         if values.ndim == 1:
-            return pd.Series(values, fit.labels, name=name, copy=True)
-        return pd.DataFrame(values, fit.labels, fit.names, copy=True)
+            return pd.Series(values, self._labels, name=name, copy=True)
+        return pd.DataFrame(values, self._labels, fit.problem.names, copy=True)
 
     def _warn(self, marked: Array, reason: str, category: type[Warning]) -> None:
         if count := int(marked.sum()):
@@ -282,7 +264,7 @@ class Influence:
 
     def _aligned_mask(self, given: Any, mask: Array) -> Array:
         index = self._index
-        labelled = isinstance(given, pd.Series) and self._fit.labels is not None
+        labelled = isinstance(given, pd.Series) and self._labels is not None
         if labelled and not given.index.equals(index):
             if not (given.index.is_unique and index.isin(given.index).all()):
                 raise ValueError("The mask's index does not match the fitted rows.")

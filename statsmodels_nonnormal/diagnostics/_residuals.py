@@ -1,26 +1,31 @@
-"""Residuals that measure each response against its own fitted law."""
+"""Residuals that measure each response against its own fitted distribution."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from .._typing import Array
+from .._arguments import check_nrep
+from .._limits import check_design_size
+from .._random import repeatable_generator
+from .._typing import Array, Seed
+from .._warn import warn_caller
 from ..families._distribution import Distribution
-from ._deletion import Refit
-from ._warn import warn_caller
+from ..problems._fit import Fit, LikelihoodFit
+from .normality import NormalityTestResult, quantile_residual_test
 
+_REFITTED_NOBS = 5000
+_REFITS = 199
+_MAX_REFITTED_CELLS = 100_000_000
 _THIN_TAIL = 1e-5  # one less the cdf has eleven digits down to here
 _BATCH_CELLS = 2**20
 
 
-def log_tails(law: Distribution, endog: Array) -> tuple[Array, Array]:
+def log_tails(distribution: Distribution, endog: Array) -> tuple[Array, Array]:
     """Return the log probabilities below and above each response."""
-    below = law.logcdf(endog)
+    below = distribution.logcdf(endog)
     if (below > -_THIN_TAIL).any():
-        return below, law.logsf(endog)
+        return below, distribution.logsf(endog)
     # Tail areas are costly, and here one gives the other.
     far = below < -np.log(2)
     above = np.log(-np.expm1(below))
@@ -43,44 +48,66 @@ def deviance_residuals(below: Array, above: Array) -> Array:
     return -np.sign(log_hazard) * np.sqrt(2 * (np.expm1(log_hazard) - log_hazard))
 
 
-def pearson_residuals(law: Distribution, endog: Array) -> Array:
+def pearson_residuals(distribution: Distribution, endog: Array) -> Array:
     """Return each response less its mean, over its standard deviation."""
-    mean, variance = law.stats("mv")
+    mean, variance = distribution.stats("mv")
     if np.isfinite(variance).all():
         return (endog - mean) / np.sqrt(variance)
     warn_caller(
         "The fitted errors have no finite variance, so resid_pearson is NaN. "
-        "resid_quantile is defined for every law.",
+        "resid_quantile is defined for every distribution.",
         RuntimeWarning,
     )
     return np.full(len(endog), np.nan)
 
 
-def bootstrap_quantile_residuals(
-    law_at: Callable[[Array], Distribution],
-    params: Array,
-    refit: Refit,
-    shape: tuple[int, int],
-    rng: np.random.Generator,
-) -> Array:
+def check_quantile_residuals(
+    fit: Fit, resid: Array, method: str, nrep: int | None, rng: Seed
+) -> NormalityTestResult:
+    check_design_size(fit.problem.nobs, 1, "Repeating the rows by freq_weights")
+    observed = np.repeat(resid, fit.problem.counts.astype(int))
+    return quantile_residual_test(
+        method, observed, refitted_residuals(fit, nrep, rng), rng
+    )
+
+
+def refitted_residuals(fit: Fit, nrep: int | None, seed: Seed) -> Array | None:
     """Draw responses from a fit, refit them, and return their quantile residuals.
 
-    `shape` is (replicate, row). Refits that stop short of a verified maximum are
-    kept: they are often the least normal samples, which a null law must not lose.
+    There are none for an adaptive fit, or by default for a large one. Refits that
+    stop short of a verified maximum are kept: they are often the least normal samples,
+    which a null distribution must not lose.
     """
-    nrep, nobs = shape
-    fitted, size = law_at(params), max(_BATCH_CELLS // nobs, 1)
+    nobs = fit.problem.nobs
+    if nrep is None and nobs > _REFITTED_NOBS:
+        return None
+    nrep = _REFITS if nrep is None else check_nrep(nrep)
+    if nrep * nobs > _MAX_REFITTED_CELLS:
+        raise ValueError(
+            f"nrep={nrep:,} samples of {nobs:,} observations are above the limit of "
+            f"{_MAX_REFITTED_CELLS:,} simulated values."
+        )
+    if not isinstance(fit, LikelihoodFit):
+        return None
+    fit, rng = fit.by_observation(), repeatable_generator(seed)
+    fitted, refit, size = (
+        fit.distribution(),
+        fit.refitter(),
+        max(_BATCH_CELLS // nobs, 1),
+    )
     found = []
     for first in range(0, nrep, size):
         draws = fitted.rvs((min(size, nrep - first), nobs), rng)
         for estimate, endog in zip(refit(draws, None).params, draws, strict=True):
             if np.isfinite(estimate).all():
-                resid = quantile_residuals(*log_tails(law_at(estimate), endog))
+                refitted = fit.problem.distribution(estimate, fit.design)
+                resid = quantile_residuals(*log_tails(refitted, endog))
                 if np.isfinite(resid).all():
                     found.append(resid)
     if len(found) < 0.9 * nrep:
         raise RuntimeError(
             f"{nrep - len(found)} of {nrep} refits to simulated responses failed, "
-            "too many for a null law. Try fit(penalized=True) or a simpler error law."
+            "too many for a null distribution. Try fit(penalized=True) or a simpler "
+            "error distribution."
         )
     return np.array(found)

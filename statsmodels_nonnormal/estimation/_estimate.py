@@ -76,6 +76,10 @@ class Refits(NamedTuple):
     converged: Array
 
 
+# Fits a batch of new responses or frequency weights, as `Estimator.refit` does.
+Refitter = Callable[[Array | None, Array | None], Refits]
+
+
 class Estimator(Protocol):
     """A likelihood on one data set. It can be pickled and sent to a worker."""
 

@@ -3,9 +3,10 @@
 import statsmodels.formula.api as _statsmodels
 from statsmodels.formula.api import *  # noqa: F403
 
-from ..models import _adaptive, _power_models, _scale_mixtures, _switching
+from ..adaptive._model import AdaptiveModel as _AdaptiveModel
+from ..models import _power_models, _scale_mixtures, _switching
 
-adaptive = _adaptive.AdaptiveModel.from_formula
+adaptive = _AdaptiveModel.from_formula
 normal_mixture = _scale_mixtures.NormalMixtureModel.from_formula
 student_t = _scale_mixtures.StudentTModel.from_formula
 skew_normal = _scale_mixtures.SkewNormalModel.from_formula

@@ -1,1 +1,1 @@
-"""Bootstrap, profile likelihood, likelihood ratios and comparison. Private."""
+"""Covariances, tests, intervals, resampling and prediction."""

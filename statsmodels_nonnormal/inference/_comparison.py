@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import GLS, OLS, WLS
+from statsmodels.regression.linear_model import GLS, OLS, WLS, RegressionResults
 
 from .._arguments import check_choice
 from .._typing import Array
-from ._averaging import candidate_weights
-from ._criteria import CRITERIA, information_criterion
+from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
+from ..problems._fit import LikelihoodFit, fit_of
 
 
-def criteria_row(fit: Any) -> list[float]:
+def criteria_row(fit: LikelihoodFit | RegressionResults) -> list[float]:
     """Return the log-likelihood, the number of parameters, then each criterion."""
-    if not _is_least_squares(fit):
-        return [fit.llf, len(fit.params), *map(fit.info_criteria, CRITERIA)]
+    if isinstance(fit, LikelihoodFit):
+        return [fit.llf, len(fit.params), *map(fit.criterion, CRITERIA)]
     count = fit.nobs - fit.df_resid + 1
     values = [
         information_criterion(name, fit.llf, count, fit.nobs) for name in CRITERIA
@@ -36,11 +36,11 @@ def criteria_table(
     return table.astype({"n_params": "Int64"}).assign(weight=weights, status=status)
 
 
-def fit_status(fit: Any) -> str:
+def fit_status(fit: LikelihoodFit | RegressionResults) -> str:
     """Say "ok", or what is wrong with a fit."""
-    if _is_least_squares(fit):
+    if not isinstance(fit, LikelihoodFit):
         return "ok"
-    if not fit.converged:
+    if not fit.record.converged:
         return "failed: did not converge"
     return f"on a bound: {', '.join(fit.at_bounds)}" if fit.at_bounds else "ok"
 
@@ -73,20 +73,18 @@ def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
     if not fits:
         raise ValueError("compare_fits needs at least one result.")
     for fit in fits:
-        if not (_is_least_squares(fit) or hasattr(fit, "at_bounds")):
+        if not (_is_least_squares(fit) or fit_of(fit)):
             raise TypeError(
                 "compare_fits takes fitted results of this package or of least "
                 f"squares, not a {type(fit).__name__}."
             )
         check_same_response(fits[0], fit)
     labels = list(results) if isinstance(results, Mapping) else _labels(fits)
-    rows, status = (
-        np.array([criteria_row(fit) for fit in fits]),
-        [*map(fit_status, fits)],
-    )
+    plain = [fit_of(fit) or fit for fit in fits]
+    rows, status = np.array([*map(criteria_row, plain)]), [*map(fit_status, plain)]
     failed = np.array([text.startswith("failed") for text in status])
     scores = np.where(failed, np.nan, rows[:, 2 + CRITERIA.index(criterion)])
-    return criteria_table(labels, rows, candidate_weights(scores) * ~failed, status)
+    return criteria_table(labels, rows, criterion_weights(scores) * ~failed, status)
 
 
 def check_same_response(first: Any, second: Any) -> None:
@@ -119,7 +117,8 @@ def _is_least_squares(fit: Any) -> bool:
 def _labels(fits: list[Any]) -> list[str]:
     names = []
     for fit in fits:
-        name = getattr(fit.model, "_short_name", type(fit.model).__name__.lower())
+        ours = fit_of(fit)
+        name = ours.problem.name if ours else type(fit.model).__name__.lower()
         count = getattr(fit.model, "n_components", 1)
         names.append(f"{name}({count})" if count > 1 else name)
     return [

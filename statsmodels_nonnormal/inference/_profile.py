@@ -2,41 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._typing import Array
+from .._warn import warn_caller
 from ..families import _links as links
-
-# Maximizes with the parameter held at a value, from a start; gives the maximum,
-# the parameters there and whether it converged.
-Restricted = Callable[[float, Array], tuple[float, Array, bool]]
+from ..problems._fit import LikelihoodFit
 
 _MAX_STEPS = 40
 
 
+def profile_intervals(fit: LikelihoodFit, alpha: float) -> Array:
+    """Invert the likelihood ratio for each parameter."""
+    profiles = [Profile(fit, j) for j in range(len(fit.params))]
+    ends = np.array([each.interval(_drop(alpha)) for each in profiles])
+    names = zip(fit.problem.names, profiles, strict=True)
+    if rough := [name for name, each in names if not each.converged]:
+        warn_caller(
+            f"Some fits along the profile of {', '.join(rough)} did not converge, "
+            "so those intervals may be too narrow.",
+            ConvergenceWarning,
+        )
+    return ends
+
+
+def profile_curve(fit: LikelihoodFit, name: str, alpha: float) -> tuple[Array, Array]:
+    """Return values of a parameter somewhat past its interval, and the profile."""
+    return Profile(fit, fit.problem.names.index(name)).curve(1.6 * _drop(alpha))
+
+
+def _drop(alpha: float) -> float:
+    """Return how far the log-likelihood falls at the ends of an interval."""
+    return float(stats.chi2.isf(alpha, 1) / 2)
+
+
 class Profile:
-    """The profile of parameter `index`, each point climbed from the nearest known.
+    """The profile of parameter `index`, each point maximized from the nearest known."""
 
-    Parameters
-    ----------
-    domain, bounds : pair of float
-        Where the parameter has a meaning, and where its estimate may lie.
-    error : float
-        Its standard error, or NaN.
-    """
-
-    def __init__(
-        self,
-        restricted: Restricted,
-        params: Array,
-        index: int,
-        error: float,
-        domain: Array,
-        bounds: Array,
-    ) -> None:
+    def __init__(self, fit: LikelihoodFit, index: int) -> None:
+        problem, params, error = fit.problem, fit.params, fit.covariance.bse[index]
+        domain, bounds = problem.domains[index], problem.bounds[index]
+        restricted = partial(problem.estimator.profile, fit.record.options, index)
         self._restricted = restricted
         if domain[0] < 0:
             self._link = links.ASINH if np.isnan(error) else links.IDENTITY

@@ -1,1 +1,1 @@
-"""The statsmodels classes. Import them from the top level of the package."""
+"""The statsmodels model classes: a file for each paper or group of families."""

@@ -1,11 +1,10 @@
 """The base of every model: statsmodels' face on a design."""
 
-import copy
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from statsmodels.base.model import GenericLikelihoodModel
 
@@ -16,14 +15,20 @@ from ..data._columns import UserData, repeated
 from ..data._design import Design
 from ..data._inputs import FORMULA_OPTIONS, OPTIONS
 from ..data._model_data import ArrayData, model_data
-from ..data._new_rows import NewRows
 from ..data._plain import Plain
 from ..data.formulas._namespace import caller_namespace
+from ..inference._prediction import check_target, predicted, warn_of_missing_moment
+from ..problems._linear import LinearProblem
+from ..results._refusals import Withdrawn, refuse
+from ..results._results import Results
+from ..results._wrapper import NonNormalResultsWrapper
+from ..saving._archive import UnreadableResult, unpack
 from ..saving._design_state import design_from_state, design_state
-from ._predicted import check_target, predicted, warn_of_missing_moment
-from ._refusals import Refusals, Withdrawn
 
 Model = TypeVar("Model", bound="DesignModel")
+
+# Each model class, by the name of its formula function.
+MODELS: dict[str, type["DesignModel"]] = {}
 
 _FORMULA_KEYWORDS = ("subset", "drop_cols", "eval_env", *FORMULA_OPTIONS)
 
@@ -40,15 +45,22 @@ def _constructor_keywords(cls: type) -> frozenset[str]:
     ) - {"self", "endog", "exog"}
 
 
-class DesignModel(Refusals, GenericLikelihoodModel):
+class DesignModel(GenericLikelihoodModel):
     """A regression's data, read and checked once; it knows nothing of likelihoods.
 
     A subclass passes `endog`, `exog` and the keywords that it does not know to this
     constructor untouched, because formulas, sharing and loading all arrive as a ready
-    design in the place of `endog`. It ends with `_set_param_names`.
+    design in the place of `endog`. It ends with `_pose`.
     """
 
+    # The name of the formula function, under which results are saved.
+    _short_name: ClassVar[str]
+    __getattr__ = refuse
     expandparams = reduceparams = hessian_factor = Withdrawn()
+
+    def __init_subclass__(cls) -> None:
+        if "_short_name" in vars(cls):
+            MODELS.setdefault(cls._short_name, cls)
 
     def __init__(
         self,
@@ -72,7 +84,6 @@ class DesignModel(Refusals, GenericLikelihoodModel):
         if hasconst is not None:
             design = replace(design, hasconst=bool(hasconst))
         self.design, self.nobs = design, design.nobs
-        self._coef_names, self._scale_names = design.coef_names, design.scale_names
         for name in OPTIONS:
             setattr(self, name, getattr(design, name))
         if design.formula is not None:
@@ -161,12 +172,12 @@ class DesignModel(Refusals, GenericLikelihoodModel):
         ndarray
             A value per row.
         """
-        levels, params = check_target(which, q), self._checked_params(params)
+        levels, params = check_target(which, q), self._problem.checked(params)
         given = {"exog_scale": exog_scale, "offset": offset}
         line_only = which == "linear"
         rows = self.design.new_rows(exog, transform=False, line_only=line_only, **given)
-        warn_of_missing_moment(self, params, which)
-        return predicted(self, params, rows, which, levels)
+        warn_of_missing_moment(self._problem, params, which)
+        return predicted(self._problem, params, rows, which, levels)
 
     def information(self, params: Any) -> Array:
         """Return minus the second derivatives of the log-likelihood at `params`."""
@@ -178,47 +189,55 @@ class DesignModel(Refusals, GenericLikelihoodModel):
     def initialize(self) -> None:
         """Do nothing: the counts of parameters are set with their names."""
 
-    def _set_param_names(self, names: Sequence[str]) -> None:
-        """Name all free parameters, and count them. Set `k_constant` first."""
-        names = list(names)
-        if twice := repeated(names):
+    def _pose(self, problem: LinearProblem) -> None:
+        """Take the names and counts of the parameters from the model's problem."""
+        if twice := repeated(problem.names):
             raise ValueError(
                 f"Two parameters would be named {twice[0]!r}. Rename that column."
             )
-        self.design = replace(self.design, k_constant=int(self.k_constant))
-        self.data.xnames = names
-        self.data.param_names = list(names)
-        self.data.k_constant = self.k_constant
-        self.nparams = len(names)
-        self.k_extra = len(names) - len(self._coef_names)
-        self.df_model = float(len(self._coef_names) - self.k_constant)
-        self.df_resid = float(self.nobs - len(names))
+        self._problem, self.design = problem, problem.design
+        self.k_constant = self.data.k_constant = problem.design.k_constant or 0
+        self.data.xnames, self.data.param_names = (
+            list(problem.names),
+            list(problem.names),
+        )
+        self.nparams, count = len(problem.names), len(self.design.coef_names)
+        self.k_extra = self.nparams - count
+        self.df_model, self.df_resid = float(count - self.k_constant), problem.df_resid
 
-    def _new_rows(self, exog: UserData = None, **options: Any) -> NewRows:
-        return self.design.new_rows(exog, **options)
-
-    def _options(self) -> Plain:
-        """Return the subclass's constructor options, as plain data."""
-        return {}
+    def _restore(self, saved: Plain) -> Results:
+        """Return the result whose fit was saved so."""
+        raise NotImplementedError
 
     def _get_init_kwds(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in OPTIONS} | self._options()
-
-    def _share_data(self, cls: type[Model], **options: Any) -> Model:
-        return cls(self.design, **options)
-
-    def _without_rows(self: Model) -> Model:
-        """Return a small copy that holds no data, but still reads new rows."""
-        return type(self)(self.design.without_rows(), **self._options())
+        return {name: getattr(self, name) for name in OPTIONS} | self._problem.options
 
     def __getstate__(self) -> Plain:
-        return {"data": design_state(self.design), "options": self._options()}
+        return {"data": design_state(self.design), "options": self._problem.options}
 
     def __setstate__(self, state: Plain) -> None:
         type(self).__init__(self, design_from_state(state["data"]), **state["options"])
 
     def __copy__(self: Model) -> Model:
-        return type(self)(self.design, **self._options())
+        return type(self)(self.design, **self._problem.options)
 
     def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
-        return type(self)(self.design.copy(), **copy.deepcopy(self._options(), memo))
+        return type(self)(self.design.copy(), **self._problem.options)
+
+
+def problem_of(model: DesignModel) -> LinearProblem:
+    return model._problem
+
+
+def rebuild(archive: Plain) -> Results | NonNormalResultsWrapper:
+    """Return the result in an archive."""
+    saved = unpack(archive)
+    if saved["model"] not in MODELS:
+        raise UnreadableResult(
+            f"The saved result needs {saved['model']!r}, which only a newer "
+            "statsmodels_nonnormal has. Upgrade the package."
+        )
+    model = MODELS[saved["model"]](design_from_state(saved["data"]), **saved["options"])
+    results = model._restore(saved)
+    results.use_t = saved["use_t"]
+    return NonNormalResultsWrapper(results) if saved["wrapper"] else results

@@ -20,7 +20,7 @@ max_variance_ratio : float, default 100
     likelihood has no maximum.
 common_scale : bool, default False
     Give all components one ``sigma``.""",
-    "law": """\
+    "errors": """\
 center : {"mean", "location"}
     "mean" gives the errors mean zero, so that the coefficients compare with those
     of OLS. "location" sets their location parameter to zero instead.

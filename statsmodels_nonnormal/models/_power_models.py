@@ -1,51 +1,14 @@
 """The exponential power, power-normal and bimodal power-normal models."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from functools import cached_property
-
-import numpy as np
-
-from .._typing import Array
-from ..estimation._estimate import Estimator
-from ..estimation.power._estimator import PowerEstimator
-from ..estimation.power._variance import simulated_variance
 from ..families._exponential_power import ExponentialPower
 from ..families._power_normal import BimodalPowerNormal, PowerNormal
-from ._covariances import information_record
+from ..problems._special import BimodalProblem, PowerProblem
 from ._docstrings import with_shared_sections
-from ._error_model import ErrorModel
-from ._record import CovarianceRecord
-from ._results import NonNormalResults
-
-_LEAST_INFORMATIVE_POWER = 0.6  # the information is infinite at 0.5
-_MANY_ROWS = 250  # per coefficient
-
-
-class ExponentialPowerResults(NonNormalResults):
-    """The result of an exponential power regression."""
-
-    _survivors = (*NonNormalResults._survivors, "likelihood_gain")
-
-    @cached_property
-    def likelihood_gain(self) -> float:
-        """The likelihood per observation, over that of least squares."""
-        spread = self.model._regression.units.spread
-        least_squares = -np.log(spread) - 0.5 * np.log(2 * np.pi * np.e)
-        return float(np.exp(self.llf / self.nobs - least_squares))
-
-    def _notes(self) -> list[str]:
-        gain = (
-            f"The likelihood per observation is {self.likelihood_gain:.3f} times that "
-            "of least squares."
-        )
-        first, *rest = super()._notes()
-        return [first, gain, *rest]
+from ._family_model import FamilyModel
 
 
 @with_shared_sections
-class ExponentialPowerModel(ErrorModel):
+class ExponentialPowerModel(FamilyModel):
     """Linear regression whose errors are peaked or flat, as one power decides.
 
     The density is in proportion to ``exp(-abs(error / sigma) ** power)``. Power 2 is
@@ -56,7 +19,7 @@ class ExponentialPowerModel(ErrorModel):
     Parameters
     ----------
     %(data)s
-    %(law)s
+    %(errors)s
     %(rows)s
 
     References
@@ -67,54 +30,11 @@ class ExponentialPowerModel(ErrorModel):
 
     _short_name = "exponential_power"
     _family = ExponentialPower()
-    _results_type = ExponentialPowerResults
-
-    @cached_property
-    def _estimator(self) -> Estimator:
-        return PowerEstimator(self._regression, self._spec)
-
-    def _valid_information(self, params: Array) -> str:
-        finite = self._error_params(params)["power"] >= _LEAST_INFORMATIVE_POWER
-        return "expected" if finite else "none"
-
-    def _check_information(self, params: Array, kind: str) -> None:
-        power = self._error_params(params)["power"]
-        if power < _LEAST_INFORMATIVE_POWER or (kind == "observed" and power <= 1):
-            raise ValueError(
-                f"At power {power:.3g} the {kind} information says nothing about the "
-                'coefficients. Use the default cov_type, or "bootstrap".'
-            )
-
-    def _default_covariance(self, results: NonNormalResults) -> CovarianceRecord:
-        record = information_record(results, "expected")
-        sigma, power = self._error_params(results.params)
-        count = len(self.design.coef_names)
-        # Outside these powers the information is reached too slowly, or never.
-        least, most = (0.9, 20.0) if self.nobs > _MANY_ROWS * count else (1.3, 6.0)
-        if least <= power <= most:
-            return record
-        coef_map, sample = self._regression.units.coef_map, self._regression.standard
-        gram = np.eye(count) * self.nobs
-        if self.design.scale_names:
-            design = sample.exog / self._row_scale(
-                results.params, self.design.new_rows()
-            )
-            gram = (design * sample.weights) @ design.T
-        variance = simulated_variance(power, self.nobs, count)
-        variance *= (sigma / self._regression.units.spread) ** 2
-        matrix = record.matrix.copy()
-        matrix[:count], matrix[:, :count] = 0.0, 0.0
-        matrix[:count, :count] = variance * coef_map @ np.linalg.solve(gram, coef_map.T)
-        description = (
-            "The coefficients' standard errors come from simulation, since no "
-            "information matrix is reliable at this power. They assume independent "
-            "errors that follow the fitted law."
-        )
-        return replace(record, matrix=matrix, description=description)
+    _problem_type = PowerProblem
 
 
 @with_shared_sections
-class PowerNormalModel(ErrorModel):
+class PowerNormalModel(FamilyModel):
     """Linear regression with power-normal errors, which are mildly skewed.
 
     The error parameters are ``sigma`` and ``alpha``; the cdf is that of the normal
@@ -123,7 +43,7 @@ class PowerNormalModel(ErrorModel):
     Parameters
     ----------
     %(data)s
-    %(law)s
+    %(errors)s
     %(rows)s
     """
 
@@ -132,7 +52,7 @@ class PowerNormalModel(ErrorModel):
 
 
 @with_shared_sections
-class BimodalPowerNormalModel(ErrorModel):
+class BimodalPowerNormalModel(FamilyModel):
     """Linear regression whose errors may have two modes, with only three parameters.
 
     They are ``sigma``, ``alpha`` and ``skew``. There are two modes if ``alpha > 1``,
@@ -142,24 +62,10 @@ class BimodalPowerNormalModel(ErrorModel):
     Parameters
     ----------
     %(data)s
-    %(law)s
+    %(errors)s
     %(rows)s
     """
 
     _short_name = "bimodal_power_normal"
     _family = BimodalPowerNormal()
-
-    def _valid_information(self, params: Array) -> str:
-        return "expected"
-
-    def _default_covariance(self, results: NonNormalResults) -> CovarianceRecord:
-        record = information_record(results, "expected")
-        (shapes,), count = self._law(results.params).shapes, len(self.design.coef_names)
-        factor = BimodalPowerNormal().kink_inflation(shapes, count / self.nobs)
-        factor *= self.nobs / max(self.df_resid, 1)
-        widen = np.where(np.arange(self.nparams) < count, np.sqrt(factor), 1.0)
-        description = record.description.replace(
-            "information,", "information, widened for the density's kink,"
-        )
-        matrix = record.matrix * np.outer(widen, widen)
-        return replace(record, matrix=matrix, description=description)
+    _problem_type = BimodalProblem

@@ -5,11 +5,11 @@ from ..families._normal import Normal, SkewNormal
 from ..families._slash import SkewSlash
 from ..families._student import SkewT, StudentT
 from ._docstrings import with_shared_sections
-from ._error_model import MixtureErrorModel
+from ._family_model import MixtureModel
 
 
 @with_shared_sections
-class NormalMixtureModel(MixtureErrorModel):
+class NormalMixtureModel(MixtureModel):
     """Linear regression whose errors are a mixture of normals.
 
     The mixture can take skewed, heavy-tailed and multimodal shapes. There are two
@@ -20,7 +20,7 @@ class NormalMixtureModel(MixtureErrorModel):
     ----------
     %(data)s
     %(mixture)s
-    %(law)s
+    %(errors)s
     %(rows)s
 
     References
@@ -35,17 +35,17 @@ class NormalMixtureModel(MixtureErrorModel):
 
 
 @with_shared_sections
-class StudentTModel(MixtureErrorModel):
+class StudentTModel(MixtureModel):
     """Linear regression with Student t errors, for outliers on both sides.
 
     The error parameters are ``sigma`` and ``df``. The variance is finite only for
-    ``df > 2``, and a large ``df`` is the normal law.
+    ``df > 2``, and a large ``df`` is the normal distribution.
 
     Parameters
     ----------
     %(data)s
     %(mixture)s
-    %(law)s
+    %(errors)s
     %(rows)s
     """
 
@@ -54,17 +54,17 @@ class StudentTModel(MixtureErrorModel):
 
 
 @with_shared_sections
-class SkewNormalModel(MixtureErrorModel):
+class SkewNormalModel(MixtureModel):
     """Linear regression with skew-normal errors, which are lopsided but light-tailed.
 
     The error parameters are ``sigma`` and ``skew``; a positive ``skew`` lengthens the
-    right tail. The skewness of this law stays below 1.
+    right tail. The skewness of this distribution stays below 1.
 
     Parameters
     ----------
     %(data)s
     %(mixture)s
-    %(law)s
+    %(errors)s
     %(rows)s
 
     References
@@ -78,17 +78,17 @@ class SkewNormalModel(MixtureErrorModel):
 
 
 @with_shared_sections
-class SkewTModel(MixtureErrorModel):
+class SkewTModel(MixtureModel):
     """Linear regression with skew-t errors, which are lopsided and heavy-tailed.
 
-    The error parameters are ``sigma``, ``skew`` and ``df``. The law holds the normal,
-    the t and the skew-normal, which makes it a good first choice.
+    The error parameters are ``sigma``, ``skew`` and ``df``. The distribution holds the
+    normal, the t and the skew-normal, which makes it a good first choice.
 
     Parameters
     ----------
     %(data)s
     %(mixture)s
-    %(law)s
+    %(errors)s
     %(rows)s
 
     References
@@ -102,7 +102,7 @@ class SkewTModel(MixtureErrorModel):
 
 
 @with_shared_sections
-class SkewSlashModel(MixtureErrorModel):
+class SkewSlashModel(MixtureModel):
     """Linear regression with skew-slash errors: a normal body and power tails.
 
     The error parameters are ``sigma``, ``skew`` and ``tail``. The tails fall like
@@ -112,7 +112,7 @@ class SkewSlashModel(MixtureErrorModel):
     ----------
     %(data)s
     %(mixture)s
-    %(law)s
+    %(errors)s
     %(rows)s
 
     References
@@ -126,7 +126,7 @@ class SkewSlashModel(MixtureErrorModel):
 
 
 @with_shared_sections
-class SkewContaminatedNormalModel(MixtureErrorModel):
+class SkewContaminatedNormalModel(MixtureModel):
     """Linear regression with skew-normal errors of which a share is more spread out.
 
     The error parameters are ``sigma``, ``skew``, ``contamination`` (the share) and
@@ -137,7 +137,7 @@ class SkewContaminatedNormalModel(MixtureErrorModel):
     ----------
     %(data)s
     %(mixture)s
-    %(law)s
+    %(errors)s
     %(rows)s
 
     References

@@ -10,17 +10,16 @@ _CANDIDATE_KEYS = ("fits", "status", "criteria", "allowances", "shares", "weight
 def migrate(contents: Plain, number: int) -> Plain:
     """Return contents of the format `number` in the current one."""
     if number < 2 and contents["model"] == "adaptive":
-        _separate_candidates(contents["state"])
+        _separate_candidates(contents)
     return contents
 
 
-def _separate_candidates(state: Plain) -> None:
+def _separate_candidates(contents: Plain) -> None:
     """Format 1 had no guard, so the candidates were the whole fit."""
-    state["candidates"] = {key: state.pop(key) for key in _CANDIDATE_KEYS}
-    first = next(filter(None, state["candidates"]["fits"]))["state"]
-    state["options"] = {
-        k: first[k] for k in ("maxiter", "penalized", "n_starts", "seed")
-    }
+    state = contents["state"]
+    contents["candidates"] = {key: state.pop(key) for key in _CANDIDATE_KEYS}
+    first = next(filter(None, contents["candidates"]["fits"]))["state"]
+    state |= {key: first[key] for key in ("maxiter", "penalized", "n_starts", "seed")}
     state["likelihood_weight"] = np.ones(len(state["params"]))
     state["caveats"] = state.pop("heavily_tied") * [
         "Over a quarter of the responses share one value. A flexible distribution then "

@@ -99,7 +99,9 @@ def test_pretest_replicates_repeat_the_whole_procedure():
     exog = np.column_stack([np.ones(30), rng.normal(size=30)])
     endog, counts = rng.lognormal(size=30), rng.multinomial(30, np.full(30, 1 / 30), 8)
     res = snn.AdaptiveModel(endog, exog, strategy="pretest").fit(cov_type="opg")
-    for row, refit in zip(counts, res._refitter()(None, counts).params, strict=True):
+    for row, refit in zip(
+        counts, res._fit.refitter()(None, counts).params, strict=True
+    ):
         data = endog.repeat(row), exog.repeat(row, axis=0)
         alone = snn.AdaptiveModel(*data, strategy="pretest").fit(cov_type="opg")
         assert_allclose(refit, alone.params, atol=1e-3)

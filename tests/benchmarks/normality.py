@@ -10,12 +10,12 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 import statsmodels_nonnormal as snn
-from statsmodels_nonnormal.diagnostics._normality import _laws, _simulation
+from statsmodels_nonnormal.diagnostics.normality import _asymptotics, _simulation
 
 
 def time_fit_and_table(formula, data):
     _simulation._cache.clear()
-    _laws._squared_correlations.cache_clear()
+    _asymptotics._squared_correlations.cache_clear()
     start = time.process_time()
     fit = smf.ols(formula, data).fit()
     fitted = time.process_time()

@@ -1,5 +1,7 @@
 """A minimal model, and data, for the tests of the input layer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,16 +9,16 @@ import statsmodels.formula
 
 from statsmodels_nonnormal._compat import BEFORE_0_15
 from statsmodels_nonnormal.models._design_model import DesignModel
+from statsmodels_nonnormal.problems._linear import LinearProblem
 
 
 class ToyModel(DesignModel):
     def __init__(self, endog, exog=None, *, n_components=1, **kwargs):
         super().__init__(endog, exog, **kwargs)
         self.n_components = n_components
-        self._set_param_names([*self.design.coef_names, "sigma"])
-
-    def _options(self):
-        return {"n_components": self.n_components}
+        design = replace(self.design, k_constant=int(self.k_constant))
+        names, options = [*design.coef_names, "sigma"], {"n_components": n_components}
+        self._pose(LinearProblem(design, "toy", options, names, n_params=1))
 
 
 def make_frame(n=60):

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import statsmodels_nonnormal as snn
+from statsmodels_nonnormal.inference._profile import profile_curve
 from tests.catalogue import BY_NAME, bounds_allowed, for_each
 
 DROP = stats.chi2.isf(0.05, 1) / 2
@@ -61,7 +62,7 @@ def test_penalized_profile_surrounds_its_estimate():
     res = BY_NAME["skew_normal"].fit(
         BY_NAME["skew_normal"].draw(40), fit_options={"penalized": True}
     )
-    values, heights = res._profile_curve("skew", 0.05)
+    values, heights = profile_curve(res._fit, "skew", 0.05)
     assert_allclose(values[np.argmax(heights)], res.params["skew"])
     assert (np.diff(values) > 0).all()
     assert res.plot_profile("skew", fig=Figure()).axes[0].get_xlabel() == "skew"

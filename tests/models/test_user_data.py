@@ -10,8 +10,7 @@ from pandas.testing import assert_frame_equal
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
 from tests.data.support import engine  # noqa: F401
-
-from .workflow_support import gaussian, survey
+from tests.workflow_support import gaussian, survey
 
 CLEAN = survey().assign(b=lambda data: data.z > 0)[["y", "x", "g", "b", "w", "firm"]]
 CLEAN.loc[CLEAN.index[[4, 9]], "x"] = np.nan

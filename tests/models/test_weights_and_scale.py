@@ -5,8 +5,7 @@ from numpy.testing import assert_allclose
 import statsmodels_nonnormal.formula.api as smf
 from tests.catalogue import bounds_allowed, for_each
 from tests.real_data import regression
-
-from .workflow_support import FORMULA, survey, survey_fit
+from tests.workflow_support import FORMULA, survey, survey_fit
 
 
 def test_weighted_fit_agrees_with_sn():

@@ -78,7 +78,7 @@ def test_a_changed_or_absent_function_fails_only_prediction(monkeypatch):
     globals()["double"] = np.sqrt
     with pytest.raises(ValueError, match="has changed"):
         loaded.design.new_rows(frame)
-    for live in (copy.deepcopy(model), model._without_rows()):
+    for live in (copy.deepcopy(model), type(model)(model.design.without_rows())):
         assert live.exog is not model.exog
         assert_allclose(live.design.new_rows(frame).exog, model.exog)
     globals()["double"] = original

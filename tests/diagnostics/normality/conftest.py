@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from statsmodels_nonnormal.diagnostics._normality._registry import REGISTRY
+from statsmodels_nonnormal.diagnostics.normality._registry import REGISTRY
 
 
 @pytest.fixture

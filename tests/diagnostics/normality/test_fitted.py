@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import statsmodels_nonnormal as snn
-from statsmodels_nonnormal.diagnostics._normality import (
+from statsmodels_nonnormal.diagnostics.normality import (
     quantile_residual_test,
     residual_shape,
 )

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import statsmodels_nonnormal as snn
-from statsmodels_nonnormal.diagnostics._normality import (
+from statsmodels_nonnormal.diagnostics.normality import (
     _simulation,
     least_squares_residuals,
     projected_normal_residuals,

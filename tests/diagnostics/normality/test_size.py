@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import statsmodels_nonnormal as snn
-from statsmodels_nonnormal.diagnostics._normality import _laws, _simulation
-from statsmodels_nonnormal.diagnostics._normality._registry import REGISTRY
-from statsmodels_nonnormal.diagnostics._normality._statistics import Samples
+from statsmodels_nonnormal.diagnostics.normality import _asymptotics, _simulation
+from statsmodels_nonnormal.diagnostics.normality._registry import REGISTRY
+from statsmodels_nonnormal.diagnostics.normality._statistics import Samples
 
 FAST = [name for name in REGISTRY if name != "power_lr"]
 
@@ -71,7 +71,7 @@ def test_size(methods, nsamples, margin, nobs, columns, leverage):
 def limit_sizes(exog, methods, nsamples):
     """Rejection rates of the large-sample laws at the 5% and 1% levels."""
     basis = np.linalg.qr(exog)[0]
-    assert _laws.design_is_negligible(basis)
+    assert _asymptotics.design_is_negligible(basis)
     tests = [REGISTRY[name] for name in methods]
     nulls = _simulation.simulate_null(
         [test.statistic for test in tests], exog, basis, nsamples, 1
@@ -85,7 +85,7 @@ def limit_sizes(exog, methods, nsamples):
     return pd.DataFrame(sizes)
 
 
-def borderline_design(kind, nobs=_laws.LARGE_NOBS):
+def borderline_design(kind, nobs=_asymptotics.LARGE_NOBS):
     """Make a design on which the default only just stops simulating."""
     rng = np.random.default_rng(1)
     if kind == "groups":
@@ -131,13 +131,15 @@ def test_power_limit_removes_the_gain_from_refitting():
     refitted, held = Samples(resid, basis), Samples(resid, basis[:, :0])
     statistic = REGISTRY["power_lr"].statistic
     ratio = np.median(statistic(refitted) / statistic(held))
-    assert _laws.power_limit(3.841 * ratio, refitted) == pytest.approx(0.05, abs=0.004)
+    assert _asymptotics.power_limit(3.841 * ratio, refitted) == pytest.approx(
+        0.05, abs=0.004
+    )
 
 
 def test_lilliefors_limit_does_not_drift():
     for nobs in (5000, 10**6):
         sample = Samples(np.ones((1, nobs)), np.empty((nobs, 0)))
-        pvalue = _laws.lilliefors_limit(0.908 / np.sqrt(nobs), sample)
+        pvalue = _asymptotics.lilliefors_limit(0.908 / np.sqrt(nobs), sample)
         assert pvalue == pytest.approx(0.05, abs=0.003)
 
 
@@ -146,4 +148,4 @@ def test_robust_kurtosis_variance_by_quadrature():
         return z**4 - 3 - 12 * (np.sqrt(np.pi / 2) * abs(z) - 1)
 
     variance = stats.norm.expect(lambda z: influence(z) ** 2)
-    assert variance == pytest.approx(_laws._ROBUST_KURTOSIS_VARIANCE)
+    assert variance == pytest.approx(_asymptotics._ROBUST_KURTOSIS_VARIANCE)

@@ -7,8 +7,8 @@ from statsmodels.stats.diagnostic import lilliefors, normal_ad
 from statsmodels.stats.stattools import jarque_bera, omni_normtest
 
 import statsmodels_nonnormal as snn
-from statsmodels_nonnormal.diagnostics._normality._registry import REGISTRY
-from statsmodels_nonnormal.diagnostics._normality._statistics import Samples
+from statsmodels_nonnormal.diagnostics.normality._registry import REGISTRY
+from statsmodels_nonnormal.diagnostics.normality._statistics import Samples
 
 ACCIDENTS = [18031, 18273, 16660, 15688, 23805, 15241, 13295]
 CASES = [25, 6, 8, 17, 2, 13, 23, 30, 28, 14, 19, 4, 24, 5, 1]

@@ -13,7 +13,7 @@ FIRST = np.zeros(1, dtype=int)
 @for_each(lambda entry: entry.has_em)
 def test_update_climbs_and_rests_at_the_maximum(entry):
     res = entry.shared_fit()
-    estimator = res.model._estimator
+    estimator = res.model._problem.estimator
     objective = estimator.search(FitOptions()).objective(estimator.spec)
     u = estimator.to_coordinates(objective, entry.truth * 1.3)
     values = []

@@ -41,7 +41,7 @@ MODELS = [
 
 def best_of_random_starts(model, number=200):
     """Climb from starts that owe nothing to the default fit; spikes do not count."""
-    estimator = model._estimator
+    estimator = model._problem.estimator
     search = estimator.search(FitOptions())
     objective = search.objective(estimator.spec, rough=True)
     starts = Starts(objective.coords, search.sample, search.pilot)

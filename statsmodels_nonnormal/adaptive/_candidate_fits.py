@@ -1,0 +1,276 @@
+"""Fit the candidates, weigh them, and average their coefficients and covariances."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._parallel import run_tasks
+from .._typing import Array
+from ..data._plain import Plain
+from ..diagnostics.normality import normality_test
+from ..estimation._estimate import Estimate, Estimator, FitOptions
+from ..estimation._information import invert
+from ..estimation.search._search import MIN_SIGMA, Search
+from ..estimation.smooth._cluster_start import cluster_start
+from ..estimation.smooth._estimator import ErrorEstimator
+from ..inference._comparison import criteria_row, fit_status
+from ..inference.covariance._covariance import covariance_of
+from ..inference.covariance._request import CovarianceRequest
+from ..problems._criteria import CRITERIA, criterion_weights
+from ..problems._fit import LikelihoodFit
+from ..problems._problem import Problem
+from ..problems._records import Covariance
+from ._averaging import (
+    CandidateRefitter,
+    combined_covariance,
+    mixing_shares,
+    overfitting_allowance,
+    small_sample_factor,
+)
+from ._candidates import AdaptiveProblem
+
+_PRETEST_LEVEL = 0.05
+_NEGLIGIBLE = 1e-9  # weight
+_LARGE = 20_000  # rows per coefficient, beyond which the small-sample factor is one
+
+
+@dataclass(frozen=True)
+class CandidateFits:
+    """The candidates' fits and their comparison; all fields run over candidates.
+
+    Attributes
+    ----------
+    shares : ndarray
+        Each candidate's part in `params`.
+    weights : ndarray
+        Its part in the covariance. They differ from `shares` under "select".
+    criteria : ndarray (candidate, 7)
+        Rows of `criteria_row`.
+    """
+
+    fits: list[LikelihoodFit | None]
+    status: list[str]
+    criteria: Array
+    allowances: Array
+    shares: Array
+    weights: Array
+
+    @property
+    def best(self) -> LikelihoodFit:
+        return max(self.parts, key=lambda part: part[0])[1]
+
+    @property
+    def parts(self) -> list[tuple[float, LikelihoodFit]]:
+        """The fits that have a share, each after it."""
+        return self._heavier(self.shares, 0.0)
+
+    @property
+    def params(self) -> Array:
+        count = self.best.problem.n_coef
+        return np.sum([share * fit.params[:count] for share, fit in self.parts], axis=0)
+
+    def covariance(self, request: CovarianceRequest) -> Covariance:
+        """Widen each candidate's covariance for the small sample, and combine them."""
+        weights, fits = zip(*self._heavier(self.weights, _NEGLIGIBLE), strict=True)
+        count, is_default = fits[0].problem.n_coef, request.cov_type == "nonrobust"
+        own = [f.covariance if is_default else covariance_of(f, request) for f in fits]
+        pairs = zip(fits, own, strict=True)
+        widened = np.array(
+            [_factor(fit) * c.matrix[:count, :count] for fit, c in pairs]
+        )
+        estimates = np.array([fit.params[:count] for fit in fits])
+        leader = own[int(np.argmax(weights))]
+        description = (
+            "Standard errors allow for the choice of distribution and the sample size."
+        )
+        return replace(
+            leader,
+            matrix=combined_covariance(
+                self.params, np.array(weights), estimates, widened
+            ),
+            undefined=leader.undefined[:count],
+            description=description
+            + f" {leader.description}" * bool(request.dependence),
+        )
+
+    def refitter(self, problem: AdaptiveProblem) -> CandidateRefitter:
+        rivals = self.weights > 1e-12
+        fits = [fit for _, fit in self._heavier(self.weights, 1e-12)]
+        llf, score = self.criteria[rivals][
+            :, [0, 2 + CRITERIA.index(problem.criterion)]
+        ].T
+        return CandidateRefitter(
+            [fit.problem.estimator for fit in fits],
+            [fit.params for fit in fits],
+            self.best.record.options,
+            score + 2 * llf,
+            self.allowances[rivals],
+            problem.n_coef,
+            problem.strategy in ("select", "pretest"),
+        )
+
+    def state(self) -> Plain:
+        return vars(self) | {"fits": [fit and fit.state() for fit in self.fits]}
+
+    @classmethod
+    def from_state(cls, problem: AdaptiveProblem, state: Plain) -> CandidateFits:
+        pairs = zip(problem.problems, state["fits"], strict=True)
+        fits = [
+            own and saved and LikelihoodFit.from_state(own, saved)
+            for own, saved in pairs
+        ]
+        return cls(**{**state, "fits": fits})
+
+    def _heavier(
+        self, weights: Array, least: float
+    ) -> list[tuple[float, LikelihoodFit]]:
+        pairs = zip(weights, self.fits, strict=True)
+        return [(weight, fit) for weight, fit in pairs if fit and weight > least]
+
+
+def fit_candidates(problem: AdaptiveProblem, options: FitOptions) -> CandidateFits:
+    return _compare(problem, _attempt(problem.problems, options))
+
+
+def pretest(
+    problem: AdaptiveProblem, options: FitOptions
+) -> tuple[CandidateFits, float]:
+    """Fit the mixture only if normality is rejected; also return that p-value."""
+    gaussian, mixture = problem.problems
+    (first,), pvalue = _attempt([gaussian], options), np.nan
+    second: LikelihoodFit | str = first if isinstance(first, str) else "not needed"
+    if not isinstance(first, str):
+        # The paper's critical values are those of a plain sample.
+        pvalue = normality_test(
+            first.least_squares_residuals()[0], "correlation"
+        ).pvalue
+    if pvalue < _PRETEST_LEVEL:
+        if mixture is not None and isinstance(mixture.estimator, ErrorEstimator):
+            options = replace(options, start_params=cluster_start(mixture.estimator))
+        (second,) = _attempt([mixture], options)
+    return _compare(problem, [first, second]), pvalue
+
+
+@dataclass
+class _Fitter:
+    """Fits candidates by number; in one process they share the nested optima."""
+
+    estimators: list[Estimator | None]
+    options: FitOptions
+    keep_local: bool
+    searches: dict[int, Search] = field(default_factory=dict)
+
+    def fit(self, number: int) -> Any:
+        """Return an estimate, or why there is none."""
+        estimator = self.estimators[number]
+        if estimator is None:
+            return "failed: too few rows"
+        try:
+            if type(estimator) is ErrorEstimator:
+                key = id(estimator.data)
+                if key not in self.searches:
+                    self.searches[key] = estimator.search(self.options)
+                found = estimator.fit(self.options, self.searches[key])
+            else:
+                found = estimator.fit(self.options)
+        except (ValueError, ArithmeticError) as error:
+            return f"failed: {error}"
+        # A worker must not send the data back inside the linearization.
+        return (
+            found
+            if self.keep_local
+            else (found.params, found.converged, found.iterations)
+        )
+
+
+def _attempt(
+    problems: list[Problem | None], options: FitOptions
+) -> list[LikelihoodFit | str]:
+    """Return each candidate's fit, or why there is none."""
+    estimators = [problem and problem.estimator for problem in problems]
+    n_jobs, options = options.n_jobs, replace(options, n_jobs=1)
+    fitter = _Fitter(estimators, options, keep_local=n_jobs == 1)
+    outcomes = run_tasks(_Fitter.fit, fitter, range(len(problems)), n_jobs)
+    fits = []
+    for problem, found in zip(problems, outcomes, strict=True):
+        if problem is not None and not isinstance(found, str):
+            if not isinstance(found, Estimate):
+                local = problem.estimator.linearize(found[0], options.penalized)
+                found = Estimate(found[0], found[1], found[2], local)
+            found = LikelihoodFit.of(problem, found, options)
+            found = found.with_record(
+                covariance=covariance_of(found, CovarianceRequest())
+            )
+        fits.append(found)
+    return fits
+
+
+def _compare(
+    problem: AdaptiveProblem, attempts: list[LikelihoodFit | str]
+) -> CandidateFits:
+    """Weigh the candidates; one that has no fit is a string that says why."""
+    fits = [None if isinstance(each, str) else each for each in attempts]
+    status = [each if isinstance(each, str) else _status(each) for each in attempts]
+    usable = np.array([not text.startswith(("failed", "not")) for text in status])
+    if not usable.any():
+        raise ValueError(f"No candidate could be fitted: {'; '.join(status)}.")
+    blank = [np.nan] * (2 + len(CRITERIA))
+    criteria = np.array([criteria_row(fit) if fit else blank for fit in fits])
+    pairs = zip(fits, usable, strict=True)
+    allowances = np.array([_allowance(fit) if fit and ok else 0.0 for fit, ok in pairs])
+    scores = np.where(
+        usable, criteria[:, 2 + CRITERIA.index(problem.criterion)], np.nan
+    )
+    if problem.strategy == "pretest":
+        shares = weights = np.eye(2)[int(usable[1])]
+    else:
+        shares = mixing_shares(scores, allowances, problem.strategy == "select")
+        weights = criterion_weights(scores + allowances)
+    return CandidateFits(fits, status, criteria, allowances, shares, weights)
+
+
+def _status(fit: LikelihoodFit) -> str:
+    if _relative_sigmas(fit).min() < 2 * MIN_SIGMA:
+        return "failed: collapsed onto tied rows"
+    if fit.covariance.undefined[: fit.problem.n_coef].any():
+        return "failed: no standard errors"
+    return fit_status(fit)
+
+
+def _relative_sigmas(fit: LikelihoodFit) -> Array:
+    """Return the components' sigmas over the resistant spread of the errors."""
+    data = fit.problem.regression
+    slopes = fit.params[len(fit.params) - fit.problem.n_scale :]
+    spread = data.pilot.spread[0] * data.units.spread
+    return fit.components.sigmas * np.exp(slopes @ data.units.scale_origin) / spread
+
+
+def _allowance(fit: LikelihoodFit) -> float:
+    data, count = fit.problem.regression, fit.problem.n_coef
+    # In standard units the slopes are the directions across the constant.
+    slopes = np.linalg.inv(data.units.coef_map)
+    if data.constant is not None:
+        slopes = np.linalg.svd(data.constant[None])[2][1:] @ slopes
+    if fit.information == "observed":  # avoids squaring the design's condition number
+        root = slopes @ fit.local.jacobian[:count]
+        covariance = root @ invert(fit.local, fit.local.observed)[0] @ root.T
+    else:
+        covariance = slopes @ fit.covariance.matrix[:count, :count] @ slopes.T
+    components = np.array([fit.components.weights, _relative_sigmas(fit)])
+    return overfitting_allowance(covariance, components, fit.problem.nobs)
+
+
+def _factor(fit: LikelihoodFit) -> float:
+    problem, count = fit.problem, fit.problem.n_coef
+    if problem.nobs > _LARGE * count:
+        return 1.0
+    # Differences, unlike derivatives, also see the curvature of a cusp.
+    steps = 0.05 * fit.components.sigmas.min() * np.array([[-1.0], [0.0], [1.0]])
+    around = fit.error_dist.logpdf(fit.resid / fit.row_scale() + steps)
+    curvatures = np.diff(around, 2, axis=0)[0]
+    return small_sample_factor(
+        curvatures, problem.counts, count, len(fit.params) - count - 1
+    )

@@ -1,0 +1,221 @@
+"""An adaptive fit as plain values: the candidates' average, and the guard's blend."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._typing import Array
+from ..data._design import Design
+from ..data._plain import Plain
+from ..estimation._estimate import FitOptions, Refitter
+from ..estimation.smooth._cluster_start import refit_from_clusters
+from ..inference.covariance._request import CovarianceRequest
+from ..inference.covariance._sandwich import Dependence
+from ..problems._fit import Fit, LikelihoodFit
+from ..problems._records import Covariance, Record
+from ._candidate_fits import CandidateFits, fit_candidates
+from ._candidates import AdaptiveProblem
+from .guard._guard import Blend
+from .guard._guarded_regression import Average, GuardedRefitter, GuardedRegression
+
+
+@dataclass(frozen=True)
+class GuardRecord:
+    """The guard's weights, what it allowed for, and why it chose them.
+
+    Attributes
+    ----------
+    consulted : bool
+        Whether the candidates were fitted for the coefficients.
+    """
+
+    blend: Blend
+    dependence: Dependence | None
+    notes: list[str]
+    consulted: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveRecord(Record):
+    """The plain values of an adaptive fit.
+
+    Attributes
+    ----------
+    pretest_pvalue, draws : float and ndarray, optional
+        That of the correlation test, and the replicates that give the intervals.
+    """
+
+    ols_params: Array
+    ols_variances: Array
+    likelihood_weight: Array
+    guard: GuardRecord | None = None
+    pretest_pvalue: float | None = None
+    draws: Array | None = None
+
+
+class AdaptiveFit(Fit):
+    """Coefficients that rest on several distributions, and on OLS."""
+
+    problem: AdaptiveProblem
+    record: AdaptiveRecord
+
+    @cached_property
+    def candidates(self) -> CandidateFits:
+        """The guard may have had no use for them; then they are fitted only now."""
+        options = replace(self.record.options, maxiter=self.record.maxiter)
+        return fit_candidates(self.problem, options)
+
+    @property
+    def parts(self) -> list[tuple[float, LikelihoodFit]]:
+        return self.candidates.parts
+
+    @property
+    def failures(self) -> list[str]:
+        pairs = zip(self.problem.candidates, self.candidates.status, strict=True)
+        return [
+            f"The candidate {each.label} has no weight, because it {status}."
+            for each, status in pairs
+            if status.startswith("failed")
+        ]
+
+    def trouble(self) -> list[str]:
+        """Return the failures that the user would want to hear of."""
+        is_routine = self.record.guard and self.record.maxiter >= FitOptions.maxiter
+        return (
+            [] if is_routine and not self.problem.has_own_candidates else self.failures
+        )
+
+    def guarded(self) -> GuardedRegression:
+        dependence = self.record.guard and self.record.guard.dependence
+        return GuardedRegression.of(self.problem.regression, dependence)
+
+    @cached_property
+    def predictive(self) -> LikelihoodFit:
+        fit = self.candidates.fits[self.remember("predictive", self._choose_predictive)]
+        assert fit is not None
+        count, ours, own = len(self.params), self.covariance, fit.covariance
+        unit = np.sqrt(np.diag(ours.matrix))
+
+        def root(matrix: Array, power: float) -> Array:
+            values, vectors = np.linalg.eigh(matrix / np.outer(unit, unit))
+            return (vectors * values.clip(1e-16 * values[-1]) ** power) @ vectors.T
+
+        # Stretching the coefficients keeps their correlation with the other parameters.
+        stretch = np.eye(len(fit.params))
+        change = root(ours.matrix, 0.5) @ root(own.matrix[:count, :count], -0.5)
+        stretch[:count, :count] = unit[:, None] * change / unit
+        matrix = stretch @ own.matrix @ stretch.T
+        matrix[:count, :count] = ours.matrix
+        covariance = replace(ours, matrix=matrix, undefined=own.undefined)
+        params = np.r_[self.params, fit.params[count:]]
+        return LikelihoodFit(
+            fit.problem, replace(fit.record, params=params, covariance=covariance)
+        )
+
+    def _choose_predictive(self) -> int:
+        """Choose the candidate whose distribution is placed about our line."""
+        found, count = self.candidates, len(self.params)
+        if self.record.guard is None:
+            return int(found.shares.argmax())
+        data = self.problem.regression
+        gap = np.linalg.solve(
+            data.units.coef_map, found.best.params[:count] - self.params
+        )
+        if np.linalg.norm(gap) < 0.5 * data.pilot.spread[0]:
+            return int(found.shares.argmax())
+        # The best fits about another line, so its distribution would miss the data.
+        scores = np.full(len(found.fits), -np.inf)
+        for j, (fit, status) in enumerate(zip(found.fits, found.status, strict=True)):
+            if (
+                fit
+                and not status.startswith("failed")
+                and np.isfinite(fit.error_dist.mean())
+            ):
+                params = np.r_[self.params, fit.params[count:]]
+                llf = fit.problem.estimator.derivatives(params, 0)[0]
+                scores[j] = 2 * llf - len(params) * np.log(self.problem.nobs)
+        return int(
+            scores.argmax() if np.isfinite(scores).any() else found.shares.argmax()
+        )
+
+    def refitter(self, resampled: bool = False) -> Refitter:
+        if self.record.guard is not None:
+            guard, candidates, average = self.guarded().guard, None, None
+            if guard.likelihood_room:
+                candidates = self.candidates.refitter(self.problem)
+                average = average_of(self.candidates, guard.dependence)
+            data = self.problem.regression
+            return GuardedRefitter(
+                data, guard.dependence, candidates, average, resampled
+            )
+        if self.problem.strategy == "pretest" and self.candidates.shares[1]:
+            estimator = self.candidates.best.problem.estimator
+            return partial(refit_from_clusters, estimator, self.record.options)
+        return self.candidates.refitter(self.problem)
+
+    def one_step(self) -> Callable[[Array], Array] | None:
+        if self.record.guard is None:
+            return self.predictive.one_step()
+        changes = partial(self.guarded().changes, self.record.guard.blend)
+        if not self.record.guard.blend.likelihood:
+            return lambda hat: changes(None)
+        of_best = self.candidates.best.one_step()
+        return of_best and (lambda hat: changes(of_best(hat)[:, : len(self.params)]))
+
+    def outlive_rows(self) -> list[Fit]:
+        self.remember("predictive", self._choose_predictive)
+        fits = filter(None, self.candidates.fits)
+        return [self, *(each for fit in fits for each in fit.outlive_rows())]
+
+    def on(self, design: Design) -> AdaptiveFit:
+        other = super().on(design)
+        if design.rows is None and self.record.guard:
+            other.record = replace(
+                other.record, guard=replace(self.record.guard, dependence=None)
+            )
+        if "candidates" in vars(self):
+            pairs = zip(other.problem.problems, self.candidates.fits, strict=True)
+            fits = [
+                own and fit and LikelihoodFit(own, deepcopy(fit.record), fit.known)
+                for own, fit in pairs
+            ]
+            other.candidates = replace(self.candidates, fits=fits)
+        return other
+
+    def state(self) -> Plain:
+        # The candidates are fitted now at the latest: another version's might differ.
+        return super().state() | {"candidates": self.candidates.state()}
+
+    @classmethod
+    def from_state(cls, problem: AdaptiveProblem, saved: Plain) -> AdaptiveFit:
+        fields = {
+            **saved["state"],
+            "covariance": Covariance(**saved["state"]["covariance"]),
+        }
+        if guard := fields.get("guard"):
+            dependence = guard["dependence"] and Dependence(**guard["dependence"])
+            fields["guard"] = GuardRecord(
+                Blend(*guard["blend"]), dependence, guard["notes"], guard["consulted"]
+            )
+        fit = cls(problem, AdaptiveRecord(**fields), saved["known"])
+        fit.candidates = CandidateFits.from_state(problem, saved["candidates"])
+        return fit
+
+
+def average_of(
+    candidates: CandidateFits,
+    dependence: Dependence | None,
+    cov_type: str = "nonrobust",
+) -> Average:
+    """Average the candidates; their own sandwiches serve only where rows depend."""
+    request = CovarianceRequest(
+        "HC0" if dependence else cov_type, dependence=dependence
+    )
+    best = candidates.best
+    scale = best.row_scale() if best.problem.n_scale else None
+    return Average(candidates.params, candidates.covariance(request).matrix, scale)

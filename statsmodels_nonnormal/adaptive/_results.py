@@ -1,0 +1,105 @@
+"""What the result of the adaptive estimator can do besides."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import check_choice
+from .._typing import Array
+from ..inference._comparison import criteria_table
+from ..inference.covariance._request import CovarianceRequest
+from ..models._design_model import MODELS
+from ..problems._criteria import CRITERIA
+from ..results._likelihood_results import NonNormalResults
+from ..results._results import Results
+from ..results._summary import SummaryParts
+from ..results._wrapper import NonNormalResultsWrapper
+from ._fit import AdaptiveFit
+from ._strategies import with_covariance
+from ._summary import adaptive_parts
+
+
+class AdaptiveResults(Results):
+    """The coefficients of the adaptive estimator.
+
+    Prediction, residuals and plots place a candidate's distribution about the line.
+    If the guard had no use for the candidates, they are fitted when first needed.
+    `llf` and the criteria are those of `best`.
+
+    Attributes
+    ----------
+    params : Series or ndarray
+        The regression coefficients.
+    """
+
+    _fit: AdaptiveFit
+
+    def _with_covariance(self, request: CovarianceRequest) -> AdaptiveFit:
+        return with_covariance(self._fit, request)
+
+    def _summary_parts(self, names: list[str], alpha: float) -> SummaryParts:
+        return adaptive_parts(self._fit, names)
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """A row per candidate: its criteria, its ``weight`` and its ``status``.
+
+        The weights sum to one: they share out `likelihood_weight`.
+        """
+        found = self._fit.candidates
+        labels = [each.label for each in self._fit.problem.candidates]
+        return criteria_table(labels, found.criteria, found.shares, found.status)
+
+    @property
+    def best(self) -> NonNormalResultsWrapper:
+        """The ordinary result of the candidate with the most weight."""
+        fit = self._fit.candidates.best
+        model = MODELS[fit.problem.name](fit.design, **fit.problem.options)
+        return NonNormalResultsWrapper(NonNormalResults(model, fit))
+
+    @property
+    def precision_gain(self) -> Array:
+        """The variance of each OLS coefficient, equally robust, over that of ours."""
+        return self._fit.record.ols_variances / self.bse**2
+
+    @property
+    def likelihood_weight(self) -> Array:
+        """How far each coefficient rests on the fitted distributions, from 0 to 1."""
+        return self._fit.record.likelihood_weight
+
+    @property
+    def converged(self) -> bool:
+        """False if the fit warned that a candidate failed."""
+        return not self._fit.trouble()
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of `best`."""
+        return self.info_criteria("llf")
+
+    def info_criteria(self, crit: str) -> float:
+        """Return "aic", "bic", "caic", "edc" or "icl" of `best`."""
+        check_choice("crit", crit, ("llf", *CRITERIA))
+        return float(self.candidates[crit].iloc[self._fit.candidates.shares.argmax()])
+
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> Array:
+        """Return confidence intervals, which allow for the choice of distribution.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+        method : {"wald"}
+            There is no single likelihood to profile; ``best`` has one.
+        """
+        if method != "wald":
+            raise ValueError(
+                f"An adaptive fit has no {method!r} intervals, for it has no single "
+                "likelihood. Use best.conf_int, or bootstrap()."
+            )
+        half = np.outer(self._reference.critical_value(alpha) * self.bse, [-1.0, 1.0])
+        draws = self._fit.record.draws
+        if draws is None:
+            return self.params[:, None] + half
+        return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0).T

@@ -1,0 +1,1 @@
+"""How far the default estimate may move from OLS."""

@@ -1,0 +1,71 @@
+"""The milder steps from OLS: three versions of Huber's regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+from ...estimation.regression._least_squares import HuberFit, LeastSquares
+
+_MILD_CUT = 3.5  # spreads
+_WEIGHTED_CUT = 2.3
+_WEIGHT_POWER = 1.5  # of the fitted scale; 2 would be fully weighted least squares
+_MAX_LOG_SCALE = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A Huber regression as a move of the slopes away from OLS."""
+
+    fit: LeastSquares
+    huber: HuberFit
+
+    @property
+    def shift(self) -> Array:
+        return self.huber.shift[1:]
+
+    def contrast(self, leverage_power: int) -> Array:
+        """Return each row's influence on `shift`, (slope, row), times `fit.nobs`.
+
+        Residuals are divided by one less their leverage, to that power.
+        """
+        fit, (_, errors, _, cut, precision) = self.fit, self.huber
+        stretch = (1 - fit.leverage) ** -leverage_power
+        # A deleted row's residual grows by the full stretch, but its pull is bounded.
+        bound = cut * np.sqrt(stretch)
+        rows = self._bread @ fit.basis
+        rows *= precision * (errors * stretch).clip(-bound, bound)
+        rows -= fit.slopes * (fit.resid * stretch)
+        return rows
+
+    @cached_property
+    def _bread(self) -> Array:
+        inside = np.abs(self.huber.errors) <= self.huber.cut
+        # Pooling keeps a small group whose rows all lie beyond the cut identified.
+        pooled = 0.75 * inside + 0.25 * (inside @ self.fit.shares)
+        return np.linalg.inv(self.fit.gram(self.huber.precision * pooled))[1:]
+
+
+def milder_steps(fit: LeastSquares, pilot: HuberFit) -> list[Step]:
+    """Return the resistant, the mild and the weighted step."""
+    scale, scaled = _fitted_scale(fit, pilot), pilot.spread
+    for _ in range(3):
+        scaled = fit.spread(pilot.errors / scale, scaled)
+    mild = fit.huber(pilot, _MILD_CUT * pilot.spread)
+    weighted = fit.huber(pilot, _WEIGHTED_CUT * scaled * scale, scale**-_WEIGHT_POWER)
+    return [Step(fit, each) for each in (pilot, mild, weighted)]
+
+
+def _fitted_scale(fit: LeastSquares, pilot: HuberFit) -> Array:
+    """Return a log-linear scale, shrunken as James and Stein do, and bounded."""
+    # The constant keeps tiny residuals from dominating, and damps the slopes by 1/3.
+    sizes = np.log(np.abs(pilot.errors) + 0.3 * pilot.spread)
+    sizes -= sizes @ fit.shares
+    slopes = fit.project(sizes)[1:]
+    noise = len(slopes) * (sizes**2 @ fit.shares) / fit.nobs
+    kept = max(1 - noise / max(slopes @ slopes, 1e-300), 0.0)
+    log_scale = 1.5 * kept * slopes @ fit.slopes
+    return np.exp(log_scale.clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE))

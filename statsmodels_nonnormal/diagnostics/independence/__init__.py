@@ -1,0 +1,1 @@
+"""Whether the errors depend on the regressors, and whether that matters."""

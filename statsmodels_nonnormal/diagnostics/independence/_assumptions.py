@@ -1,0 +1,328 @@
+"""Whether the data contradict what a likelihood assumes, by enough to matter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from statsmodels.tools.sm_exceptions import ModelWarning
+
+from ..._typing import Array
+from ...estimation.regression._least_squares import FULL_LEVERAGE, Ties
+from ...estimation.regression._regression import Regression
+from ...inference.covariance._sandwich import Dependence, meat
+from ...problems._fit import Fit, LikelihoodFit, Self
+from ...problems._linear import LinearProblem
+from ._rank_tests import RankTests
+
+_TESTED_ROWS = 50_000  # enough to show any dependence that matters
+_CHANCE = 0.002  # the product of the p-values of the gap and of the rank tests
+_CLEAR = 0.01  # the p-value at which one rank test is named
+_MANY_TIES = 0.1
+_FEW_ROWS = 4.0  # per coefficient
+_RARE_ROWS = 8.0  # behind one coefficient
+_CODE = 1e7  # spreads from the median, beyond which rounding error hides the other rows
+_FAR = 100.0  # spreads, at which one response is worth a remark
+
+
+class AssumptionWarning(ModelWarning):
+    """The data contradict what a fit assumes, by enough to matter."""
+
+
+class Findings(NamedTuple):
+    """Sentences for the summary; the caveats also go into a warning."""
+
+    caveats: list[str]
+    remarks: list[str]
+
+
+def describe_ties(ties: Ties) -> str:
+    """Say, in a clause, which value the responses share."""
+    return f"{ties.share:.0%} of the responses are {ties.value:g}"
+
+
+def _is_heaped(ties: Ties) -> bool:
+    """Tell ties that mild rounding of a smooth distribution would not give."""
+    stands_out = ties.share > 1 / 3 or ties.share * ties.n_values > 5
+    return ties.at_end or ties.end_share > 0.15 or stands_out
+
+
+def describe_dependence(
+    tests: RankTests, data: Regression, names: Sequence[str], level: float = _CLEAR
+) -> tuple[list[str], list[str]]:
+    """Return clauses on how the errors change, and what to try."""
+    exog = data.plain.exog[:, tested_rows(data, len(tests.fit.counts))]
+    where = {}
+    for name in ("spread", "shape", "curvature"):
+        if tests.results[name].pvalue < level:
+            column = tests.culprit(name, exog)
+            where[name] = "the regressors" if column is None else names[column]
+    clauses = [
+        f"the mean is not linear in {column}"
+        if name == "curvature"
+        else f"the {name} changes with {column}"
+        for name, column in where.items()
+    ]
+    resid, remedies = tests.fit.resid, []
+    if where and data.endog.min() > 0 and resid**2 * resid @ tests.fit.shares > 0.5:
+        remedies.append("the logarithm of the response, if relative effects will do")
+    if "spread" in where:
+        remedies.append(f"a scale_formula with {where['spread']}")
+    if "curvature" in where:
+        remedies.append(f"a curve in {where['curvature']}")
+    return clauses, remedies
+
+
+def tested_rows(data: Regression, count: int) -> slice:
+    """Return the evenly spaced rows of which there are at most `count`."""
+    return slice(None, None, -(-data.plain.nrows // count))
+
+
+def join(clauses: Sequence[str]) -> str:
+    """Join clauses as a sentence would."""
+    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+
+
+def find_outlier(problem: LinearProblem, spreads: float = _CODE) -> Findings:
+    """Name a response far from all others; beyond `spreads` it is a caveat."""
+    data, label = problem.regression, problem.design.kept_rows().label
+    endog = data.plain.endog[0]
+    sample = endog[tested_rows(data, _TESTED_ROWS)]
+    middle = np.median(sample)
+    sizes = np.abs(sample - middle)
+    distances = np.abs(endog - middle) * (data.plain.weights[0] > 0)
+    row = int(distances.argmax())
+    others = sizes[(sizes > 0) & (sizes < distances[row])]
+    far = distances[row] / np.quantile(others, 0.75) if others.size else 0.0
+    note = [
+        f"The response in row {label(row)!r} is {data.endog[row]:g}, so far from "
+        "the rest that it can decide the fit. If it is a code for a missing value, "
+        "replace it by NaN."
+    ]
+    return (
+        Findings(note, []) if far > spreads else Findings([], note * bool(far > _FAR))
+    )
+
+
+def mean_coefficients(fit: Fit) -> Array:
+    """Return the slopes of the fitted mean, with the fit's own intercept."""
+    problem, data = fit.problem, fit.problem.regression
+    lines = fit.params[: problem.n_coef].reshape(problem.n_lines, -1)
+    if not isinstance(fit, LikelihoodFit):
+        return lines[0]
+    if len(lines) > 1:
+        return fit.problem.components(fit.params).weights @ lines
+    if fit.problem.spec.center == "mean" or not (
+        problem.n_scale or data.constant is None
+    ):
+        return lines[0]
+    # The errors' mean, which the line leaves out, has a slope of its own here.
+    means = np.nan_to_num(fit.error_dist.mean()) * fit.row_scale() / data.units.spread
+    shift = data.standard.exog @ (means * problem.counts) / problem.nobs
+    return lines[0] + data.units.coef_map @ shift
+
+
+def rank_tests(fit: Fit, dependence: Dependence | None, count: int) -> RankTests:
+    """Return the tests of what a fit assumes, on at most `count` rows."""
+    data = fit.problem.regression
+    rows = tested_rows(data, count)
+    sample = data.standard.part(slice(1), rows)
+    ols = data.least_squares(sample)
+    tests = RankTests(ols, ols.resistant(data.ties), data.ties, dependence)
+    if not fit.problem.n_scale:
+        return tests
+    return replace(tests, scale=fit.row_scale()[rows], scale_design=sample.exog_scale)
+
+
+def with_findings(fit: Self, dependence: Dependence | None) -> Self:
+    """Return a fit with the findings on its assumptions."""
+    return fit.with_record(**_AssumptionCheck(fit, dependence).findings()._asdict())
+
+
+class _AssumptionCheck:
+    """Sets the line of a fit that trusts its distributions beside that of OLS."""
+
+    def __init__(self, fit: Fit, dependence: Dependence | None) -> None:
+        self.fit, self.dependence, self.data = fit, dependence, fit.problem.regression
+        self.names, self.coef = fit.design.coef_names, mean_coefficients(fit)
+        # About the mean line of regimes, the errors change by design.
+        self.has_one_line = fit.problem.n_lines == 1
+        errors = fit.covariance.bse[: len(self.coef)]
+        self.errors = errors if self.has_one_line else np.full(len(errors), np.nan)
+
+    def findings(self) -> Findings:
+        """Run the checks. The rank tests run only if a gap to OLS asks for them."""
+        found = find_outlier(self.fit.problem)
+        if found.caveats:
+            return found
+        self._check_slopes(found)
+        self._check_mean(found)
+        self._check_rows(found)
+        return found
+
+    def _check_slopes(self, found: Findings) -> None:
+        data, ties = self.data, self.data.ties
+        gaps = np.abs(data.units.coef_map @ (self._shift - self._level * self._ones))
+        gaps *= self._is_slope
+        ratios = gaps / np.fmax(self._ols_errors, self.errors)
+        # A gap matters if it misleads about OLS's coefficient by either's own errors.
+        matters = (ratios > 1) | ((gaps > 2 * self.errors) & (ratios > 0.5))
+        j = int((ratios * (matters if matters.any() else 1)).argmax())
+        both = (
+            f"{self.names[j]} is {self.coef[j]:.4g} here, and "
+            f"{data.units.origin[j]:.4g} ({self._ols_errors[j]:.3g}) by OLS."
+        )
+        if ties.share >= _MANY_TIES and (_is_heaped(ties) or ratios[j] > 1):
+            found.caveats.append(
+                f"Many responses share one value: {describe_ties(ties)}. A continuous "
+                "distribution then fits the ties, which pulls slopes to zero and "
+                f"shrinks standard errors. {both} If that value is a limit, the "
+                "response is censored and needs a model of censoring, such as Tobit; "
+                "otherwise use smf.adaptive, OLS or a model for counts."
+            )
+            return
+        if not matters.any():
+            return
+        df = max(data.plain.nobs[0] - len(gaps), 1)
+        chance = min(2 * self._is_slope.sum() * special.stdtr(df, -ratios.max()), 1.0)
+        if chance * self._pvalue < _CHANCE:
+            found.caveats.append(
+                "The slopes assume errors that do not depend on the regressors, but "
+                f"{self._cause}. So they estimate something other than the slopes of "
+                f"the mean: {both} {self._advice}"
+            )
+        elif ratios[j] > 2:
+            found.remarks.append(
+                f"{both} Chance or a few outliers can explain that gap. If it matters, "
+                "see snn.independence_table, or use smf.adaptive."
+            )
+
+    def _check_mean(self, found: Findings) -> None:
+        data, level = self.data, self._level
+        if self.fit.predictive.problem.spec.center != "mean" or data.constant is None:
+            return
+        if level**2 < 9 * self._ones @ self._ols_covariance @ self._ones:
+            return
+        weights = data.plain.weights[0]
+        mean = np.average(data.endog, weights=weights)
+        both = (
+            f"The fitted mean of the response is {mean + level * data.units.spread:.4g}"
+            f", but that of the sample, and of OLS, is {mean:.4g}."
+        )
+        # A line between the mode and the mean is what a resistant fit is for.
+        resid = data.standard.endog[0]
+        overshoots = level * (resid * resid * resid @ weights) > 0
+        if overshoots and abs(level) > 0.3:
+            found.caveats.append(
+                f"{both} The intercept rests on a tail that the distribution "
+                'extrapolates. Use smf.adaptive for the mean, or center="location".'
+            )
+        elif not found.caveats and abs(level) > 0.1 and self._pvalue < _CHANCE:
+            found.caveats.append(
+                f"{both} The fit assumes errors that do not depend on the regressors, "
+                f"but {self._cause}. {self._advice}"
+            )
+        else:
+            found.remarks.append(
+                f"{both} The distribution misses the errors' skew or tails, so do not "
+                "read the intercept or the predictions as means."
+            )
+
+    def _check_rows(self, found: Findings) -> None:
+        sample, count = self.data.standard, len(self.coef)
+        if count > 2 and sample.nobs[0] < _FEW_ROWS * count:
+            found.caveats.append(
+                f"There are only {sample.nobs[0] / count:.3g} rows per coefficient. "
+                "The residuals are then much smaller than the errors, and the "
+                "standard errors too small. Use smf.adaptive or OLS."
+            )
+            return
+        # A coefficient's rows, counted by the unevenness of their weights in it.
+        least = max(3 * count / sample.nobs[0], 1 / _RARE_ROWS)
+        rare = np.flatnonzero(self._leverage * (sample.weights[0] > 0) > least)
+        if rare.size and np.abs(self._shift).max() > 1e-7:
+            coef_map = self.data.units.coef_map
+            parts = (coef_map @ sample.exog[:, rare]) ** 2 @ sample.weights[0, rare]
+            shares = parts / (coef_map**2).sum(axis=1) / sample.nobs[0]
+            if shares.max() > 0.8:
+                found.remarks.append(
+                    f"{self.names[int(shares.argmax())]} rests on a few rows, "
+                    "so its standard error may be too small. smf.adaptive allows for "
+                    "that."
+                )
+
+    @cached_property
+    def _shift(self) -> Array:
+        return self.data.units.standard_coefficients(self.coef)
+
+    @property
+    def _ones(self) -> Array:
+        constant = self.data.constant
+        return np.zeros(len(self.coef)) if constant is None else constant
+
+    @property
+    def _level(self) -> float:
+        """The fitted mean less the sample's, in residual standard deviations."""
+        return float(self._shift @ self._ones)
+
+    @cached_property
+    def _is_slope(self) -> Array:
+        exog = self.data.plain.exog
+        maybe = np.flatnonzero(exog[:, 0] == exog[:, -1])
+        constant = [j for j in maybe if (exog[j] == exog[j, 0]).all()]
+        return ~np.isin(np.arange(len(exog)), constant)
+
+    @cached_property
+    def _leverage(self) -> Array:
+        sample = self.data.standard
+        sizes = np.einsum("jr,jr->r", sample.exog, sample.exog) / sample.nobs[0]
+        return np.minimum(sizes, FULL_LEVERAGE)
+
+    @cached_property
+    def _ols_covariance(self) -> Array:
+        """HC3 or the dependence's sandwich, in standard units."""
+        sample, count = self.data.standard, len(self.coef)
+        resid, weights = sample.endog[0] / sample.nobs[0], sample.weights[0]
+        if self.dependence is not None:
+            return meat((sample.exog * resid).T, weights, self.dependence, count).matrix
+        squares = weights * (resid / (1 - self._leverage)) ** 2
+        parts = (slice(i, i + 8192) for i in range(0, sample.nrows, 8192))
+        grams = ((sample.exog[:, p] * squares[p]) @ sample.exog[:, p].T for p in parts)
+        return sum(grams, np.zeros((count, count)))
+
+    @cached_property
+    def _ols_errors(self) -> Array:
+        coef_map = self.data.units.coef_map
+        return np.sqrt(((coef_map @ self._ols_covariance) * coef_map).sum(axis=1))
+
+    @cached_property
+    def _tests(self) -> RankTests:
+        count = self.data.plain.nrows if self.dependence else _TESTED_ROWS
+        return rank_tests(self.fit, self.dependence, count)
+
+    @property
+    def _pvalue(self) -> float:
+        return self._tests.results["overall"].pvalue if self.has_one_line else 1.0
+
+    @cached_property
+    def _description(self) -> tuple[list[str], list[str]]:
+        if not self.has_one_line:
+            return [], []
+        return describe_dependence(self._tests, self.data, self.names, 0.05)
+
+    @property
+    def _cause(self) -> str:
+        clauses = self._description[0]
+        return join(
+            clauses or ["they are further from those of OLS than chance allows"]
+        )
+
+    @property
+    def _advice(self) -> str:
+        remedies = self._description[1]
+        then = f" Or try {'; or '.join(remedies)}." if remedies else ""
+        return f"The default of smf.adaptive guards against this.{then}"

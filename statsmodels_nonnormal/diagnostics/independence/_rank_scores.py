@@ -1,0 +1,87 @@
+"""Scores of residuals that stand for their level, spread and shape.
+
+They are polynomials in smoothed ranks, and so bounded however heavy the tails are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...estimation.regression._least_squares import HuberFit, LeastSquares, whitener
+
+_LEVELS = (np.arange(32) + 0.5) / 32
+_SMOOTHING = 0.25  # spreads, times the fourth root of the mean leverage
+_SHARPENINGS = 2
+_BLURRED_ROWS = 2_000  # per coefficient; beyond this any fitted line is sharp
+_CONSTANT = 1e-9  # a variance that counts as none
+
+
+class _Polynomials(NamedTuple):
+    """Centred scores, their covariance, and their mean slopes in line and scale."""
+
+    scores: Array
+    covariance: Array
+    by_line: Array
+    by_scale: Array
+
+
+def rank_scores(fit: LeastSquares, pilot: HuberFit) -> dict[str, Array]:
+    """Return the scores (score, row) that the tests of each name regress.
+
+    Each has unit variance. A small error in the fitted line moves only that of
+    "curvature", and one in the scale does not move those of "shape". So it does not
+    matter how line and scale were estimated.
+    """
+    errors = pilot.errors / pilot.spread
+    scores, covariance, by_line, by_scale = _polynomials(fit, errors)
+    # Huber's line blurs sharp modes and edges, so first follow the best of the scores.
+    for _ in range(_SHARPENINGS * (fit.nobs < _BLURRED_ROWS * len(fit.basis))):
+        best = np.linalg.solve(covariance + 1e-6 * np.eye(4), by_line)
+        errors = errors - fit.project(best @ scores / (best @ by_line)) @ fit.basis
+        scores, covariance, by_line, by_scale = _polynomials(fit, errors)
+    unmoved = np.column_stack([-by_line[1:] / by_line[0], np.eye(3)])
+    mix = whitener(unmoved @ covariance @ unmoved.T, _CONSTANT) @ unmoved
+    if len(mix):
+        mix = np.linalg.qr((mix @ by_scale)[:, None], "complete")[0].T @ mix
+    return {
+        "spread": mix[:1] @ scores,
+        "shape": mix[1:] @ scores,
+        "curvature": whitener(covariance[:1, :1], _CONSTANT) @ scores[:1],
+    }
+
+
+def _polynomials(fit: LeastSquares, errors: Array) -> _Polynomials:
+    quantiles = _quantiles(errors, fit.counts)
+    # Unsmoothed, a sharp edge would show where the line is least certain.
+    width = _SMOOTHING * (len(fit.basis) / fit.nobs) ** 0.25
+    signs = np.tanh((quantiles[:, None] - quantiles) / (2 * width))
+    levels, density = signs.mean(axis=1), (1 - signs**2).mean(axis=1) / (2 * width)
+    scores = _legendre(np.interp(errors, quantiles, levels))
+    scores -= (scores @ fit.shares)[:, None]
+    slopes = (_legendre(levels + 1e-4) - _legendre(levels - 1e-4)) * density / 2e-4
+    return _Polynomials(
+        scores,
+        (scores * fit.shares) @ scores.T,
+        slopes.mean(axis=1),
+        (slopes * quantiles).mean(axis=1),
+    )
+
+
+def _legendre(x: Array) -> Array:
+    """Return the polynomials of degree 1 to 4 that are orthogonal on (-1, 1)."""
+    square = x * x
+    return np.array(
+        [x, 1.5 * square, x * (2.5 * square - 1.5), square * (4.375 * square - 3.75)]
+    )
+
+
+def _quantiles(errors: Array, counts: Array) -> Array:
+    """Return the quantiles at `_LEVELS`, as if rows were repeated by their counts."""
+    if (counts == 1).all():
+        ordered, below = np.sort(errors), np.arange(1.0, len(counts) + 1)
+    else:
+        order = np.argsort(errors)
+        ordered, below = errors[order], np.cumsum(counts[order])
+    low, high = (below.searchsorted(_LEVELS * below[-1] + s) for s in (-1e-6, 1e-6))
+    return (ordered[low] + ordered[high]) / 2

@@ -1,0 +1,183 @@
+"""Tests of whether the errors' distribution changes with the regressors.
+
+Each regresses rank scores of resistant residuals on orthonormal directions, and its
+sum of squares is about chi-square.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array
+from ...estimation.regression._least_squares import (
+    HuberFit,
+    LeastSquares,
+    Ties,
+    whitener,
+)
+from ...inference.covariance._sandwich import Dependence, meat
+from ._rank_scores import rank_scores
+
+_MAX_PRODUCTS = 20  # slopes, up to which each is tried times the fitted values
+_MAX_DISTANCE = 1.5  # from the centre of the design, in root mean squares
+
+
+class ChiSquare(NamedTuple):
+    """A statistic and its degrees of freedom, which are zero if there is no test."""
+
+    statistic: float
+    df: float
+
+    @property
+    def pvalue(self) -> float:
+        return float(special.chdtrc(self.df, self.statistic)) if self.df else 1.0
+
+    @property
+    def normal_score(self) -> float:
+        """Wilson and Hilferty's, which stays finite where the p-value underflows."""
+        if not self.df:
+            return 0.0
+        variance = 2 / (9 * self.df)
+        return float((np.cbrt(self.statistic / self.df) - 1 + variance) / variance**0.5)
+
+    def less_noise(self, times: float) -> ChiSquare:
+        """Take off what pure noise would add so many times."""
+        return ChiSquare(max(self.statistic - times * self.df, 0.0), self.df)
+
+    def with_design_effects(self, effects: Array) -> ChiSquare:
+        """Correct a sum of squares whose terms have the covariance `effects`.
+
+        This is Rao and Scott's correction, which matches two moments. Unlike a Wald
+        test it needs no more clusters than degrees of freedom.
+        """
+        first, second = float(np.trace(effects)), float((effects**2).sum())
+        if first <= 0:
+            return self
+        return ChiSquare(self.statistic * first / second, first**2 / second)
+
+
+@dataclass(frozen=True, eq=False)
+class RankTests:
+    """The tests "spread", "shape", "curvature" and "overall" of one regression.
+
+    Attributes
+    ----------
+    fit : LeastSquares
+        The regression, whose slopes are the directions in which errors may change.
+    pilot : HuberFit
+        Its resistant fit.
+    scale : ndarray, optional
+        Each row's scale, by which its error is divided.
+    scale_design : ndarray (column, row), optional
+        The columns to which `scale` was fitted. They leave no spread to test.
+    """
+
+    fit: LeastSquares
+    pilot: HuberFit
+    ties: Ties
+    dependence: Dependence | None = None
+    scale: Array | None = None
+    scale_design: Array | None = None
+
+    @cached_property
+    def results(self) -> dict[str, ChiSquare]:
+        fit, found, rows = self.fit, {}, {}
+        for name, directions in self._directions.items():
+            scores = self._scores[name]
+            moments = (scores * fit.shares) @ directions.T
+            # A share of a fixed sum of squares varies less than chi-square does.
+            narrowing = np.sqrt(max(1 - (len(directions) + 2) / fit.nobs, 0.25))
+            excess = (fit.nobs * (moments**2).sum() - moments.size) / narrowing
+            found[name] = ChiSquare(
+                max(float(moments.size + excess), 0.0), moments.size
+            )
+            if self.dependence is not None:
+                products = (scores - moments @ directions)[:, None] * directions
+                rows[name] = products.reshape(-1, len(fit.counts))
+        found["overall"] = ChiSquare(*map(sum, zip(*found.values(), strict=True)))
+        if self.dependence is None:
+            return found
+        rows["overall"] = np.vstack([*rows.values()])
+        for name, each in rows.items():
+            dependent = meat(each.T, fit.counts, self.dependence, 0).matrix
+            independent = (each**2 @ fit.counts).sum() / max(len(each), 1)
+            found[name] = found[name].with_design_effects(
+                dependent / (independent or 1)
+            )
+        return found
+
+    def culprit(self, test: str, exog: Array) -> int | None:
+        """Return the column of `exog`, (column, row), that a test points to most."""
+        fit = self.fit
+        centred = exog - (exog @ fit.shares)[:, None]
+        sizes = np.sqrt(centred**2 @ fit.shares)
+        varies = np.flatnonzero(sizes > 1e-10 * np.abs(exog).max(axis=1))
+        columns = centred[varies] / sizes[varies, None]
+        if test == "curvature":
+            columns **= 2
+            columns -= fit.project(columns) @ fit.basis
+            columns /= np.sqrt(columns**2 @ fit.shares)[:, None].clip(1e-4)
+        moments = (columns * fit.shares) @ self._scores[test].T
+        strength = fit.nobs * (moments**2).sum(axis=1)
+        return int(varies[strength.argmax()]) if strength.max(initial=0) > 4 else None
+
+    @cached_property
+    def _line(self) -> tuple[LeastSquares, HuberFit]:
+        """The regression whose errors should all have one distribution."""
+        if self.scale is None:
+            return self.fit, self.pilot
+        fit, scale = self.fit, self._relative_scale
+        line = LeastSquares.fit(
+            fit.basis / scale, self.pilot.errors / scale, fit.counts
+        )
+        return line, line.resistant(self.ties)
+
+    @property
+    def _relative_scale(self) -> Array | float:
+        if self.scale is None:
+            return 1.0
+        return self.scale * np.sqrt(self.scale**-2.0 @ self.fit.shares)
+
+    @cached_property
+    def _scores(self) -> dict[str, Array]:
+        return rank_scores(*self._line)
+
+    @cached_property
+    def _directions(self) -> dict[str, Array]:
+        """Orthonormal directions, which no change of parametrization alters."""
+        fit, count = self.fit, len(self.fit.slopes)
+        squares = (fit.nobs * fit.leverage - 1).clip(1e-12) / max(count, 1)
+        # Far rows are drawn in, since that is where the line is least certain.
+        pull = np.minimum(_MAX_DISTANCE / np.sqrt(squares), 1.0)
+        near = fit.slopes * pull
+        linear = _orthonormal(near - (near @ fit.shares)[:, None], fit.shares)
+        unmodelled = linear
+        if self.scale_design is not None:
+            modelled = LeastSquares.fit(self.scale_design, fit.resid, fit.counts)
+            kept = _beyond(modelled, fit.slopes)
+            unmodelled = _beyond(modelled, (kept * fit.shares) @ fit.slopes.T @ near)
+
+        coef = (fit.origin + fit.coef + self.pilot.shift)[1:]
+        fitted = coef @ fit.slopes / (np.linalg.norm(coef) or 1.0)
+        others = fit.slopes if count <= _MAX_PRODUCTS else fitted
+        products = np.vstack([others * fitted, squares]) / self._relative_scale
+        products = _beyond(self._line[0], products) * pull**2
+        return {
+            "spread": unmodelled,
+            "shape": linear,
+            "curvature": _beyond(self._line[0], products),
+        }
+
+
+def _orthonormal(columns: Array, shares: Array) -> Array:
+    return whitener((columns * shares) @ columns.T, 1e-8) @ columns
+
+
+def _beyond(fit: LeastSquares, columns: Array) -> Array:
+    """Return an orthonormal basis of what `columns` add to the basis of `fit`."""
+    return _orthonormal(columns - fit.project(columns) @ fit.basis, fit.shares)

@@ -1,0 +1,133 @@
+"""The numbers behind the plots of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.regression.linear_model import OLS, RegressionResults
+
+from ..._random import repeatable_generator
+from ..._typing import Array, Seed
+from ...problems._fit import Fit, LikelihoodFit, fit_of
+from .._influence import Influence
+from .._residuals import refitted_residuals
+from ._canvas import four_panels, one_panel
+from ._density import Curve, density_grid, draw_density, histogram
+from ._envelopes import band_levels, quantile_envelope
+from ._qq import draw_qq
+from ._rows import draw_influence, draw_residuals
+
+_DENSITY_ROWS = 1000
+_DETREND_NOBS = 500
+
+
+def diagnostics(fit: Fit, resid: Array, fig: Any, rng: Seed) -> Any:
+    """Draw four panels; `resid` are the quantile residuals."""
+    scatter, density, quantiles, distances = four_panels(fig)
+    draw_residuals(scatter, fit.fittedvalues, resid, fit.problem.counts)
+    error_density(fit, density, None)
+    qq(fit, resid, quantiles, None, 0.05, fit.problem.nobs > _DETREND_NOBS, None, rng)
+    found = Influence(fit)
+    if found.method == "exact" or fit.one_step():
+        return influence(found, distances, None, 4)
+    note = "No one-step influence for this fit.\nUse method='exact' in plot_influence."
+    distances.text(0.5, 0.5, note, ha="center", va="center")
+    distances.set_axis_off()
+    return distances.figure.figure
+
+
+def error_density(
+    fit: Fit,
+    ax: Any,
+    fig: Any,
+    others: Any = None,
+    components: bool = True,
+    bins: Any = None,
+) -> Any:
+    counts = fit.problem.counts
+    fits = [(_label(fit), fit), *_labelled_fits(others, fit.design.endog)]
+    bars = histogram(fit.resid, counts, bins)
+    grid = density_grid(bars.edges)
+    rows, shares = _representative_rows(counts)
+    responses = grid[:, None] + fit.fittedvalues[rows]
+    curves = []
+    for label, each in fits:
+        parts = np.einsum("prc,r->pc", _densities(each, rows, responses), shares)
+        mixed = components and parts.shape[1] > 1
+        curves.append(Curve(label, parts.sum(axis=1), parts if mixed else None))
+    return draw_density(one_panel(ax, fig), bars, grid, curves)
+
+
+def qq(
+    fit: Fit,
+    resid: Array,
+    ax: Any,
+    fig: Any,
+    alpha: float,
+    detrend: bool,
+    nrep: int | None,
+    rng: Seed,
+) -> Any:
+    levels, replicates = band_levels(alpha), refitted_residuals(fit, nrep, rng)
+    envelope = quantile_envelope(resid, fit.problem.counts, replicates, levels)
+    return draw_qq(one_panel(ax, fig), envelope, "Quantile residual", detrend)
+
+
+def influence(found: Influence, ax: Any, fig: Any, n_labels: int) -> Any:
+    distances = pd.Series(found.cooks_distance)
+    values = distances.to_numpy(), distances.index, found.method
+    return draw_influence(one_panel(ax, fig), *values, n_labels)
+
+
+def _label(fit: Fit | RegressionResults) -> str:
+    if not isinstance(fit, Fit):
+        return "Normal (OLS)"
+    label = fit.problem.label if isinstance(fit, LikelihoodFit) else fit.problem.name
+    label += ", with its scale model" * bool(fit.problem.n_scale)
+    return label[:1].upper() + label[1:]
+
+
+def _labelled_fits(
+    others: Any, endog: Array
+) -> list[tuple[str, Fit | RegressionResults]]:
+    """Unwrap one result or several, and check that they describe the same response."""
+    if isinstance(others, Mapping):
+        given = [(str(name), result) for name, result in others.items()]
+    elif isinstance(others, list | tuple):
+        given = [("", result) for result in others]
+    else:
+        given = [] if others is None else [("", others)]
+    fits = []
+    for name, result in given:
+        fit = fit_of(result)
+        if not (fit or isinstance(getattr(result, "model", None), OLS)):
+            raise TypeError(
+                "others must hold results of this package or of OLS, not "
+                f"{type(result).__name__}."
+            )
+        if not np.array_equal(result.model.endog, endog):
+            raise ValueError("others must be fitted to the same response and rows.")
+        fits.append((name or _label(fit or result), fit or result))
+    return fits
+
+
+def _representative_rows(weights: Array) -> tuple[Array, Array]:
+    """Return all rows or a sample of them, and the share of the data of each."""
+    shares = weights / weights.sum()
+    if len(weights) <= _DENSITY_ROWS:
+        return np.arange(len(weights)), shares
+    rows = repeatable_generator(None).choice(len(weights), _DENSITY_ROWS, p=shares)
+    return rows, np.full(_DENSITY_ROWS, 1 / _DENSITY_ROWS)
+
+
+def _densities(fit: Fit | RegressionResults, rows: Array, responses: Array) -> Array:
+    """Return a fit's weighted component densities, (point, row, component)."""
+    if not isinstance(fit, Fit):
+        means = np.asarray(fit.fittedvalues)[rows]
+        return stats.norm.pdf(responses, means, np.sqrt(fit.scale))[..., None]
+    distribution = fit.predictive.distribution(fit.design.new_rows().take(rows))
+    return np.exp(distribution.component_logpdf(responses))

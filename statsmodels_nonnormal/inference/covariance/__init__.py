@@ -1,0 +1,1 @@
+"""From ``cov_type`` to a covariance: information, HC, cluster and HAC."""

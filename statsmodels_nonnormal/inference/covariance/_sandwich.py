@@ -1,0 +1,167 @@
+"""Covariances that allow for a wrong distribution, or for dependence between rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...estimation.regression._least_squares import FULL_LEVERAGE, LeastSquares
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """Which rows may be correlated; with neither `groups` nor `lag_weights`, none.
+
+    Attributes
+    ----------
+    groups : ndarray of int (row, way), optional
+        Cluster numbers from zero, for one or two ways of clustering.
+    lag_weights : ndarray, optional
+        The kernel's weight on lags 0, 1, ...
+    corrected : bool
+        Whether to apply the usual small-sample factor.
+    """
+
+    groups: Array | None = None
+    lag_weights: Array | None = None
+    corrected: bool = False
+
+    @property
+    def ties_rows(self) -> bool:
+        return self.groups is not None or self.lag_weights is not None
+
+
+class Meat(NamedTuple):
+    """The covariance of a sum of rows; `repaired` if it came out negative."""
+
+    matrix: Array
+    repaired: bool = False
+
+
+def meat(
+    rows: Array,
+    weights: Array,
+    dependence: Dependence,
+    n_params: int,
+    n_coef: int | None = None,
+) -> Meat:
+    """Estimate the covariance of the sum of scores or influences, (row, column).
+
+    A row of weight w counts as w consecutive copies. `n_params` enters only the
+    small-sample factors. A repair leaves the first `n_coef` columns alone if their own
+    covariance is valid.
+    """
+    nobs, fallback = weights.sum(), None
+    if dependence.groups is not None:
+        groups, corrected = dependence.groups, dependence.corrected
+        matrix, fallback = _clustered(rows, weights, groups, corrected)
+    elif dependence.lag_weights is not None:
+        matrix = lagged(rows, weights, dependence.lag_weights)
+        bartlett = 1 - np.linspace(0, 1, len(dependence.lag_weights), endpoint=False)
+        if not np.allclose(dependence.lag_weights, bartlett):
+            fallback = lagged(rows, weights, bartlett)
+    else:
+        matrix = rows.T @ (weights[:, None] * rows)
+    found = Meat(matrix) if fallback is None else _repaired(matrix, fallback, n_coef)
+    used = nobs - (dependence.groups is not None)
+    factor = used / (nobs - n_params) if dependence.corrected else 1.0
+    return Meat(factor * (found.matrix + found.matrix.T) / 2, found.repaired)
+
+
+def leverage_floor(fit: LeastSquares) -> tuple[Array, Array]:
+    """Return what HC3 misses in the basis of `fit`: of lone rows, and of rare ones.
+
+    A row that a coefficient has to itself has no residual, and a few such rows may
+    all lie near their mean by chance. They get at least the pooled variance.
+    """
+    own, count = fit.on_design, len(fit.to_design)
+    usual = np.clip(2 * count / own.nobs, 0.15, 0.8)
+    rarity = ((own.leverage - usual) / 0.15).clip(0, 1)
+    rows = np.flatnonzero(rarity * own.counts)
+    pooled = own.resid**2 @ own.counts / (own.nobs - count)
+    own_variance = (own.resid[rows] / (1 - own.leverage[rows])) ** 2
+    missing = (rarity[rows] * pooled - own_variance).clip(0) * own.counts[rows]
+    basis, lone = own.basis[:, rows] / own.nobs, own.leverage[rows] >= FULL_LEVERAGE
+    return (basis * missing * lone) @ basis.T, (basis * missing * ~lone) @ basis.T
+
+
+def count_clusters(codes: Array, weights: Array) -> int:
+    """Count the clusters that hold an observation."""
+    return int(np.count_nonzero(np.bincount(codes, weights)))
+
+
+def _clustered(
+    rows: Array, weights: Array, groups: Array, corrected: bool
+) -> tuple[Array, Array | None]:
+    """Return the covariance and, if it can be negative, one to fall back on."""
+
+    def one_way(codes: Array) -> Array:
+        sums = np.array([np.bincount(codes, weights * column) for column in rows.T])
+        count = count_clusters(codes, weights)
+        return sums @ sums.T * (count / (count - 1) if corrected else 1.0)
+
+    if groups.shape[1] == 1:
+        return one_way(groups[:, 0]), None
+    first, second = groups.T
+    cells = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+    both = one_way(first) + one_way(second)
+    return both - one_way(cells), both
+
+
+def _repaired(matrix: Array, fallback: Array, n_coef: int | None) -> Meat:
+    """Repair the coefficients' block and the rest apart, then their correlations."""
+    whole = _without_negative_part(matrix, fallback)
+    if not whole.repaired or n_coef is None or n_coef >= len(matrix):
+        return whole
+    first, second = (
+        _without_negative_part(matrix[part, part], fallback[part, part])
+        for part in (slice(n_coef), slice(n_coef, None))
+    )
+    (to_left, left), (to_right, right) = _roots(first.matrix), _roots(second.matrix)
+    u, correlations, v = np.linalg.svd(
+        to_left.T @ matrix[:n_coef, n_coef:] @ to_right, full_matrices=False
+    )
+    cross = left @ (u * correlations.clip(max=0.99)) @ v @ right.T
+    return Meat(np.block([[first.matrix, cross], [cross.T, second.matrix]]), True)
+
+
+def _roots(matrix: Array) -> tuple[Array, Array]:
+    """Return W and R with W' matrix W an identity and R R' the matrix, in any units."""
+    spread = np.sqrt(np.diag(matrix).clip(0))
+    spread[spread == 0] = 1.0
+    values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
+    sizes, vectors = np.sqrt(values[values > _ROUNDING]), vectors[:, values > _ROUNDING]
+    return vectors / sizes / spread[:, None], vectors * sizes * spread[:, None]
+
+
+def _without_negative_part(matrix: Array, fallback: Array) -> Meat:
+    """Take the variance of `fallback` in the directions where `matrix` has none.
+
+    Setting it to zero there would claim an exact estimate. The directions are
+    found relative to `fallback`, so that they do not depend on units.
+    """
+    whiten, root = _roots(fallback)
+    ratios, axes = np.linalg.eigh(whiten.T @ matrix @ whiten)
+    negative = ratios < -np.sqrt(_ROUNDING)
+    directions = root @ axes[:, negative]
+    repair = (directions * (1 - ratios[negative])) @ directions.T
+    return Meat(matrix + repair, bool(negative.any()))
+
+
+def lagged(rows: Array, weights: Array, lag_weights: Array) -> Array:
+    """Return the kernel's sum of autocovariances, which may be negative."""
+    # Copies beyond the longest lag meet only their own kind, and need no memory.
+    copies = np.minimum(weights, len(lag_weights)).astype(int)
+    window = lag_weights[0] + 2 * lag_weights[1:].sum()
+    total = window * rows.T @ ((weights - copies)[:, None] * rows)
+    series = np.repeat(rows, copies, axis=0)
+    total += lag_weights[0] * series.T @ series
+    for lag, weight in enumerate(lag_weights[1:], 1):
+        product = series[lag:].T @ series[:-lag]
+        total += weight * (product + product.T)
+    return total

@@ -1,0 +1,122 @@
+"""The bootstrap of a fit."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ..._arguments import check_choice, check_count, reject_unknown_keywords
+from ..._limits import MAX_REPLICATES
+from ..._parallel import check_jobs
+from ..._random import draw_seed
+from ..._typing import Array, Seed
+from ..._warn import warn_caller
+from ...data._columns import UserData
+from ...problems._fit import Fit
+from ...problems._records import Covariance
+from . import _schemes
+from ._replicates import BootstrapResults, Replicator
+
+_KINDS = ("pairs", "residual", "parametric", "cluster", "block")
+_KEYWORDS = ("nrep", "kind", "rng", "n_jobs", "progress", "groups", "block_length")
+_TOLERATED = 0.05  # share of failed replicates that passes without a warning
+
+
+def bootstrap(
+    fit: Fit,
+    nrep: int = 500,
+    kind: str = "pairs",
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+    groups: UserData = None,
+    block_length: int | None = None,
+) -> BootstrapResults:
+    """Refit to resampled data; the results' method has the arguments."""
+    nrep = check_count("nrep", nrep, 2, MAX_REPLICATES)
+    check_choice("kind", kind, _KINDS)
+    check_jobs(n_jobs)
+    if groups is not None and kind != "cluster":
+        raise ValueError(f'groups goes with kind="cluster", not {kind!r}.')
+    if block_length is not None and kind != "block":
+        raise ValueError(f'block_length goes with kind="block", not {kind!r}.')
+    if kind in ("residual", "parametric"):
+        fit = fit.by_observation()
+    sample = fit.problem.regression.standard
+    designs = [sample.exog]
+    if len(sample.exog_scale):
+        designs.append(np.vstack([np.ones(sample.nrows), sample.exog_scale]))
+    scheme, counts = _scheme(fit, kind, groups, block_length), fit.problem.counts
+    work = Replicator(fit.refitter(True), scheme, designs, counts, draw_seed(rng))
+    found = BootstrapResults(
+        work.run(nrep, n_jobs, progress),
+        fit.params,
+        fit.problem.names if fit.design.labelled else None,
+        kind,
+        partial(work.acceleration, n_jobs),
+    )
+    message = (
+        f"{found.n_failed} of {found.nrep} bootstrap replicates failed: they did not "
+        "converge, or lost a rare category of a regressor. For the latter, "
+        'kind="residual" keeps the design.'
+    )
+    if found.nrep - found.n_failed < 2:
+        raise ValueError(message)
+    if found.n_failed > _TOLERATED * found.nrep:
+        warn_caller(message, ConvergenceWarning)
+    return found
+
+
+def bootstrap_covariance(fit: Fit, keywords: dict[str, Any]) -> Covariance:
+    reject_unknown_keywords(keywords, _KEYWORDS, "cov_kwds of cov_type='bootstrap'")
+    return covariance_of_draws(bootstrap(fit, **keywords))
+
+
+def covariance_of_draws(found: BootstrapResults) -> Covariance:
+    matrix = np.asarray(found.cov_params())
+    return Covariance(
+        matrix,
+        np.zeros(len(matrix), dtype=bool),
+        description=f"Standard errors come from {found.nrep} replicates of the "
+        f"{found.kind} bootstrap, of which {found.n_failed} failed.",
+        keywords={"kind": found.kind, "nrep": found.nrep, "n_failed": found.n_failed},
+    )
+
+
+def _scheme(
+    fit: Fit, kind: str, groups: UserData, length: int | None
+) -> _schemes.Scheme:
+    counts, nobs = fit.problem.counts, fit.problem.nobs
+    if kind == "pairs":
+        return _schemes.Pairs(counts)
+    if kind == "cluster":
+        return _schemes.Clusters(counts, _cluster_codes(fit, groups))
+    if kind == "block":
+        length = max(round(nobs ** (1 / 3)), 2) if length is None else length
+        return _schemes.Blocks(
+            counts, check_count("block_length", length, 1, nobs // 2)
+        )
+    if kind == "parametric":
+        return _schemes.Parametric(fit.predictive.distribution(), len(counts))
+    if fit.problem.n_lines > 1:
+        raise ValueError(
+            'Regimes have no common residual to redraw. Use kind="pairs" or '
+            '"parametric".'
+        )
+    scale = fit.row_scale()
+    return _schemes.Residuals(fit.fittedvalues, scale, fit.resid / scale)
+
+
+def _cluster_codes(fit: Fit, groups: UserData) -> Array:
+    known = fit.covariance.keywords.get("groups")
+    labels = known if groups is None else fit.design.align(groups, "groups")
+    if labels is None or labels.ndim > 1:
+        raise ValueError('kind="cluster" needs groups: one label for each row.')
+    codes = pd.factorize(labels)[0]
+    if codes.max() < 1:
+        raise ValueError("groups has a single cluster; at least two are needed.")
+    return codes

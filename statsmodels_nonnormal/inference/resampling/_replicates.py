@@ -1,0 +1,182 @@
+"""Refit replicates in batches, and turn the draws into errors and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..._arguments import check_alpha, check_choice
+from ..._parallel import run_tasks
+from ..._typing import Array
+from ...estimation._estimate import Refitter
+from ._schemes import Jackknife, Scheme
+
+_BATCH_CELLS = 100_000
+_MAX_BATCH = 250
+
+
+def batches(count: int, nrows: int, most: int = _MAX_BATCH) -> list[range]:
+    """Cut replicates into batches that do not depend on the number of workers."""
+    size = int(np.clip(_BATCH_CELLS // nrows, 1, most))
+    return [range(i, min(i + size, count)) for i in range(0, count, size)]
+
+
+def batch_generator(seed: int, batch: range) -> np.random.Generator:
+    return np.random.default_rng([seed, batch.start])
+
+
+@dataclass(frozen=True)
+class Replicator:
+    """All that a worker needs. `designs` are in standard units, (column, row)."""
+
+    refit: Refitter
+    scheme: Scheme
+    designs: list[Array]
+    weights: Array
+    seed: int
+
+    def resampled(self, batch: range) -> Array:
+        """Return the estimates of a batch of replicates, NaN where one failed."""
+        rng = batch_generator(self.seed, batch)
+        return self._estimates(*self.scheme.draw(len(batch), rng))
+
+    def jackknifed(self, batch: range) -> Array:
+        return self._estimates(
+            None, Jackknife(self.weights, self.scheme).without(batch)
+        )
+
+    def run(self, nrep: int, n_jobs: int | None, progress: bool | None) -> Array:
+        tasks = batches(nrep, len(self.weights))
+        return np.vstack(run_tasks(Replicator.resampled, self, tasks, n_jobs, progress))
+
+    def acceleration(self, n_jobs: int | None) -> Array:
+        """Return the skewness constant of BCa intervals, by the jackknife."""
+        count = Jackknife(self.weights, self.scheme).groups()[1].max() + 1
+        tasks = batches(count, len(self.weights))
+        values = np.vstack(run_tasks(Replicator.jackknifed, self, tasks, n_jobs))
+        values = values[np.isfinite(values).all(axis=1)]
+        gaps = values.mean(axis=0) - values
+        gaps /= np.sqrt((gaps**2).sum(axis=0)) + 1e-300
+        return (gaps**3).sum(axis=0) / 6
+
+    def _estimates(self, endog: Array | None, weights: Array | None) -> Array:
+        identified = np.ones(1, dtype=bool)
+        if weights is not None:
+            # A resample that loses a rare category leaves its coefficient unknown.
+            identified = np.array([self._has_full_rank(each) for each in weights])
+            weights = np.where(identified[:, None], weights, self.weights)
+        fits = self.refit(endog, weights)
+        usable = identified & fits.converged & np.isfinite(fits.params).all(axis=1)
+        return np.where(usable[:, None], fits.params, np.nan)
+
+    def _has_full_rank(self, weights: Array) -> bool:
+        grams = ((design * weights) @ design.T for design in self.designs)
+        return all(
+            np.linalg.eigvalsh(gram)[0] > 1e-10 * weights.sum() for gram in grams
+        )
+
+
+class BootstrapResults:
+    """The draws of a bootstrap.
+
+    Attributes
+    ----------
+    params : DataFrame or ndarray
+        The estimates, a row for each replicate that succeeded.
+    n_failed : int
+        Replicates that did not converge, or that lost a category of a regressor.
+    nrep : int
+        All replicates, the failed ones too.
+    kind : str
+        How they were drawn.
+    """
+
+    def __init__(
+        self,
+        draws: Array,
+        estimate: Array,
+        names: list[str] | None,
+        kind: str,
+        acceleration: Callable[[], Array],
+    ) -> None:
+        self._draws = draws[np.isfinite(draws).all(axis=1)]
+        self._estimate, self._names, self._find_acceleration = (
+            estimate,
+            names,
+            acceleration,
+        )
+        self.kind, self.nrep = kind, len(draws)
+        self.n_failed = len(draws) - len(self._draws)
+        self.params: Any = (
+            self._draws if names is None else pd.DataFrame(self._draws, columns=names)
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.kind} bootstrap: {self.nrep} replicates, {self.n_failed} failed>"
+        )
+
+    @property
+    def bse(self) -> Any:
+        """The standard deviation of each parameter's draws."""
+        values = self._draws.std(axis=0, ddof=1)
+        return values if self._names is None else pd.Series(values, self._names)
+
+    def cov_params(self) -> Any:
+        """Return the covariance of the draws."""
+        matrix = np.atleast_2d(np.cov(self._draws, rowvar=False))
+        return self._labelled(matrix, self._names)
+
+    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
+        """Return intervals, a row per parameter.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+        method : {"percentile", "basic", "bca"}
+            "basic" reflects the percentiles about the estimate. "bca" corrects them
+            for bias and skew, which takes a jackknife; it is NaN for a parameter
+            whose draws all lie on one side of the estimate, as on a bound.
+        """
+        method = method.lower() if isinstance(method, str) else method
+        check_choice("method", method, ("percentile", "basic", "bca"))
+        check_alpha(alpha)
+        levels = np.array([alpha / 2, 1 - alpha / 2])
+        if method == "bca":
+            return self._labelled(self._bca(levels), None)
+        ends = np.quantile(self._draws, levels, axis=0).T
+        if method == "basic":
+            ends = 2 * self._estimate[:, None] - ends[:, ::-1]
+        return self._labelled(ends, None)
+
+    @cached_property
+    def _acceleration(self) -> Array:
+        return self._find_acceleration()
+
+    def _bca(self, levels: Array) -> Array:
+        ends = np.full((len(self._estimate), 2), np.nan)
+        for j, (draws, estimate) in enumerate(
+            zip(self._draws.T, self._estimate, strict=True)
+        ):
+            if draws.min() < estimate < draws.max():
+                bias = special.ndtri(
+                    np.mean(draws < estimate) + np.mean(draws == estimate) / 2
+                )
+                z = bias + special.ndtri(levels)
+                stretch = np.maximum(1 - self._acceleration[j] * z, 1e-9)
+                ends[j] = np.quantile(draws, special.ndtr(bias + z / stretch))
+        return ends
+
+    def _labelled(self, values: Array, columns: list[str] | None) -> Any:
+        return (
+            values
+            if self._names is None
+            else pd.DataFrame(values, self._names, columns)
+        )

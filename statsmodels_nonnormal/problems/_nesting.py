@@ -1,0 +1,87 @@
+"""Whether one model is nested in another, and whether regularly so."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._typing import Array
+from ..families._base import Family
+from ..families._normal import Normal
+from ._fit import LikelihoodFit
+from ._problem import Problem
+
+
+def check_nested(small: Problem, large: Problem) -> None:
+    """Raise ValueError unless `small` is a special case of `large`."""
+    one, other = designs = small.design, large.design
+    ones = np.ones((len(other.endog), 1))
+    if not (
+        np.array_equal(one.endog, other.endog)
+        and np.array_equal(small.counts, large.counts)
+    ):
+        raise ValueError("The two fits must have the same rows, in the same order.")
+    offsets = [0 * ones[:, 0] if d.offset is None else d.offset for d in designs]
+    line = np.column_stack([one.exog, offsets[0] - offsets[1]])
+    scales = [
+        ones if d.exog_scale is None else np.hstack([ones, d.exog_scale])
+        for d in designs
+    ]
+    fault = None
+    if not _spans(other.exog, line):
+        fault = "regressors or offset are"
+    elif not _spans(scales[1], scales[0]):
+        fault = "scale model is"
+    elif not _errors_nested(small, large):
+        fault = "error distribution is"
+    elif len(small.names) >= len(large.names):
+        raise ValueError("The restricted fit must have fewer parameters than this one.")
+    if fault:
+        raise ValueError(
+            f"The restricted fit's {fault} not a special case of this one's, so a "
+            "likelihood-ratio test has no meaning. Use compare_fits."
+        )
+
+
+def is_regular(small: LikelihoodFit, large: LikelihoodFit) -> bool:
+    """Whether the likelihood ratio of two nested fits is chi-square."""
+    one, other = small.problem, large.problem
+    if one.name != other.name or one.spec.n_components != other.spec.n_components:
+        return False
+    if large.information is None or any(
+        fit.at_bounds or fit.record.penalized or fit.covariance.undefined.any()
+        for fit in (small, large)
+    ):
+        return False
+    # At a neutral shape the information is singular, or a parameter is on its limit.
+    neutral = {shape.name: shape.neutral for shape in other.spec.family.shapes}
+    imposed = one.fixed_values.items() - other.fixed_values.items()
+    return not any(
+        neutral.get(name.rstrip("_0123456789")) == value for name, value in imposed
+    )
+
+
+def _spans(design: Array, columns: Array) -> bool:
+    basis = np.linalg.qr(design)[0]
+    left = np.linalg.norm(columns - basis @ (basis.T @ columns), axis=0)
+    return bool((left <= 1e-8 * np.linalg.norm(columns, axis=0)).all())
+
+
+def _contains(family: Family, simpler: Family) -> bool:
+    return family == simpler or any(
+        _contains(each, simpler) for each in family.nested()
+    )
+
+
+def _errors_nested(small: Problem, large: Problem) -> bool:
+    one, other = small.spec, large.spec
+    if one.n_components > other.n_components or small.n_lines > large.n_lines:
+        return False
+    if other.common_scale and not one.common_scale and one.n_components > 1:
+        return False
+    if not (_contains(other.family, one.family) or one.family == Normal()):
+        return False
+    # What the larger holds fixed, the smaller must hold at the same value.
+    own = {shape.name for shape in one.family.shapes}
+    held = {s.name: s.neutral for s in other.family.shapes if s.name not in own}
+    held |= {**one.fixed, **small.fixed_values}
+    return all(held.get(name) == value for name, value in other.fixed.items())

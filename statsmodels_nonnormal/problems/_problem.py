@@ -1,0 +1,158 @@
+"""A regression line plus an error from one family, or from a mixture of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..data._design import Design
+from ..data._inputs import PerRow
+from ..data._plain import Plain
+from ..estimation._estimate import Estimator
+from ..estimation.likelihood._parametrization import Parametrization
+from ..estimation.likelihood._spec import ErrorSpec
+from ..estimation.smooth._estimator import ErrorEstimator
+from ..families._distribution import Components, Distribution
+from ..families._mixture import LOC
+from ._linear import LinearProblem
+
+_ANYWHERE = (-np.inf, np.inf)
+
+
+class Problem(LinearProblem):
+    """One likelihood: what its parameters mean, and the estimator that finds them."""
+
+    spec_type = ErrorSpec
+    reports_gain = False  # whether a summary sets the likelihood against that of OLS
+
+    def __init__(self, design: Design, name: str, options: Plain, spec: ErrorSpec):
+        self.spec, self.may_centre_scale = spec, not spec.fixes_units
+        names = self._coefficient_names(design)
+        own = [each.name for each in spec.free]
+        for each in own + [f"scale.{column}" for column in design.scale_names]:
+            while each in names:
+                each += "_"
+            names.append(each)
+        super().__init__(design, name, options, names)
+
+    def _coefficient_names(self, design: Design) -> list[str]:
+        return design.coef_names
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return ErrorEstimator(self.regression, self.spec)
+
+    @property
+    def label(self) -> str:
+        """A few words that name the error distribution."""
+        count, label = self.spec.n_components, self.spec.family.label
+        return label if count == 1 else f"{count}-component {label} mixture"
+
+    @cached_property
+    def domains(self) -> Array:
+        return self._ranges([each.domain for each in self.spec.free])
+
+    @property
+    def bounds(self) -> Array:
+        """The range (parameter, 2) within which each estimate is sought."""
+        return self._ranges([each.bounds for each in self.spec.free])
+
+    def _ranges(self, own: list[tuple[float, float]]) -> Array:
+        return np.array([_ANYWHERE] * self.n_coef + own + [_ANYWHERE] * self.n_scale)
+
+    @property
+    def fixed_values(self) -> dict[str, float]:
+        return {p.name: p.fixed for p in self.spec.parameters if p.fixed is not None}
+
+    @cached_property
+    def _coords(self) -> Parametrization:
+        return Parametrization(self.spec, self.n_coef, self.n_scale, centred=True)
+
+    def components(self, params: Array) -> Components:
+        raw = self._coords.to_raw(params[None])[0]
+        return Components(self.spec.family, self._coords.components(raw))
+
+    def distribution(self, params: Array, rows: PerRow | None = None) -> Distribution:
+        """Return the distribution of the response at some rows, or of the error."""
+        if rows is None:
+            return Distribution(self.components(params))
+        line, scale = self.line(params, rows), self.row_scale(params, rows)
+        return Distribution(self.components(params), line, scale)
+
+    def error_params(self, params: Array) -> pd.Series:
+        free, every = iter(params[self.n_coef :]), self.spec.parameters
+        values = {p.name: next(free) if p.fixed is None else p.fixed for p in every}
+        return pd.Series(values, dtype=float)
+
+    def component_table(self, params: Array) -> pd.DataFrame:
+        found, family = self.components(params), self.spec.family
+        loc, names = found.components[:, LOC], [shape.name for shape in family.shapes]
+        means = np.array([family.moment(1, shapes) for shapes in found.shapes])
+        shapes = [dict(zip(names, row, strict=True)) for row in found.shapes]
+        table = {
+            "weight": found.weights,
+            "loc": loc,
+            "sigma": found.sigmas,
+            "skew": [each.get("skew", 0.0) for each in shapes],
+            "mean": loc + found.sigmas * means,
+        }
+        return pd.DataFrame(table, pd.RangeIndex(1, len(loc) + 1, name="component"))
+
+    def valid_information(self, params: Array) -> str | None:
+        """Name the information matrix that is valid at an estimate, if any is."""
+        return "observed"
+
+    def check_information(self, params: Array, kind: str) -> None:
+        """Raise ValueError if that information matrix has no meaning at `params`."""
+
+    def correct_covariance(self, params: Array, matrix: Array) -> tuple[Array, str]:
+        """Mend the inverse information where it misleads, and then name the source."""
+        return matrix, ""
+
+    def notes(self, params: Array) -> list[str]:
+        """Return what a summary says about the error distribution."""
+        mean, variance = self.distribution(params).stats("mv")
+        if np.isnan(mean):
+            return [
+                "The fitted errors have no mean and no finite variance; the line "
+                "passes through their location."
+            ]
+        notes = [
+            "The errors have mean zero, so the coefficients compare with those of OLS."
+            if self.spec.center == "mean"
+            else f"The errors have location zero and mean {mean:.4g}, which the "
+            "intercept leaves out."
+        ]
+        if np.isinf(variance):
+            notes.append(
+                "The fitted errors have infinite variance, so their mean, if they "
+                "have one, is poorly determined."
+            )
+        return notes
+
+    def bound_advice(self, params: Array, at_bounds: Array) -> list[str]:
+        """Return what particular bounds mean, where there is more to say."""
+        advice = []
+        for j, each in enumerate(self.spec.free, self.n_coef):
+            shape, kind = each.shape, each.kind
+            if not at_bounds[j]:
+                continue
+            if kind in ("sigma", "skew", "power") and not self.spec.restricts(kind):
+                advice.append(
+                    "The fit then leans on a few rows, and the coefficients' "
+                    "standard errors are likely too small."
+                )
+            elif shape is not None and params[j] == shape.neutral:
+                advice.append(
+                    f"With {each.name} at its limit the tails are normal; that is "
+                    "harmless, and a simpler family fits as well."
+                )
+            elif shape is not None and params[j] == shape.mean_exists_above:
+                advice.append(
+                    'The errors may have no mean: center="location" lets '
+                    f"{each.name} go lower."
+                )
+        return [*dict.fromkeys(advice)]

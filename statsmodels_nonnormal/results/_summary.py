@@ -1,0 +1,209 @@
+"""The summary of a result, from parts that each kind of fit supplies."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.iolib.summary import forg, summary_params, summary_top
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.tableformatting import fmt_params
+
+from .._typing import Array
+from ..diagnostics.normality import shape_of
+from ..inference._wald import Reference, wald_intervals
+from ..problems._fit import Fit, LikelihoodFit
+from ._tables import FrameSummary, Summary, cell_frame
+
+# Labels with their values; None stands for what statsmodels knows by that label.
+Pairs = list[tuple[str, Any]]
+
+
+class SummaryParts(NamedTuple):
+    """All of a summary but the coefficients, of which there are `n_coef`."""
+
+    title: str
+    header: tuple[Pairs, Pairs]
+    n_coef: int
+    tables: list[SimpleTable]
+    normality: tuple[Pairs, Pairs] | None
+    notes: list[str]
+
+
+def summary_parts(
+    fit: Fit,
+    title: str,
+    header: tuple[Pairs, Pairs],
+    tables: list[SimpleTable],
+    notes: list[str],
+    trouble: list[str],
+) -> SummaryParts:
+    """Add what every summary has: the normality lines, and the findings at the end."""
+    shape, normality = shape_of(fit), None
+    if shape is not None:
+        left = [
+            ("Skew (OLS):", [f"{shape.skewness:.3f}"]),
+            ("Jarque-Bera (JB):", [f"{shape.jarque_bera:.3f}"]),
+            ("Prob(JB):", [f"{shape.jarque_bera_pvalue:.3g}"]),
+        ]
+        right = [
+            ("Kurtosis (OLS):", [f"{shape.kurtosis:.3f}"]),
+            ("Robust RM (RRM):", [f"{shape.rrm:.3f}"]),
+            ("Prob(RRM):", [f"{shape.rrm_pvalue:.3g}"]),
+        ]
+        normality = left, right
+        rows = " of the rows over their fitted scale" * bool(fit.problem.n_scale)
+        notes = [
+            *notes,
+            f"The normality lines describe the OLS residuals{rows}, with "
+            f"{shape.pvalue_method} p-values.",
+        ]
+    caveats = [f"Warning: {each}" for each in fit.record.caveats]
+    every = filter(None, [*notes, *trouble, *fit.record.remarks, *caveats])
+    numbered = [f"[{i}] {note}" for i, note in enumerate(every, 1)]
+    return SummaryParts(title, header, fit.problem.n_coef, tables, normality, numbered)
+
+
+def table(
+    rows: list[list[str]], header: list[str], stubs: list[str], title: str
+) -> SimpleTable:
+    return SimpleTable(rows, header, stubs, title, txt_fmt=fmt_params)
+
+
+def likelihood_parts(
+    fit: LikelihoodFit, reference: Reference, names: list[str], alpha: float
+) -> SummaryParts:
+    problem, record = fit.problem, fit.record
+    left = [
+        ("Dep. Variable:", None),
+        ("Model:", [problem.name]),
+        ("Method:", ["Penalized ML" if record.penalized else "Maximum Likelihood"]),
+        ("Date:", None),
+        ("Time:", None),
+        ("No. Observations:", None),
+        ("Df Residuals:", None),
+        ("Df Model:", None),
+    ]
+    right = [
+        ("Log-Likelihood:", [f"{fit.llf:.3f}"]),
+        ("AIC:", [f"{fit.criterion('aic'):.2f}"]),
+        ("BIC:", [f"{fit.criterion('bic'):.2f}"]),
+        ("Components:", [str(problem.spec.n_components)]),
+        ("Centering:", [problem.spec.center]),
+        ("Covariance Type:", [fit.covariance.cov_type]),
+        ("Converged:", [str(record.converged)]),
+        ("On a Bound:", [str(len(fit.at_bounds) or "none")]),
+    ]
+    notes = [fit.covariance.description, *problem.notes(fit.params)]
+    if problem.reports_gain:
+        gain = f"{fit.likelihood_gain:.3f} times that of least squares"
+        notes.insert(1, f"The likelihood per observation is {gain}.")
+    title, errors = (
+        f"Regression with {problem.label} errors",
+        _error_table(fit, reference, names, alpha),
+    )
+    return summary_parts(
+        fit, title, (left, right), [errors], notes, [" ".join(fit.trouble())]
+    )
+
+
+def _error_table(
+    fit: LikelihoodFit, reference: Reference, names: list[str], alpha: float
+) -> SimpleTable:
+    """Return the table of error parameters, which tests only scale slopes."""
+    problem, params, bse = fit.problem, fit.params, fit.covariance.bse
+    ends = wald_intervals(
+        params, reference.critical_value(alpha) * bse, problem.domains
+    )
+    rows = []
+    for j in range(problem.n_coef, len(names)):
+        row = [forg(params[j], prec=4), forg(bse[j]), "", "", *map(forg, ends[j])]
+        if j >= len(names) - problem.n_scale:
+            ratio = params[j] / bse[j]
+            row[2:4] = forg(ratio), f"{reference.pvalues(ratio):6.3f}"
+        if np.isnan(bse[j]):
+            row[1:] = "on bound" if fit.record.at_bounds[j] else "flat", "", "", "", ""
+        rows.append(row)
+    fixed = problem.fixed_values
+    rows += [[forg(value, prec=4), "fixed", "", "", "", ""] for value in fixed.values()]
+    tests = _test_header(reference.use_t) if problem.n_scale else ["", ""]
+    header = ["estimate", "std err", *tests, *_interval_header(alpha)]
+    return table(rows, header, [*names[problem.n_coef :], *fixed], "Error distribution")
+
+
+def text_summary(
+    results: LikelihoodModelResults,
+    parts: SummaryParts,
+    yname: str | None,
+    names: list[str],
+    title: str | None,
+    alpha: float,
+) -> Summary:
+    columns = results, *_coefficient_columns(results, parts.n_coef, alpha)
+    tables = [
+        summary_top(results, title or parts.title, *parts.header, yname, names),
+        summary_params(columns, None, names[: parts.n_coef], alpha, results.use_t),
+        *parts.tables,
+    ]
+    if parts.normality:
+        tables.append(summary_top(results, "", *parts.normality, yname, names))
+    summary = Summary(tables)
+    notes = (
+        textwrap.fill(n, summary.width, subsequent_indent="    ") for n in parts.notes
+    )
+    summary.add_extra_txt(["Notes:", *notes])
+    return summary
+
+
+def frame_summary(
+    results: LikelihoodModelResults,
+    parts: SummaryParts,
+    yname: str | None,
+    names: list[str],
+    title: str | None,
+    alpha: float,
+    float_format: str,
+) -> FrameSummary:
+    values = np.column_stack(_coefficient_columns(results, parts.n_coef, alpha))
+    header = [
+        "Coef.",
+        "Std.Err.",
+        *_test_header(results.use_t),
+        *_interval_header(alpha),
+    ]
+    summary = FrameSummary()
+
+    def add_pairs(left: Pairs, right: Pairs) -> None:
+        pairs = summary_top(results, "", left, right, yname, names)
+        cells = [[str(cell.data).strip() for cell in row] for row in pairs]
+        summary.add_array(cells, align="l", float_format=float_format)
+
+    summary.add_title(title or parts.title)
+    add_pairs(*parts.header)
+    frame = pd.DataFrame(values, names[: parts.n_coef], header)
+    summary.add_df(frame, float_format=float_format)
+    for each in parts.tables:
+        summary.add_df(cell_frame(each))
+    if parts.normality:
+        add_pairs(*parts.normality)
+    for line in ["Notes:", *parts.notes]:
+        summary.add_text(line)
+    return summary
+
+
+def _coefficient_columns(
+    results: LikelihoodModelResults, count: int, alpha: float
+) -> list[Array]:
+    columns = results.params, results.bse, results.tvalues, results.pvalues
+    return [column[:count] for column in (*columns, results.conf_int(alpha))]
+
+
+def _test_header(use_t: bool) -> list[str]:
+    return ["t", "P>|t|"] if use_t else ["z", "P>|z|"]
+
+
+def _interval_header(alpha: float) -> list[str]:
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]

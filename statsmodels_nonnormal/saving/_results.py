@@ -1,0 +1,42 @@
+"""A result as plain data: its model's name, options and design, and its fit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from statsmodels.base.model import LikelihoodModelResults
+
+from .._loader import restore
+from ..diagnostics.normality import shape_of
+from ..problems._fit import Fit, Self, fit_of
+from ._archive import pack
+from ._design_state import design_state
+
+
+def reduce_result(results: LikelihoodModelResults, wrapped: bool) -> tuple[Any, ...]:
+    """Return what pickle writes: the loader, and an archive for it."""
+    fit, cls = fit_of(results), type(results.model)
+    assert fit is not None
+    if cls.__module__.partition(".")[0] != __name__.partition(".")[0]:
+        raise TypeError(
+            f"{cls.__name__} is not one of the package's own classes, so a saved "
+            "result could not be rebuilt as one."
+        )
+    contents = {
+        "model": fit.problem.name,
+        "options": fit.problem.options,
+        "data": design_state(fit.design),
+        **fit.state(),
+        "use_t": results.use_t,
+        "wrapper": wrapped,
+    }
+    return restore, (pack(contents),)
+
+
+def without_rows(fit: Self) -> Self:
+    """Return a small copy, which knows all that its summary needs."""
+    if fit.design.rows is not None:
+        every: list[Fit] = fit.outlive_rows()
+        for each in every:
+            shape_of(each)
+    return fit.on(fit.design.without_rows())
