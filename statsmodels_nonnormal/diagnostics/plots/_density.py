@@ -59,7 +59,7 @@ def histogram(resid: Array, weights: Array, bins: Any) -> Histogram:
 
 
 def density_grid(edges: Array) -> Array:
-    """Return points across the histogram, with zero, where a density may have a cusp."""
+    """Return points across the histogram, and zero, where there may be a cusp."""
     margin = 0.06 * (edges[-1] - edges[0])
     low, high = edges[0] - margin, edges[-1] + margin
     return np.union1d(np.linspace(low, high, 400), np.clip(0.0, low, high))
