@@ -1,5 +1,6 @@
 """The one way from what a user passes to a design: read, evaluate, drop, check."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -13,10 +14,11 @@ from . import _columns
 from ._columns import UserData, describe
 from ._design import Design, count_observations
 from ._inputs import FORMULA_OPTIONS, INPUTS, OPTIONS, Block
+from ._isolated import refuse_isolated_row
 from ._rows import Rows
 from .formulas._formula import Formula
 from .formulas._text import split_formula
-from .formulas._variables import read_formula
+from .formulas._variables import read_formula, warn_of_numbers_as_text
 
 Blocks = dict[str, Block]
 
@@ -39,6 +41,7 @@ def build_design(
     # Read: copy every input, and bring it to the same rows.
     if "formula" in given:
         texts, source = _formula_texts(given), _columns.snapshot(given["data"])
+        namespace = ChainMap(_columns.matrices(given["data"]), namespace or {})  # type: ignore[arg-type]
         rows = Rows.of_subset(source, subset)
         blocks: Blocks = {}
     else:
@@ -67,8 +70,7 @@ def build_design(
     kept = _complete_rows(blocks, rows, missing)
     if kept is not None:
         for name, formula in formulas.items():
-            if formula.forget_levels(kept):
-                formula.learn(unwanted[name])
+            formulas[name] = formula.without_lost_levels(kept, unwanted[name])
         blocks |= _formula_blocks(formulas)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
@@ -77,6 +79,8 @@ def build_design(
     if formulas:
         _check_formulas(formulas, unwanted["exog"], given["formula"])
     _check(blocks, rows)
+    for formula in formulas.values():
+        warn_of_numbers_as_text(formula, source)
 
     # Freeze. Named columns without row labels, as in polars, get numbers for labels.
     if rows.index is None and (blocks["endog"].is_named or blocks["exog"].is_named):
@@ -152,7 +156,9 @@ def _gaps(formula: Formula) -> Block:
         return Block(np.empty(0), [])
     blamed = formula.frame.isna().to_numpy(dtype=bool) & lost
     blamed = np.hstack([blamed, lost & ~blamed.any(axis=1, keepdims=True)])
-    return Block(np.where(blamed, np.nan, 0.0), [*formula.frame, formula.label])
+    return Block(
+        np.where(blamed, np.nan, 0.0), [*map(str, formula.frame), formula.label]
+    )
 
 
 def _complete_rows(blocks: Blocks, rows: Rows, missing: str) -> Array | None:
@@ -219,14 +225,17 @@ def _check(blocks: Blocks, rows: Rows) -> None:
     response, what = endog.values, f"The response {endog.names[0]!r}"
     if offset := blocks.get("offset"):
         response, what = response - offset.values, f"{what} less the offset"
-    if weights := blocks.get("freq_weights"):
-        response = response[weights.values > 0]
+    weights = blocks.get("freq_weights")
+    used = np.flatnonzero(weights.values) if weights else np.arange(len(rows))
+    response = response[used] if weights else response
     if response.size == 1:
         raise ValueError("There is only one row to fit, fewer rows than parameters.")
     if response.min() == response.max():
         raise ValueError(
             f"{what} is constant (always {response[0]:g}): there is nothing to fit."
         )
+    if (scale := blocks.get("exog_scale")) and scale.values.size:
+        refuse_isolated_row(_finished("exog_scale", scale), used, rows)
 
 
 def _finished(name: str, block: Block) -> Block:

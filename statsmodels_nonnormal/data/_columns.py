@@ -72,8 +72,16 @@ def to_pandas(values: UserData, name: str) -> UserData:
         ) from None
 
 
+def matrices(data: UserData) -> dict[str, UserData]:
+    """Return the entries of a dict that have several columns, and so fit no table."""
+    entries = data.items() if isinstance(data, Mapping) else ()
+    return {key: entry for key, entry in entries if getattr(entry, "ndim", 1) == 2}
+
+
 def snapshot(data: UserData) -> pd.DataFrame:
     """Return a formula's data as a DataFrame that later edits do not reach."""
+    if wide := matrices(data):
+        data = {key: column for key, column in data.items() if key not in wide}
     frame = to_pandas(data, "data")
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(

@@ -108,7 +108,7 @@ def _as_table(values: UserData, variables: list[str]) -> pd.DataFrame | None:
     values = _columns.to_pandas(values, "exog")
     if not isinstance(values, pd.Series):
         return values if isinstance(values, pd.DataFrame) else None
-    is_row = set(variables) <= {label_text(label) for label in values.index}
+    is_row = {*map(label_text, variables)} <= {*map(label_text, values.index)}
     if len(variables) == 1 and not is_row:
         return values.to_frame(variables[0] if values.name is None else values.name)
     label = 0 if values.name is None else values.name

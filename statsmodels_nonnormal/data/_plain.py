@@ -4,6 +4,7 @@ Plain data is built from dict, list, str, numbers, None and non-object NumPy arr
 """
 
 import datetime
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +12,16 @@ import numpy as np
 import pandas as pd
 
 Plain = dict[str, Any]
+
+# pandas 2.2 renamed frequencies, and pandas 3 refuses their old names.
+_HAS_NEW_FREQUENCIES = tuple(map(int, pd.__version__.split(".")[:2])) >= (2, 2)
+_CLOCK_UNITS = {"H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
+_PERIOD_UNITS = _CLOCK_UNITS | {"A": "Y"}
+_OFFSET_UNITS = (
+    _CLOCK_UNITS
+    | {"A": "YE", "BA": "BYE", "AS": "YS", "BAS": "BYS", "BH": "bh", "CBH": "cbh"}
+    | {unit: f"{unit}E" for unit in ("M", "BM", "SM", "CBM", "Q", "BQ")}
+)
 
 
 def encode_value(value: Any) -> Any:
@@ -106,7 +117,8 @@ def decode_index(state: Plain) -> pd.Index:
         left, right = map(decode_index, values)
         values = pd.IntervalIndex.from_arrays(left, right, state["closed"])
     elif kind == "period":
-        values = pd.arrays.PeriodArray(values, dtype=pd.PeriodDtype(state["freq"]))
+        dtype = pd.PeriodDtype(_frequency(state["freq"], _PERIOD_UNITS))
+        values = pd.arrays.PeriodArray(values, dtype=dtype)
     elif kind == "datetime":
         values = _decode_times(state)
     elif kind == "list":
@@ -114,28 +126,44 @@ def decode_index(state: Plain) -> pd.Index:
     return pd.Index(values, tupleize_cols=False).rename(decode_value(state["name"]))
 
 
+def _frequency(saved: str, new_names: dict[str, str]) -> str:
+    """Spell a frequency such as "2H" or "Y-DEC" as the installed pandas does."""
+    old_names = {new: old for old, new in new_names.items()}
+    names = new_names if _HAS_NEW_FREQUENCIES else old_names
+    return re.sub("[A-Za-z]+", lambda unit: names.get(unit[0], unit[0]), saved, count=1)
+
+
 def _decode_times(state: Plain) -> pd.DatetimeIndex:
     times = pd.DatetimeIndex(state["values"])
-    # pandas renames frequencies between versions; the instants are right regardless.
+    # A zone or a frequency may be unknown here; the instants are right regardless.
     if state["zone"] is not None:
         times = times.tz_localize("UTC")
         with suppress(KeyError, ValueError):
             times = times.tz_convert(state["zone"])
-    with suppress(ValueError):
-        times = pd.DatetimeIndex(times, freq=state["freq"])
+    if state["freq"] is not None:
+        with suppress(ValueError):
+            frequency = _frequency(state["freq"], _OFFSET_UNITS)
+            times = pd.DatetimeIndex(times, freq=frequency)
     return times
 
 
 def encode_frame(frame: pd.DataFrame) -> Plain:
     """Write the columns of a frame, without its index."""
-    columns = {name: encode_index(pd.Index(column)) for name, column in frame.items()}
-    return {"n_rows": len(frame), "columns": columns}
+    columns = [encode_index(pd.Index(column)) for _, column in frame.items()]
+    if all(isinstance(name, str) for name in frame):
+        return {"n_rows": len(frame), "columns": dict(zip(frame, columns, strict=True))}
+    # The keys of JSON are text, so other labels go beside them.
+    return {
+        "n_rows": len(frame),
+        "columns": {str(j): column for j, column in enumerate(columns)},
+        "labels": [_encode_label(name) for name in frame],
+    }
 
 
 def decode_frame(state: Plain) -> pd.DataFrame:
     """Undo `encode_frame`."""
-    columns = {}
-    for name, column in state["columns"].items():
+    columns, names = {}, decode_value(state.get("labels", [*state["columns"]]))
+    for name, column in zip(names, state["columns"].values(), strict=True):
         dtype = object if column["kind"] == "list" else None
         columns[name] = pd.Series(decode_index(column), dtype=dtype)
     return pd.DataFrame(columns, index=pd.RangeIndex(state["n_rows"]))

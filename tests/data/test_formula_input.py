@@ -6,6 +6,9 @@ import polars as pl
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from statsmodels_nonnormal.data.formulas._formula import Formula
 
 from .support import ToyModel, engine, make_frame  # noqa: F401
 
@@ -162,3 +165,98 @@ def test_too_many_categories_are_refused(terms):
     data = {"y": np.sin(i), "i": i, "name": i.astype(str), "u": i % 300, "v": i // 300}
     with pytest.raises(ValueError, match="limit of 2,000"):
         ToyModel.from_formula(f"y ~ {terms}", data)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "bs(x, df=40000)",
+        "bs(x, 40000)",
+        "cr(x, df=many)",
+        "cc(x, df=len(x) * 100)",
+        "bs(x, degree=40000)",
+        "bs(x, knots=np.linspace(2, 4, 40000))",
+        "bs(x, df=1000):bs(z, df=1000)",
+        "te(cr(x, df=1000), cr(z, df=1000))",
+        "C(k):g:bs(x, df=1000)",
+        "np.vander(x, 10**8)",
+    ],
+)
+def test_too_wide_a_basis_is_refused_before_it_is_evaluated(terms, monkeypatch):
+    many = 40_000  # noqa: F841
+    monkeypatch.delattr(Formula, "learn")
+    with pytest.raises(ValueError, match="limit of 2,000"):
+        ToyModel.from_formula(f"y ~ {terms}", make_frame())
+
+
+def test_a_users_function_is_not_taken_for_a_basis():
+    def poly(values, shift):
+        return values + shift
+
+    frame = make_frame()
+    model = ToyModel.from_formula("y ~ poly(x, 5000)", frame)
+    assert_allclose(model.exog[:, 1], frame.x + 5000)
+
+
+@pytest.mark.parametrize("dtype", [object, "string"])
+@pytest.mark.parametrize(
+    ("levels", "shown"),
+    [
+        ([*map(str, range(20)), "."], "'.', which is no number"),
+        (["0", "1", " NA"], "' NA', which is no number"),
+        ([f"{j / 4}" for j in range(9)] + ["see note"], "'see note'"),
+        ([f"{j},5" for j in range(9)], "such as '0,5'"),
+        ([f"{j}%" for j in range(9)], "such as '0%'"),
+    ],
+)
+def test_numbers_stored_as_text_warn_once(levels, shown, dtype):
+    frame = make_frame().astype({"x": object})
+    frame["x"] = pd.array(np.resize(levels, 60), dtype=dtype)
+    with pytest.warns(ValueWarning, match=f"'x' enters as {len(levels)} cat") as caught:
+        ToyModel.from_formula("y ~ x", frame)
+    assert [each.filename for each in caught] == [__file__]
+    assert shown in str(caught[0].message)
+    ToyModel.from_formula("y ~ C(x)", frame)
+    ToyModel.from_formula("y ~ x", frame.astype({"x": "category"}))
+
+
+@pytest.mark.parametrize(
+    "levels", [["1", "2", "3"], ["0", "1", "2", "3+"], ["18-24", "25-34", "65+", "."]]
+)
+def test_ordinary_categories_do_not_warn(levels):
+    model = ToyModel.from_formula("y ~ x", make_frame().assign(x=np.resize(levels, 60)))
+    assert model.exog.shape[1] == len(levels)
+
+
+def test_a_column_that_differs_in_every_row_names_its_stray_value():
+    frame = make_frame().assign(x=[*map(str, range(59)), "."])
+    with pytest.raises(ValueError, match=r"'x' is not numeric.*'\.', which is no"):
+        ToyModel.from_formula("y ~ x", frame)
+
+
+@pytest.mark.parametrize(
+    ("level", "options", "message"),
+    [
+        ("lone", {"scale_formula": "~ g"}, "level 'lone' of 'g'"),
+        ("A", {"scale_formula": "~ z + C(g, Sum)"}, "level 'A' of 'g'"),
+        ("lone", {"scale_formula": "~ g", "freq_weights": "k"}, "level 'lone' of 'g'"),
+        ("a", {"scale_formula": "~ I(x == x.max())"}, r"column 'I\(x == x.max"),
+        ("a", {"exog_scale": np.arange(60) == 39}, "column 'z1'"),
+    ],
+)
+def test_a_level_with_one_row_cannot_have_a_scale(level, options, message):
+    frame = make_frame()
+    frame.loc[120, ["g", "x"]] = level, 9.0
+    with pytest.raises(ValueError, match=f"{message}.* has only one row, 120"):
+        ToyModel.from_formula("y ~ g", frame, **options)
+
+
+def test_cells_and_zero_weights_can_isolate_a_row_but_outliers_cannot():
+    frame = make_frame().assign(h=["u"] * 56 + ["v"] * 4, w=1)
+    with pytest.raises(ValueError, match=r"level '[ab]' of 'g' with 'v' of 'h' has"):
+        ToyModel.from_formula("y ~ x", frame, scale_formula="~ g * h")
+    frame.loc[[100, 101, 102], "w"] = 0
+    with pytest.raises(ValueError, match="level 'v' of 'h' has only one row, 103"):
+        ToyModel.from_formula("y ~ x", frame, scale_formula="~ h", freq_weights="w")
+    frame.loc[120, "z"] = 1e9
+    assert ToyModel.from_formula("y ~ x", frame, scale_formula="~ z + h").nobs == 60

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from statsmodels_nonnormal._compat import SPEC_ATTRIBUTE
+from statsmodels_nonnormal.data._plain import decode_index, encode_index
 from statsmodels_nonnormal.saving._design_state import design_from_state, design_state
 from tests.data.support import ToyModel, engine, make_frame  # noqa: F401
 
@@ -107,3 +108,63 @@ def test_row_labels_survive(index):
     assert is_plain(state)
     loaded = ToyModel(design_from_state(state))
     pd.testing.assert_index_equal(loaded.data.row_labels, index)
+
+
+@pytest.mark.parametrize(
+    ("spellings", "step"),
+    [
+        (["A-DEC", "Y-DEC"], pd.offsets.YearEnd()),
+        (["A-JUN", "Y-JUN"], pd.offsets.YearEnd(month=6)),
+        (["Q-DEC"], pd.offsets.QuarterEnd(startingMonth=12)),
+        (["M"], pd.offsets.MonthEnd()),
+        (["W-SUN"], pd.offsets.Week(weekday=6)),
+        (["H", "h"], pd.offsets.Hour()),
+        (["15T", "15min"], pd.offsets.Minute(15)),
+        (["S", "s"], pd.offsets.Second()),
+        (["L", "ms"], pd.offsets.Milli()),
+    ],
+)
+def test_periods_open_as_any_pandas_spelled_them(spellings, step):
+    index = pd.period_range("2020", periods=3, freq=step)
+    for spelling in spellings:
+        loaded = decode_index(encode_index(index) | {"freq": spelling})
+        pd.testing.assert_index_equal(loaded, index)
+
+
+@pytest.mark.parametrize(
+    ("spellings", "step"),
+    [
+        (["A-DEC", "YE-DEC"], pd.offsets.YearEnd()),
+        (["AS-JAN", "YS-JAN"], pd.offsets.YearBegin()),
+        (["Q-DEC", "QE-DEC"], pd.offsets.QuarterEnd(startingMonth=12)),
+        (["M", "ME"], pd.offsets.MonthEnd()),
+        (["MS"], pd.offsets.MonthBegin()),
+        (["2H", "2h"], pd.offsets.Hour(2)),
+    ],
+)
+def test_dates_keep_their_frequency_as_any_pandas_spelled_it(spellings, step):
+    index = pd.date_range("2020", periods=3, freq=step)
+    for spelling in spellings:
+        assert decode_index(encode_index(index) | {"freq": spelling}).freq == step
+
+
+def test_levels_that_another_version_printed_differently_still_predict():
+    frame = make_frame().assign(
+        year=pd.period_range("2020", periods=3, freq="Y").repeat(20)
+    )
+    model = ToyModel.from_formula("y ~ C(year) + x", frame, scale_formula="~ C(year)")
+    state = design_state(model.design.without_rows())
+    for key in ("mean_formula", "scale_formula"):
+        formula = state[key]["formula"]
+        formula["names"] = [name.replace("-DEC", "-") for name in formula["names"]]
+    assert state["mean_formula"]["formula"]["names"] != model.design.coef_names
+    rows = design_from_state(state).new_rows(frame)
+    assert_array_equal(rows.exog, model.exog)
+    assert_array_equal(rows.exog_scale, model.exog_scale)
+
+
+def test_row_labels_are_saved_only_for_a_formula_that_uses_them():
+    frame = make_frame().rename(index="patient {}".format)
+    for term, expected in [("np.log(x)", False), ("x.index.str[-1]", True)]:
+        small = ToyModel.from_formula(f"y ~ {term}", frame)._without_rows()
+        assert (b"patient" in pickle.dumps(small)) == expected

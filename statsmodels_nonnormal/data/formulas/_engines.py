@@ -1,11 +1,12 @@
 """One interface to patsy and formulaic, for one-sided formulas.
 
-Frames passed in have a default index. Matrices come back with a row for each of
-their rows, which is NaN where the engine found a missing value.
+Matrices come back with a row for each row of the frame, which is NaN where the engine
+found a missing value. As in ``smf.ols``, patsy sees the frame's index and formulaic
+does not.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
 import numpy as np
@@ -18,32 +19,58 @@ from ..._limits import check_design_size
 from ..._typing import Array
 
 
-def _all_rows(matrix: pd.DataFrame, n_rows: int) -> Array:
+def _all_rows(matrix: Array, kept: Array, n_rows: int) -> Array:
     if len(matrix) == n_rows:
-        return np.array(matrix, dtype=np.float64)
+        return matrix
     full = np.full((n_rows, matrix.shape[1]), np.nan)
-    full[matrix.index] = matrix.to_numpy(dtype=np.float64)
+    full[kept] = matrix
     return full
 
 
-def _with_size_check(categorical: Callable[..., Any]) -> Callable[..., Any]:
-    """Make ``C`` count its levels before the engine allocates their square."""
+def _checked(
+    categorical: Callable[..., Any], integers: Collection[Hashable]
+) -> Callable[..., Any]:
+    """Make ``C`` count its levels before the engine allocates their square.
+
+    The columns `integers` are floats only to hold NaN, and get whole levels back.
+    """
 
     def checked(data: Any, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(data, pd.Series | np.ndarray) and data.ndim == 1:
+        if isinstance(data, pd.Series | pd.Index | np.ndarray) and data.ndim == 1:
             check_design_size(len(data), len(pd.unique(data)), "A categorical term")
+        is_widened = isinstance(data, pd.Series) and data.name in integers
+        if is_widened and data.dtype.kind == "f" and (data.dropna() % 1 == 0).all():
+            data = data.astype("Int64").astype(object).where(data.notna(), np.nan)
         return categorical(data, *args, **kwargs)
 
     return checked
 
 
+class _DropAndRecord(patsy.NAAction):
+    """Drops missing rows, and tells which, as labels cannot if they repeat."""
+
+    def __init__(self, n_rows: int):
+        super().__init__()
+        self.missing = np.zeros(n_rows, dtype=bool)
+
+    def handle_NA(self, values: list, is_NAs: list[Array], origins: list) -> list:
+        for is_missing in is_NAs:
+            self.missing |= is_missing
+        return super().handle_NA(values, is_NAs, origins)
+
+
 class PatsyTerms:
     """The terms of a formula, with the state that patsy learned from `frame`."""
 
-    def __init__(self, text: str, frame: pd.DataFrame, namespace: dict[str, Any]):
-        scope = patsy.EvalEnvironment(
-            [namespace, {"C": _with_size_check(patsy.builtins.C)}]
-        )
+    def __init__(
+        self,
+        text: str,
+        frame: pd.DataFrame,
+        namespace: dict[str, Any],
+        integers: Collection[Hashable],
+    ):
+        builtins = {"C": _checked(patsy.builtins.C, integers)}
+        scope = patsy.EvalEnvironment([namespace, builtins])
         self.spec = patsy.incr_dbuilder(text, lambda: iter([frame]), scope)
         check_design_size(len(frame), len(self.spec.column_names), repr(text))
 
@@ -54,10 +81,9 @@ class PatsyTerms:
         return [[factor.code for factor in term.factors] for term in terms]
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
-        (matrix,) = patsy.build_design_matrices(
-            [self.spec], frame, return_type="dataframe"
-        )
-        return _all_rows(matrix, len(frame))
+        action = _DropAndRecord(len(frame))
+        (matrix,) = patsy.build_design_matrices([self.spec], frame, NA_action=action)
+        return _all_rows(np.asarray(matrix), ~action.missing, len(frame))
 
     def term_slices(self) -> dict[str, slice]:
         return dict(self.spec.term_name_slices)
@@ -74,12 +100,18 @@ class PatsyTerms:
 class FormulaicTerms:
     """The terms of a formula, with the state that formulaic learned from `frame`."""
 
-    def __init__(self, text: str, frame: pd.DataFrame, namespace: dict[str, Any]):
+    def __init__(
+        self,
+        text: str,
+        frame: pd.DataFrame,
+        namespace: dict[str, Any],
+        integers: Collection[Hashable],
+    ):
         from formulaic.transforms import C
 
         self._namespace = namespace
-        context = {"C": _with_size_check(C), **namespace}
-        matrix = formulaic_matrix(text, frame, context)
+        context = {"C": _checked(C, integers), **namespace}
+        matrix = formulaic_matrix(text, frame.reset_index(drop=True), context)
         self.spec = matrix.model_spec
         # formulaic cannot learn without evaluating, so keep that work for one use.
         self._evaluated: tuple[pd.DataFrame, Any] | None = (frame, matrix)
@@ -97,12 +129,15 @@ class FormulaicTerms:
 
         evaluated, self._evaluated = self._evaluated, None
         if evaluated is not None and evaluated[0] is frame:
-            return _all_rows(evaluated[1], len(frame))
-        with warnings.catch_warnings():
-            # Otherwise an unseen category is coded as the reference level.
-            warnings.simplefilter("error", DataMismatchWarning)
-            matrix = self.spec.get_model_matrix(frame, context=self._namespace)
-        return _all_rows(matrix, len(frame))
+            matrix = evaluated[1]
+        else:
+            with warnings.catch_warnings():
+                # Otherwise an unseen category is coded as the reference level.
+                warnings.simplefilter("error", DataMismatchWarning)
+                matrix = self.spec.get_model_matrix(
+                    frame.reset_index(drop=True), context=self._namespace
+                )
+        return _all_rows(np.array(matrix, dtype=np.float64), matrix.index, len(frame))
 
     def term_slices(self) -> dict[str, slice]:
         return {

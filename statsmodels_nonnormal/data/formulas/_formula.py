@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,28 +14,25 @@ from ..._typing import Array
 from .._columns import float_column, get_column, plain_column
 from .._plain import Plain, decode_frame, decode_value, encode_frame, encode_value
 from ._engines import ENGINES, Terms
+from ._evidence import Evaluator, Evidence, Mismatch, record_runs
 from ._namespace import decode_namespace, encode_namespace
 from ._text import FACTOR_ROLES, roles_by_name
 
 _SPREAD_ROWS = 24
 
 
-def column_frame(columns: dict[str, Any], n_rows: int) -> pd.DataFrame:
-    """Join columns under a default index, keeping text as object."""
+def column_frame(columns: dict[Hashable, Any], index: pd.Index) -> pd.DataFrame:
+    """Join columns by position, keeping text as object."""
     series = {
         name: pd.Series(values, dtype=values.dtype, copy=False)
         for name, values in columns.items()
     }
-    return pd.DataFrame(series, index=pd.RangeIndex(n_rows), copy=False)
+    frame = pd.DataFrame(series, index=pd.RangeIndex(len(index)), copy=False)
+    frame.index = index
+    return frame
 
 
-def _take_rows(frame: pd.DataFrame, positions: Array) -> pd.DataFrame:
-    return frame.iloc[positions].reset_index(drop=True)
-
-
-def _around_gaps(
-    design: Callable[[pd.DataFrame], Array], frame: pd.DataFrame
-) -> Array | None:
+def _around_gaps(design: Evaluator, frame: pd.DataFrame) -> Array | None:
     """Evaluate all rows or, if gaps spoil that, the complete ones, if there are any."""
     complete = frame.notna().all(axis=1).to_numpy()
     if complete.all():
@@ -47,7 +44,11 @@ def _around_gaps(
             return matrix
     if not complete.any():
         return None
-    part = design(_take_rows(frame, complete))
+    part = design(frame[complete])
+    if np.isnan(part).any():
+        backwards = design(frame[complete][::-1])[::-1]
+        if not np.allclose(part, backwards, equal_nan=True):
+            return design(frame)  # a lag must not reach across the rows left out
     matrix = np.full((len(frame), part.shape[1]), np.nan)
     matrix[complete] = part
     return matrix
@@ -57,19 +58,21 @@ def _around_gaps(
 class Formula:
     """A one-sided formula, with rows of variables and the design rows they gave.
 
-    Those rows are the evidence against which the formula is checked before it is
-    trusted on new data.
+    The formula is checked against those rows before it is trusted on new data.
     """
 
     text: str
     engine: str
     frame: pd.DataFrame
     namespace: dict[str, Any] = field(default_factory=dict)
+    integers: list[Hashable] = field(default_factory=list)  # floats only for NaN
     names: list[str] = field(default_factory=list)
     term_columns: dict[str, list[int]] = field(default_factory=dict)
     matrix: Array = field(default_factory=lambda: np.empty((0, 0)))
     learned: Terms | None = None  # absent after loading, until it is first needed
     saved: Plain | None = None
+    stretch: Evidence | None = None  # rows before any were dropped, to check lags
+    evidence: Evidence | None = None  # once it is known to use labels or lags
     verified: bool = False
 
     @property
@@ -78,16 +81,23 @@ class Formula:
         return self.text.removeprefix("0 + ")
 
     @property
-    def roles(self) -> dict[str, set[str]]:
-        return roles_by_name(self.text)
+    def roles(self) -> dict[Hashable, set[str]]:
+        """The roles of each name; the text does not show a column that Q computes."""
+        return {name: {"operand"} for name in self.frame} | roles_by_name(self.text)
 
-    def factor_names(self) -> list[str]:
+    def _coded_names(self) -> list[Hashable]:
+        """List the columns that go through Python code."""
+        roles = self.roles
+        return [name for name in self.frame if roles[name] - FACTOR_ROLES]
+
+    def factor_names(self) -> list[Hashable]:
         """List the columns that enter the design as categories."""
+        roles = self.roles
         return [
             name
             for name, column in self.frame.items()
-            if "category" in self.roles[name]
-            or ("bare" in self.roles[name] and column.dtype.kind not in "iuf")
+            if "category" in roles[name]
+            or ("bare" in roles[name] and column.dtype.kind not in "iuf")
         ]
 
     def learn(self, unwanted: list[str]) -> None:
@@ -115,34 +125,53 @@ class Formula:
             for term, span in self.terms().term_slices().items()
             if (columns := [position[name] for name in every[span] if name in position])
         }
+        if self._coded_names() and np.isnan(self.matrix).any():
+            self.stretch = Evidence(self.frame, self.matrix).leading_stretch()
 
     def _learn(self, frame: pd.DataFrame) -> Array:
-        self.learned = ENGINES[self.engine](self.text, frame, self.namespace)
+        engine = ENGINES[self.engine]
+        self.learned = engine(self.text, frame, self.namespace, self.integers)
         return self.learned.evaluate(frame)
 
-    def forget_levels(self, kept: Array) -> bool:
-        """Remove the categories that only dropped rows have; say if there were any.
+    def without_lost_levels(self, kept: Array, unwanted: list[str]) -> Formula:
+        """Learn the formula again without the categories that only dropped rows have.
 
-        The rows stay in place with another level, for terms such as lags.
+        Those rows stay in place with another level, for terms such as lags.
         """
-        changed = False
+        lost, levels = {}, {}
         for name in self.factor_names():
             column = self.frame[name]
-            levels = column.take(kept).dropna().unique()
-            lost = column.notna() & ~column.isin(levels)
-            if lost.any() and len(levels):
-                column = column.mask(lost, levels[0])
+            levels[name] = column.take(kept).dropna().unique()
+            rows = (column.notna() & ~column.isin(levels[name])).to_numpy()
+            if rows.any() and len(levels[name]):
+                lost[name] = rows
+
+        def with_level(position: int) -> Formula:
+            other = replace(self, frame=self.frame.copy(deep=False))
+            for name, rows in lost.items():
+                column = self.frame[name].mask(rows, levels[name][position])
                 if isinstance(column.dtype, pd.CategoricalDtype):
                     column = column.cat.remove_unused_categories()
-                self.frame[name], changed = column, True
-        return changed
+                other.frame[name] = column
+            other.learn(unwanted)
+            return other
+
+        if not lost:
+            return self
+        first = with_level(0)
+        if lost.keys() & self._coded_names():
+            # In x.groupby(g).shift(1), the borrowed level would reach the kept rows.
+            last = with_level(-1)
+            if not np.array_equal(first.matrix[kept], last.matrix[kept]):
+                return self
+        return first
 
     def evaluate(self, data: pd.DataFrame) -> Array:
         """Return the design rows of new data, with NaN where a value is missing."""
         self._verify()
         columns = {name: self._conform(data, name) for name in self.frame.columns}
         try:
-            matrix = _around_gaps(self._design, column_frame(columns, len(data)))
+            matrix = _around_gaps(self._design, column_frame(columns, data.index))
         except Exception as error:
             message = f"The formula {self.text!r} fails on the new data: {error}"
             raise ValueError(message) from error
@@ -152,9 +181,16 @@ class Formula:
     def _design(self, frame: pd.DataFrame) -> Array:
         terms = self.terms()
         position = {name: j for j, name in enumerate(terms.spec.column_names)}
-        return terms.evaluate(frame)[:, [position[name] for name in self.names]]
+        if position.keys() >= set(self.names):
+            return terms.evaluate(frame)[:, [position[name] for name in self.names]]
+        # Other versions of pandas and NumPy print levels differently. The columns
+        # still have to reproduce the fitted rows.
+        wanted = [name != "Intercept" or name in self.names for name in position]
+        if sum(wanted) != len(self.names):
+            raise ValueError("It no longer gives the fitted columns.")
+        return terms.evaluate(frame)[:, wanted]
 
-    def _conform(self, data: pd.DataFrame, name: str) -> Any:
+    def _conform(self, data: pd.DataFrame, name: Hashable) -> Any:
         """Give a new column the type, and categories, that it had in the fit."""
         column = get_column(data, name, f"the formula {self.text!r}")
         fitted = self.frame[name].dtype
@@ -179,9 +215,9 @@ class Formula:
         if self.learned is None:
             assert self.saved is not None
             namespace = decode_namespace(self.saved["namespace"])
-            frame = _take_rows(self.frame, self._sample_rows())
+            frame = (self.evidence or self._sample()).frame
             try:
-                terms = ENGINES[self.engine](self.text, frame, namespace)
+                terms = ENGINES[self.engine](self.text, frame, namespace, self.integers)
             except Exception as error:
                 raise ValueError(
                     f"The saved formula {self.text!r} cannot be rebuilt with "
@@ -198,19 +234,39 @@ class Formula:
         if self.verified:
             return
         self.terms()  # failing to rebuild has an error of its own
-        # A term that looks at other rows shows itself when a row stands alone.
-        trials = [self._sample_rows(), *self._extreme_rows()[:, None]]
-        size = np.abs(self.matrix[trials[0]]).max(axis=0)
-        for rows in trials:
-            try:
-                with np.errstate(all="ignore"):
-                    again = self._design(_take_rows(self.frame, rows))
-            except Exception as error:
-                raise self._refusal(self.text) from error
-            agrees = (np.abs(again - self.matrix[rows]) <= 1e-9 * size).all(axis=0)
-            if not agrees.all():
-                raise self._refusal(self.names[int(agrees.argmin())])
+        try:
+            if self.evidence is None:
+                self.evidence = self._find_evidence()
+            else:
+                self.evidence.check(self._design, [slice(None)])
+        except Mismatch as error:
+            raise self._refusal(self.names[error.args[0]]) from None
+        except Exception as error:
+            raise self._refusal(self.text) from error
         self.verified = True
+
+    def _find_evidence(self) -> Evidence | None:
+        """Check the formula, and return rows to save if it uses labels or lags."""
+        rows = self._sample_rows()
+        sample = Evidence(self.frame.iloc[rows], self.matrix[rows])
+        # A term that looks at other rows shows itself when a row stands alone.
+        alone = np.searchsorted(rows, [0, *self._extreme_rows()])
+        trials: list[Array | slice] = [slice(None), *np.unique(alone)[:, None]]
+        try:
+            sample.check(lambda at: self._design(at.reset_index(drop=True)), trials)
+        except Exception:
+            if self.saved is not None:  # its labels and its neighbours are unknown
+                raise
+        else:
+            return None
+        if self.stretch is None:
+            sample.check(self._design, trials)
+            return sample
+        with suppress(Exception):
+            sample.check(self._design, trials)
+            return sample
+        self.stretch.check_runs(self._design)
+        return record_runs(self._design, sample.frame, self.stretch)
 
     def _refusal(self, term: str) -> ValueError:
         cause = "it depends on other rows, as x - x.mean() does, or on an outside array"
@@ -226,21 +282,21 @@ class Formula:
     def _extreme_rows(self) -> Array:
         """Find the rows at both ends of each variable that goes through code."""
         rows = set()
-        for name, column in self.frame.items():
-            if self.roles[name] - FACTOR_ROLES:
-                if column.dtype.kind not in "biufmM" or column.isna().all():
-                    counts = pd.Series(pd.factorize(column)[0])
-                    column = counts.map(counts.value_counts()) + counts / len(counts)
-                rows |= {int(column.argmin()), int(column.argmax())}
+        for name in self._coded_names():
+            column = self.frame[name]
+            if column.dtype.kind not in "biufmM" or column.isna().all():
+                counts = pd.Series(pd.factorize(column)[0])
+                column = counts.map(counts.value_counts()) + counts / len(counts)
+            rows |= {int(column.argmin()), int(column.argmax())}
         return np.array(sorted(rows), dtype=np.intp)
 
     def _sample_rows(self) -> Array:
         """Choose a few rows that hold every category and span every variable."""
         n_rows = len(self.frame)
         rows = [np.linspace(0, n_rows - 1, _SPREAD_ROWS), self._extreme_rows()]
-        for name, column in self.frame.items():
-            if "category" in self.roles[name]:
-                rows.append(np.flatnonzero(~column.duplicated()))
+        for name, roles in self.roles.items():
+            if "category" in roles and name in self.frame:
+                rows.append(np.flatnonzero(~self.frame[name].duplicated()))
         for columns in self.term_columns.values():
             # Levels made by code show only in the pattern of signs of their term.
             pattern = np.zeros(n_rows)
@@ -250,12 +306,22 @@ class Formula:
         return np.unique(np.concatenate(rows).astype(np.intp))
 
     def take(self, positions: Array) -> Formula:
-        frame = _take_rows(self.frame, positions)
+        frame = self.frame.iloc[positions]
         return replace(self, frame=frame, matrix=self.matrix[positions])
 
     def thinned(self) -> Formula:
         """Return a copy with only the rows needed to rebuild and check it."""
+        self._settle()
+        return replace(self._sample(), stretch=None)
+
+    def _sample(self) -> Formula:
         return self.take(self._sample_rows())
+
+    def _settle(self) -> None:
+        """Gather the evidence that a copy without all rows and labels will need."""
+        if self.saved is None and self._coded_names():
+            with suppress(ValueError):  # prediction will say why
+                self._verify()
 
     def state(self) -> Plain:
         """Write the formula as plain data, but for `matrix`."""
@@ -274,9 +340,24 @@ class Formula:
             # A state that cannot be written is caught by the check after loading.
             with suppress(TypeError):
                 transforms[key] = encode_value(dict(state))
-        return {"namespace": encode_namespace(self.namespace), "transforms": transforms}
+        saved = {
+            "namespace": encode_namespace(self.namespace),
+            "transforms": transforms,
+        }
+        self._settle()
+        if self.evidence is not None:
+            saved["evidence"] = self.evidence.state()
+        if self.integers:
+            saved["integers"] = encode_value(self.integers)
+        return saved
 
     @classmethod
     def from_state(cls, state: Plain, matrix: Array) -> Formula:
         """Undo `state`, evaluating nothing."""
-        return cls(**{**state, "frame": decode_frame(state["frame"])}, matrix=matrix)
+        evidence = state["saved"].get("evidence")
+        return cls(
+            **{**state, "frame": decode_frame(state["frame"])},
+            matrix=matrix,
+            integers=decode_value(state["saved"].get("integers", [])),
+            evidence=evidence and Evidence.from_state(evidence),
+        )

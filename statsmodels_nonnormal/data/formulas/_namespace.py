@@ -1,5 +1,6 @@
 """Capture, save and find again the functions and constants that a formula names."""
 
+import ast
 import copy
 import importlib
 import pickle
@@ -38,6 +39,13 @@ def capture(names: Iterable[str], namespace: Mapping[str, Any]) -> dict[str, Any
             is_container = isinstance(value, list | dict | np.ndarray)
             captured[name] = copy.copy(value) if is_container else value
     return captured
+
+
+def value_of(code: ast.expr, namespace: Mapping[str, Any]) -> object:
+    """Evaluate an argument in a formula ahead of the engine, which reports errors."""
+    with suppress(Exception):
+        return eval(compile(ast.Expression(code), "<formula>", "eval"), {}, namespace)
+    return None
 
 
 def encode_namespace(namespace: Mapping[str, Any]) -> Plain:

@@ -1,12 +1,16 @@
 """Find the variables in the text of a formula, for either engine."""
 
+import ast
 import re
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 
 FACTOR_ROLES = {"bare", "category"}
 _TOKEN = re.compile(
     r"""
-    (?<![\w.])Q\(\s*(?P<quote>['"])(?P<quoted>.*?)(?P=quote)\s*\)
+    (?<![\w.])Q\(\s*(?P<quoted>'[^']*' | "[^"]*" | -?(?:0|[1-9]\d*)(?:\.\d*)?)\s*\)
     | `(?P<ticked>[^`]*)`
     | '[^']*' | "[^"]*"
     | \.?\d[\w.]* | \.[\w.]+
@@ -30,14 +34,14 @@ def split_formula(formula: object, name: str) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=64)
-def roles_by_name(text: str) -> dict[str, set[str]]:
+def roles_by_name(text: str) -> dict[Hashable, set[str]]:
     """Map each name in a formula, and the start of a dotted one, to its roles.
 
     A role is "bare" for a factor by itself, "category" for the whole first argument
     of ``C``, "function" if it is called, "option" for the value of a keyword, and
     "operand" anywhere else in Python code.
     """
-    roles: dict[str, set[str]] = {}
+    roles: dict[Hashable, set[str]] = {}
     tokens = list(_TOKEN.finditer(text))
     words = ["", "", *(token[0] for token in tokens), ""]
     opens_code: list[bool] = []
@@ -51,6 +55,8 @@ def roles_by_name(text: str) -> dict[str, set[str]]:
         name = token["quoted"] or token["ticked"] or token["name"]
         if not name or after == "=":
             continue
+        with suppress(SyntaxError):  # the engine will report it
+            name = ast.literal_eval(name) if token["quoted"] else name
         depth = sum(opens_code)
         if after == "(":
             role = "function"
@@ -64,3 +70,22 @@ def roles_by_name(text: str) -> dict[str, set[str]]:
         if token["name"] and "." in name:
             roles.setdefault(name.partition(".")[0], set()).add("operand")
     return roles
+
+
+def calls(text: str, functions: set[str]) -> Iterator[tuple[str, ast.Call]]:
+    """Yield the name and the syntax of each call of one of these functions."""
+    tokens = list(_TOKEN.finditer(text))
+    for i, (token, following) in enumerate(pairwise(tokens)):
+        name = token[0].rpartition(".")[2]
+        if name not in functions or following[0] != "(":
+            continue
+        depth = 0
+        for last in tokens[i + 1 :]:
+            depth += (last[0] == "(") - (last[0] == ")")
+            if not depth:
+                break
+        # Backticks are not Python, and the arguments of interest have none.
+        code = re.sub("`[^`]*`", "_", text[following.start() : last.end()])
+        with suppress(SyntaxError):
+            if isinstance(call := ast.parse(f"f{code}", mode="eval").body, ast.Call):
+                yield token[0], call

@@ -1,21 +1,27 @@
 """Find the variables of a formula, and copy them in types that engines handle well."""
 
-import math
-from collections.abc import Mapping
+import re
+import warnings
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
+from pandas.api.types import infer_dtype
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..._compat import formula_engine
-from ..._limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS, check_design_size
 from ..._typing import Array
 from .._columns import float_column, get_column, plain_column
 from .._rows import Rows
-from ._engines import ENGINES
 from ._formula import Formula, column_frame
-from ._namespace import capture
-from ._text import FACTOR_ROLES, roles_by_name
+from ._namespace import capture, value_of
+from ._size import check_size
+from ._text import FACTOR_ROLES, calls, roles_by_name
+
+_MISSING_CODES = {"", ".", "-", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
+_NUMBER = r"[-+<>$€£ ]*[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?[ %€]*"
+_FEW_LEVELS = 5
 
 
 def read_formula(
@@ -26,27 +32,41 @@ def read_formula(
     is_response: bool,
 ) -> Formula:
     """Copy the variables that `text` uses, from the data or else the scope."""
-    engine, roles = formula_engine(), roles_by_name(text)
-    found = {
+    engine, roles = formula_engine(), dict(roles_by_name(text))
+    for _, call in calls(text, {"Q"}) if "Q" in roles else ():
+        label = value_of(call.args[0], scope) if call.args else None
+        if isinstance(label, Hashable) and label in source.columns:
+            roles.setdefault(label, {"operand"})
+    found: dict[Hashable, object] = {
         name: get_column(source, name, "the formula")
         for name in roles
         if name in source.columns and roles[name] != {"function"}
     }
     namespace: dict[str, object] = {}
-    for name, value in capture((n for n in roles if n not in found), scope).items():
+    others = [name for name in roles if isinstance(name, str) and name not in found]
+    for name, value in capture(others, scope).items():
         if "function" in roles[name] and not callable(value):
             continue  # a variable called C or I must not hide the builtin
         is_column = roles[name] != {"option"} and _is_column(value, len(source))
-        (found if is_column else namespace)[name] = value
-    columns = {}
-    for name, values in found.items():
-        column = pd.Series(rows.match(values, repr(name)))
-        if is_response and roles[name] == {"bare"}:
-            columns[name] = float_column(column, f"The response {name!r}").copy()
+        if is_column:
+            found[name] = value
         else:
-            columns[name] = _variable(column, name, roles[name], text, engine)
-    formula = Formula(text, engine, column_frame(columns, len(rows)), namespace)
-    _check_size(formula)
+            namespace[name] = value
+    columns: dict[Hashable, Array | ExtensionArray] = {}
+    integers = []
+    for label, values in found.items():
+        column = pd.Series(rows.match(values, repr(label)))
+        if is_response and roles[label] == {"bare"}:
+            columns[label] = float_column(column, f"The response {label!r}").copy()
+        else:
+            columns[label] = _variable(column, label, roles[label], text, engine)
+        is_widened = column.dtype.kind != "f" and columns[label].dtype.kind == "f"
+        if is_widened and "C" in roles and infer_dtype(column).startswith("integer"):
+            integers.append(label)
+    frame = column_frame(columns, rows.labels)
+    formula = Formula(text, engine, frame, namespace, integers)
+    check_size(formula)
+    _refuse_identifiers(formula)
     return formula
 
 
@@ -57,7 +77,7 @@ def _is_column(value: object, n_rows: int) -> bool:
 
 
 def _variable(
-    column: pd.Series, name: str, roles: set[str], text: str, engine: str
+    column: pd.Series, name: Hashable, roles: set[str], text: str, engine: str
 ) -> Array | ExtensionArray:
     """Copy a column in the type that gives the same design as clean data."""
     values = plain_column(column)
@@ -73,7 +93,7 @@ def _variable(
         return values.remove_unused_categories() if roles & FACTOR_ROLES else values
     if values.dtype != object:
         return values
-    inferred = pd.api.types.infer_dtype(values)
+    inferred = infer_dtype(values)
     if inferred == "boolean":
         # Complete booleans are categories to patsy, and numbers to formulaic.
         if roles - FACTOR_ROLES or (engine == "formulaic" and "bare" in roles):
@@ -85,23 +105,43 @@ def _variable(
     return values
 
 
-def _check_size(formula: Formula) -> None:
-    """Refuse too many categories before the engine takes memory for them."""
-    n_rows = len(formula.frame)
-    levels = {name: formula.frame[name].nunique() for name in formula.factor_names()}
-    for name, count in levels.items():
-        what = f"Column {name!r}, with its {count:,} distinct values as categories,"
-        check_design_size(n_rows, count, what)
-        if count == n_rows > 2 and formula.roles[name] == {"bare"}:
+def _refuse_identifiers(formula: Formula) -> None:
+    for name in formula.factor_names():
+        column = formula.frame[name]
+        if formula.roles[name] == {"bare"} and column.nunique() == len(column) > 2:
             raise ValueError(
-                f"Column {name!r} is not numeric and differs in every row, so each "
-                "row would be its own category. Convert it to numbers first."
+                f"Column {name!r} is not numeric and differs in every row, so each row "
+                f"would be its own category. {_numbers_as_text(column)}Convert it to "
+                "numbers first."
             )
-    most = math.prod(levels.values()) * max(1, len(formula.roles))
-    if most <= min(MAX_DESIGN_COLUMNS, MAX_DESIGN_CELLS / n_rows):
-        return
-    width = 0
-    for factors in ENGINES[formula.engine].factors(formula.text):
-        names = (n for f in factors for n in (f, *roles_by_name(f)) if n in levels)
-        width += math.prod(max(1, levels[name] - 1) for name in set(names))
-    check_design_size(n_rows, width, f"The formula {formula.text!r}")
+
+
+def _numbers_as_text(column: pd.Series) -> str:
+    """Say so, if the levels of a column look like numbers that were read as text."""
+    levels = [level for level in column.unique().tolist() if isinstance(level, str)]
+    strays = [level for level in levels if not re.fullmatch(_NUMBER, level)]
+    are_codes = strays and all(s.strip().lower() in _MISSING_CODES for s in strays)
+    enough = 2 if are_codes else max(_FEW_LEVELS, len(strays) + 1)
+    if len(levels) - len(strays) < enough:
+        return ""
+    if not strays:
+        return f"It holds numbers as text, such as {levels[0]!r}. "
+    return f"It holds numbers as text, and {strays[0]!r}, which is no number. "
+
+
+def warn_of_numbers_as_text(formula: Formula, source: pd.DataFrame) -> None:
+    """Warn of numbers that became categories only because they are stored as text."""
+    for name in formula.factor_names():
+        is_chosen = name in source and isinstance(
+            source[name].dtype, pd.CategoricalDtype
+        )
+        if "category" in formula.roles[name] or is_chosen:
+            continue
+        if finding := _numbers_as_text(column := formula.frame[name]):
+            warnings.warn(
+                f"Column {name!r} enters as {column.nunique():,} categories. {finding}"
+                "Convert it with pandas.to_numeric, or write C() around it if "
+                "categories are meant.",
+                ValueWarning,
+                stacklevel=4,
+            )

@@ -1,0 +1,71 @@
+"""Find a row that the scale model would give a scale of its own."""
+
+import numpy as np
+
+from .._typing import Array
+from ._inputs import Block
+from ._rows import Rows
+
+
+def refuse_isolated_row(scale: Block, used: Array, rows: Rows) -> None:
+    """Raise ValueError if one of the rows at the positions `used` stands alone.
+
+    The line can pass through that row while its scale goes to zero, so the likelihood
+    has no maximum.
+    """
+    matrix = scale.values if len(used) == len(rows) else scale.values[used]
+    if (found := _isolated_row(matrix)) is None:
+        return
+    label = rows.label(used[found])
+    raise ValueError(
+        f"{_describe(scale, used, found)} has only one row, {label!r}, "
+        "so its scale cannot be estimated. Merge it with another level, or leave that "
+        "row out."
+    )
+
+
+def _standardized(matrix: Array) -> tuple[Array, Array]:
+    """Return centred columns, and a map of them to an orthonormal basis."""
+    centred = matrix - matrix[0]  # so that a constant column is exactly zero
+    centred -= centred.mean(axis=0)
+    gram = centred.T @ centred
+    norms = np.sqrt(np.diag(gram))
+    norms[norms == 0] = 1
+    values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
+    kept = values > 1e-10
+    return centred, vectors[:, kept] / norms[:, None] / np.sqrt(values[kept])
+
+
+def _isolated_row(matrix: Array) -> int | None:
+    """Return a row without which the matrix and a constant lose rank."""
+    if len(matrix) <= matrix.shape[1] + 1:  # too few rows, which is said elsewhere
+        return None
+    centred, to_basis = _standardized(matrix)
+    basis = centred @ to_basis
+    leverage = np.einsum("ij,ij->i", basis, basis) + 1 / len(matrix)
+    for row in np.flatnonzero(leverage > 1 - 1e-6):
+        # An outlier has such a leverage too, but the other rows still vary.
+        if _standardized(np.delete(matrix, row, axis=0))[1].shape[1] < basis.shape[1]:
+            return int(row)
+    return None
+
+
+def _describe(scale: Block, used: Array, row: int) -> str:
+    if scale.formula is not None and (names := scale.formula.factor_names()):
+        factors = scale.formula.frame[names].iloc[used]
+        levels = {
+            name: column.iloc[[row]].tolist()[0] for name, column in factors.items()
+        }
+        shared = {
+            name: (factors[name] == level).to_numpy() for name, level in levels.items()
+        }
+        for group in (*([name] for name in names), names):
+            if np.all([shared[name] for name in group], axis=0).sum() == 1:
+                cell = " with ".join(f"{levels[name]!r} of {name!r}" for name in group)
+                return f"In the scale model, the level {cell}"
+    matrix = scale.values[used]
+    alone = (matrix == matrix[row]).sum(axis=0) == 1
+    alone &= np.ptp(np.delete(matrix, row, axis=0), axis=0) == 0
+    if alone.any():
+        return f"In the scale model, a level of column {scale.names[alone.argmax()]!r}"
+    return "In the scale model, a level"
