@@ -125,7 +125,7 @@ def plain_column(column: pd.Series) -> Array | ExtensionArray:
     every missing value becomes NaN. Categoricals and times keep their type.
     """
     dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mMc":
+    if isinstance(dtype, pd.CategoricalDtype | pd.PeriodDtype) or dtype.kind in "mMc":
         return column.array.copy()
     if _is_real(dtype):
         wide = {"b": np.bool_, "f": np.float64}.get(dtype.kind, np.int64)

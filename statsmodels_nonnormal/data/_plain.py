@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 Plain = dict[str, Any]
 
@@ -73,6 +74,9 @@ def encode_index(index: pd.Index) -> Plain:
 
 
 def _encode_labels(index: pd.Index) -> Plain:
+    if index.dtype == object and infer_dtype(index) in ("period", "interval"):
+        with suppress(TypeError, ValueError):  # of several frequencies, for one
+            index = pd.Index(index.tolist())
     if isinstance(index, pd.RangeIndex):
         return {"kind": "range", "values": [index.start, index.stop, index.step]}
     if isinstance(index, pd.MultiIndex):

@@ -39,7 +39,13 @@ TERMS = [
         "x.rolling(3).mean()",
         "z.groupby(g, observed=True).shift(-1)",
     ),
-    *("g.map(SCORES)", "when.dt.month", "x.fillna(3)", "C(g, levels=list('cba'))"),
+    *(
+        "g.map(SCORES)",
+        "when.dt.month",
+        "week.dt.week",
+        "x.fillna(3)",
+        "C(g, levels=list('cba'))",
+    ),
 ]
 
 
@@ -53,6 +59,7 @@ def draw_frame(rng, index):
             "k": rng.permutation(np.resize([1, 2, 3], N_ROWS)),
             "b": rng.random(N_ROWS) < 0.5,
             "when": DAYS,
+            "week": DAYS.to_period("W"),
             "a b": rng.normal(size=N_ROWS),
             2019: rng.normal(size=N_ROWS),
             0.5: rng.normal(size=N_ROWS),

@@ -168,3 +168,15 @@ def test_row_labels_are_saved_only_for_a_formula_that_uses_them():
     for term, expected in [("np.log(x)", False), ("x.index.str[-1]", True)]:
         small = ToyModel.from_formula(f"y ~ {term}", frame)._without_rows()
         assert (b"patient" in pickle.dumps(small)) == expected
+
+
+@pytest.mark.parametrize(
+    "terms", ["C(t)", "C(t) + C(np.digitize(z, [0]))", "t.dt.year"]
+)
+def test_a_column_of_periods_predicts_after_loading(terms):
+    frame = make_frame().assign(
+        t=pd.period_range("2020", periods=3, freq="Y").repeat(20)
+    )
+    model = ToyModel.from_formula(f"y ~ {terms}", frame)
+    loaded = pickle.loads(pickle.dumps(model._without_rows()))
+    assert_array_equal(loaded.design.new_rows(frame).exog, model.exog)

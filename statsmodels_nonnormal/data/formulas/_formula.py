@@ -199,7 +199,9 @@ class Formula:
             return plain_column(column) if column.dtype.kind in "iu" else numbers
         values = plain_column(column)
         if not isinstance(fitted, pd.CategoricalDtype):
-            return np.asarray(values) if isinstance(values, pd.Categorical) else values
+            is_boxed = isinstance(values.dtype, pd.CategoricalDtype | pd.PeriodDtype)
+            is_period = isinstance(fitted, pd.PeriodDtype)
+            return np.asarray(values) if is_boxed and not is_period else values
         values = np.asarray(values, dtype=object)
         codes = fitted.categories.astype(object).get_indexer(values)
         unseen = values[(codes < 0) & pd.notna(values)]
@@ -354,10 +356,16 @@ class Formula:
     @classmethod
     def from_state(cls, state: Plain, matrix: Array) -> Formula:
         """Undo `state`, evaluating nothing."""
-        evidence = state["saved"].get("evidence")
-        return cls(
-            **{**state, "frame": decode_frame(state["frame"])},
-            matrix=matrix,
-            integers=decode_value(state["saved"].get("integers", [])),
-            evidence=evidence and Evidence.from_state(evidence),
-        )
+        saved, roles = state["saved"], roles_by_name(state["text"])
+        frame = decode_frame(state["frame"])
+        evidence = saved.get("evidence") and Evidence.from_state(saved["evidence"])
+        for each in [frame, evidence.frame] if evidence else [frame]:
+            for name in each:  # levels that were objects are saved as typed columns
+                is_typed = isinstance(
+                    each[name].dtype, pd.PeriodDtype | pd.IntervalDtype
+                )
+                if is_typed and roles.get(name, set()) & FACTOR_ROLES:
+                    each[name] = each[name].astype(object)
+        integers = decode_value(saved.get("integers", []))
+        fields: Plain = {**state, "frame": frame, "matrix": matrix}
+        return cls(**fields, integers=integers, evidence=evidence)

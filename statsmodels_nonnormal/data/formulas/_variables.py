@@ -86,6 +86,8 @@ def _variable(
             f"Column {name!r} holds {values.dtype} values. Convert them to numbers, "
             f"or write C({name}) to use them as categories."
         )
+    if isinstance(values.dtype, pd.PeriodDtype) and roles & FACTOR_ROLES:
+        values = np.asarray(values)  # patsy takes periods as levels only as objects
     lists_levels = "levels" in text or "[" in text
     if isinstance(values, pd.Categorical):
         if "category" in roles and "levels" in text and roles <= FACTOR_ROLES:
