@@ -1,9 +1,12 @@
 """The public surface, and what importing it loads."""
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import statsmodels.formula.api
+from packaging.version import Version
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
@@ -24,3 +27,14 @@ def test_import_loads_no_optional_package():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert run.stdout.strip() == b"[]"
+
+
+def test_the_oldest_versions_that_are_tested_are_those_declared():
+    root = Path(__file__).parents[1]
+    project = (root / "pyproject.toml").read_text()
+    needs = project[project.index("dependencies = [") : project.index("test = [")]
+    declared = re.findall(r'"(\w+)(?:\[\w+\])?>=([\d.]+)', needs)
+    tested = re.findall(r"(?m)^(\w+)==(.+)", (root / ".ci/minimum.txt").read_text())
+    assert {name: Version(number) for name, number in tested} == {
+        name: Version(number) for name, number in declared
+    }

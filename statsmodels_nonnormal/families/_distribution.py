@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._random import generator
 from .._typing import Array, Seed
 from ._base import Family
 from ._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
@@ -118,7 +119,7 @@ class Distribution:
         self, size: int | Sequence[int] | None = None, random_state: Seed = None
     ) -> Any:
         """Draw an array of shape `size`; `random_state` is a seed or a generator."""
-        rng, law = np.random.default_rng(random_state), self._law
+        rng, law = generator(random_state), self._law
         shape = self._shape if size is None else tuple(np.atleast_1d(size))
         if np.broadcast_shapes(shape, self._shape) != shape:
             raise ValueError(f"size {size} does not end in the shape {self._shape}.")

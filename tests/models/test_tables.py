@@ -1,5 +1,6 @@
 import re
 from html.parser import HTMLParser
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -104,6 +105,8 @@ def test_marginaleffects_gives_slopes_and_contrasts(model):
     found = marginaleffects.avg_slopes(res, variables="x")
     assert_allclose(found["estimate"], expected.effect, rtol=1e-4)
     assert_allclose(found["std_error"], expected.sd.ravel(), rtol=1e-3)
+    if version("marginaleffects").startswith("0.0."):  # all that NumPy 1 admits
+        pytest.skip("This marginaleffects fails on a categorical column, for OLS too.")
     found = marginaleffects.avg_comparisons(res, variables="g", vcov="HC1")
     assert_allclose(found["estimate"], res.params[1:3], rtol=1e-6)
     assert_allclose(found["std_error"], res.HC1_se[1:3], rtol=1e-3)

@@ -130,7 +130,9 @@ def test_power_limit_removes_the_gain_from_refitting():
     resid = next(_simulation.projected_normal_residuals(basis, 20, 0))
     refitted, held = Samples(resid, basis), Samples(resid, basis[:, :0])
     statistic = REGISTRY["power_lr"].statistic
-    ratio = np.median(statistic(refitted) / statistic(held))
+    gains, bases = statistic(refitted), statistic(held)
+    is_informative = bases > 1e-8  # one sample is normal to within rounding
+    ratio = np.median(gains[is_informative] / bases[is_informative])
     assert _laws.power_limit(3.841 * ratio, refitted) == pytest.approx(0.05, abs=0.004)
 
 
