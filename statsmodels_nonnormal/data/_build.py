@@ -13,6 +13,7 @@ from .._typing import Array
 from . import _columns
 from ._columns import UserData, describe
 from ._design import Design, count_observations
+from ._factors import compact, read_factors
 from ._inputs import FORMULA_OPTIONS, INPUTS, OPTIONS, Block
 from ._isolated import refuse_isolated_row
 from ._rows import Rows
@@ -67,7 +68,7 @@ def build_design(
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
     _complete_rows({k: _gaps(each) for k, each in formulas.items()}, rows, missing)
-    kept = _complete_rows(blocks, rows, missing)
+    kept = _weighted_rows(blocks, _complete_rows(blocks, rows, missing))
     if kept is not None:
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
@@ -110,6 +111,9 @@ def _read_arrays(endog: UserData, exog: UserData) -> tuple[Blocks, Rows]:
 
 
 def _read(name: str, given: UserData, rows: Rows, source: pd.DataFrame | None) -> Block:
+    if INPUTS[name].labels:
+        codes, names, factors = read_factors(name, given, rows, source)
+        return Block(codes, names, factors=factors)
     column = given if isinstance(given, str) else None
     if source is not None:
         given = _columns.named_columns(source, given, name)
@@ -198,6 +202,17 @@ def _complete_rows(blocks: Blocks, rows: Rows, missing: str) -> Array | None:
     return np.flatnonzero(complete)
 
 
+def _weighted_rows(blocks: Blocks, kept: Array | None) -> Array | None:
+    """Leave out the rows of zero weight too, which carry no information."""
+    for name, block in blocks.items():
+        if INPUTS[name].zero_drops and not block.values.all():
+            kept = np.arange(len(block.values)) if kept is None else kept
+            if not (kept := kept[block.values[kept] != 0]).size:
+                what = describe(name, block.names, 0, 1)
+                raise ValueError(f"{what} is zero in every row that could be fitted.")
+    return kept
+
+
 def _check_formulas(
     formulas: dict[str, Formula], drop_cols: list[str], text: str
 ) -> None:
@@ -220,7 +235,7 @@ def _check(blocks: Blocks, rows: Rows) -> None:
         if twice := _columns.repeated(block.names):
             raise ValueError(f"{name} has a duplicated column name, {twice[0]!r}.")
         if check := INPUTS[name].check:
-            check(block.values, rows)
+            check(block.values, rows, describe(name, block.names, 0, 1))
     endog = _finished("endog", blocks["endog"])
     response, what = endog.values, f"The response {endog.names[0]!r}"
     if offset := blocks.get("offset"):
@@ -239,7 +254,10 @@ def _check(blocks: Blocks, rows: Rows) -> None:
 
 
 def _finished(name: str, block: Block) -> Block:
-    """Give columns without names those that statsmodels would give them."""
+    """Make codes integers, and name unnamed columns as statsmodels would."""
+    if block.factors:
+        codes, factors = compact(block.values, block.factors)
+        return replace(block, values=codes, factors=factors)
     if name == "endog":
         return Block(block.matrix[:, 0], block.names or ["y"])
     if block.names or not INPUTS[name].index:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from .._typing import Array
 from ._columns import UserData, named_columns
 from ._inputs import INPUTS, Block, PerRow
 from ._new_rows import NewRows, read_matrix, read_option
+from ._omitted import Omitted
 from ._rows import Rows
 
 
@@ -28,6 +31,7 @@ class Design(PerRow):
     source: pd.DataFrame | None = None  # a formula's data as given; never saved
     hasconst: bool | None = None
     k_constant: int | None = None  # known once a model has accepted the design
+    omitted: Omitted | None = None
 
     @cached_property
     def arrays(self) -> dict[str, Array]:  # type: ignore[override]
@@ -50,6 +54,29 @@ class Design(PerRow):
     def names(self, name: str) -> list[str]:
         """List the columns of an input; there are none if it was not given."""
         return list(self.blocks[name].names) if name in self.blocks else []
+
+    def levels(self, name: str = "absorb") -> dict[str, pd.Index]:
+        """Map each column of an input of categories to the labels of its codes."""
+        factors = self.blocks[name].factors if name in self.blocks else []
+        return {n: f.levels for n, f in zip(self.names(name), factors, strict=True)}
+
+    @property
+    def omitted_names(self) -> list[str]:
+        mask = () if self.omitted is None else self.omitted.mask
+        return list(compress(self.coef_names, mask))
+
+    def omit(self, columns: Sequence[int], exog: Array | None = None) -> Design:
+        """Record the collinear columns, which stay in `exog` under their names.
+
+        Pass the regressors less their absorbed effects if they are collinear only so.
+        """
+        self.kept_rows()
+        exog = self.exog if exog is None else exog
+        if self.freq_weights is not None:
+            exog = exog[self.freq_weights > 0]
+        return replace(
+            self, omitted=Omitted.of(exog, columns) if len(columns) else None
+        )
 
     def term_columns(self, name: str = "exog") -> dict[str, list[int]]:
         """Map each term to its columns of a design matrix, evaluating no formula."""
@@ -109,7 +136,8 @@ class Design(PerRow):
         that are not `given` are sought among the columns of `exog`.
         """
         for name, values in given.items():
-            if values is not None and INPUTS[name].index and name not in self.blocks:
+            has_parameters = INPUTS[name].index or INPUTS[name].labels
+            if values is not None and has_parameters and name not in self.blocks:
                 raise ValueError(
                     f"{name} was given, but the model was fitted without one."
                 )
@@ -128,6 +156,10 @@ class Design(PerRow):
                 arrays[name] = known[name]
             elif values is not None or fitted is not None:
                 arrays[name] = read_option(kind, fitted, values, table, rows, transform)
+                if kind.labels and (arrays[name] < 0).any():
+                    # The code -1 would otherwise pass for the last level.
+                    gaps = (arrays[name] < 0).any(axis=1, keepdims=True)
+                    arrays["exog"] = np.where(gaps, np.nan, arrays["exog"])
         return NewRows(arrays, rows.labels)
 
     def take(self, positions: Array) -> Design:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ._columns import UserData, float_matrix
+from ._factors import Factor, compact
 from ._rows import Rows
 from .formulas._formula import Formula
 
@@ -26,12 +27,16 @@ class Block:
     is_default: bool = False  # the intercept that stands in for an absent exog
     formula: Formula | None = None
     column: str | None = None  # the column of the table that the user named
+    factors: list[Factor] = field(default_factory=list)  # if the values are codes
 
     @property
     def matrix(self) -> Array:
         return self.values if self.values.ndim == 2 else self.values[:, None]
 
     def take(self, positions: Array) -> Block:
+        if self.factors:
+            codes, factors = compact(self.values[positions], self.factors)
+            return replace(self, values=codes, factors=factors)
         if self.formula is None:
             return replace(self, values=self.values[positions])
         formula = self.formula.take(positions)
@@ -47,15 +52,22 @@ class Input(Generic[Values]):
     index : str, optional
         The linear index of which the input is the design matrix. With "scale" it can
         also be given as ``scale_formula``. Other inputs are one column.
+    labels : bool
+        Whether the input holds columns of categories, which are kept as codes.
     predicts : {"line", "distribution"}, optional
         The least prediction for which new rows need the input.
     check : callable, optional
-        Raises ValueError for values that cannot be fitted; it sees no missing ones.
+        Raises ValueError for values that cannot be fitted, given their rows and the
+        words that name them. Only new rows can have missing ones.
+    zero_drops : bool
+        Whether a zero leaves its row out of the fit. In new rows it counts as missing.
     """
 
     index: str | None = None
+    labels: bool = False
     predicts: Literal["line", "distribution"] | None = None
-    check: Callable[[Array, Rows], None] | None = None
+    check: Callable[[Array, Rows, str], None] | None = None
+    zero_drops: bool = False
     name: str = field(init=False)
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -74,15 +86,23 @@ class Input(Generic[Values]):
         return Block(matrix if self.index else matrix[:, 0], names, bool(names))
 
 
-def _check_counts(weights: Array, rows: Rows) -> None:
+def _check_counts(weights: Array, rows: Rows, what: str) -> None:
     invalid = np.flatnonzero((weights < 0) | (weights != np.floor(weights)))
     if invalid.size:
         raise ValueError(
-            "freq_weights count repeated rows, so they must be non-negative whole "
-            f"numbers; row {rows.label(invalid[0])!r} has {weights[invalid[0]]}."
+            f"{what} must hold non-negative whole numbers, which count repeated rows; "
+            f"row {rows.label(invalid[0])!r} has {weights[invalid[0]]}."
         )
     if not weights.any():
-        raise ValueError("freq_weights are all zero: there are no rows to fit.")
+        raise ValueError(f"{what} is all zero: there are no rows to fit.")
+
+
+def _check_weights(weights: Array, rows: Rows, what: str) -> None:
+    if (negative := np.flatnonzero(weights < 0)).size:
+        raise ValueError(
+            f"{what} has negative values in {negative.size:,} of {len(rows):,} rows; "
+            f"row {rows.label(negative[0])!r} has {weights[negative[0]]:g}."
+        )
 
 
 class PerRow:
@@ -99,6 +119,11 @@ class PerRow:
     exog_scale = Input[Array | None](index="scale", predicts="distribution")
     freq_weights = Input[Array | None](check=_check_counts)
     offset = Input[Array | None](predicts="line")
+    weights = Input[Array | None](
+        predicts="distribution", check=_check_weights, zero_drops=True
+    )
+    survey_weights = Input[Array | None](check=_check_weights, zero_drops=True)
+    absorb = Input[Array | None](labels=True, predicts="line")
 
 
 INPUTS = {name: each for name, each in vars(PerRow).items() if isinstance(each, Input)}

@@ -10,13 +10,14 @@ import pandas as pd
 from .._typing import Array
 from . import _columns
 from ._columns import UserData, get_column, label_text
+from ._factors import find_codes
 from ._inputs import INPUTS, Block, Input, PerRow
 from ._rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
 class NewRows(PerRow):
-    """Float arrays with a row per prediction, NaN where missing, and their labels."""
+    """Arrays with a row per prediction, and its label. NaN or code -1 is missing."""
 
     arrays: dict[str, Array]
     labels: pd.Index | None = None
@@ -64,6 +65,9 @@ def read_option(
     name = kind.name
     if kind.index and fitted:
         return _read_covariates(name, fitted, given, table, rows, transform)
+    if kind.labels and fitted:
+        factors = dict(zip(fitted.names, fitted.factors, strict=True))
+        return find_codes(name, factors, given, table, rows)
     if given is None and fitted:
         given = fitted.column
     if given is None or (isinstance(given, str) and table is None):
@@ -75,7 +79,11 @@ def read_option(
         given = get_column(table, given, f"the {name}")
     elif np.isscalar(given):
         given = np.full(len(rows), given)
-    return _finite(kind.read(rows.match(given, name)).values, name, [])
+    block = kind.read(rows.match(given, name))
+    values = _finite(block.values, name, [])
+    if kind.check:
+        kind.check(values, rows, _columns.describe(name, block.names, 0, 1))
+    return np.where(values == 0, np.nan, values) if kind.zero_drops else values
 
 
 def _read_covariates(

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from statsmodels.base.model import GenericLikelihoodModel
 
@@ -29,10 +29,10 @@ _FORMULA_KEYWORDS = ("subset", "drop_cols", "eval_env", *FORMULA_OPTIONS)
 
 
 @cache
-def _constructor_keywords(cls: type) -> frozenset[str]:
+def _constructor_keywords(cls: type["DesignModel"]) -> frozenset[str]:
     """Collect the options of a model's constructor and of those it passes up to."""
     ours = [base for base in cls.__mro__ if issubclass(base, DesignModel)]
-    return frozenset(OPTIONS).union(
+    return frozenset(cls._row_options).union(
         parameter.name
         for base in ours
         for parameter in inspect.signature(base.__init__).parameters.values()
@@ -48,6 +48,11 @@ class DesignModel(Refusals, GenericLikelihoodModel):
     design in the place of `endog`. It ends with `_set_param_names`.
     """
 
+    # The per-row options that the model's fit honours, of all that a design can hold.
+    _row_options: ClassVar[tuple[str, ...]] = tuple(
+        name for name in OPTIONS if name not in ("weights", "survey_weights", "absorb")
+    )
+
     expandparams = reduceparams = hessian_factor = Withdrawn()
 
     def __init__(
@@ -60,7 +65,9 @@ class DesignModel(Refusals, GenericLikelihoodModel):
         **per_row: UserData,
     ):
         cls: type = type(self)
-        if unknown := [keyword for keyword in per_row if keyword not in OPTIONS]:
+        if unknown := [
+            keyword for keyword in per_row if keyword not in self._row_options
+        ]:
             valid = _constructor_keywords(cls).difference(unknown)
             reject_unknown_keywords(unknown, valid, cls.__name__)
         if not isinstance(endog, Design):
@@ -69,11 +76,13 @@ class DesignModel(Refusals, GenericLikelihoodModel):
             design = endog
         else:
             raise TypeError("A model that shares its data cannot be given other data.")
+        for name in design.blocks.keys() - {"endog", "exog", *self._row_options}:
+            raise ValueError(f"{cls.__name__} cannot fit data that have {name}.")
         if hasconst is not None:
             design = replace(design, hasconst=bool(hasconst))
         self.design, self.nobs = design, design.nobs
         self._coef_names, self._scale_names = design.coef_names, design.scale_names
-        for name in OPTIONS:
+        for name in self._row_options:
             setattr(self, name, getattr(design, name))
         if design.formula is not None:
             self.formula = design.formula
@@ -202,7 +211,7 @@ class DesignModel(Refusals, GenericLikelihoodModel):
         return {}
 
     def _get_init_kwds(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in OPTIONS} | self._options()
+        return {k: getattr(self, k) for k in self._row_options} | self._options()
 
     def _share_data(self, cls: type[Model], **options: Any) -> Model:
         return cls(self.design, **options)

@@ -11,7 +11,7 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .._loader import restore
 from ..data._plain import Plain
-from ..saving._archive import UnreadableResult, pack, read_file, unpack, write_file
+from ..saving._archive import needs_upgrade, pack, read_file, unpack, write_file
 from ..saving._design_state import design_from_state, design_state
 from ._design_model import DesignModel
 
@@ -168,7 +168,4 @@ def _find(base: type, name: str) -> Any:
     for cls in _our_subclasses(base):
         if _name(cls) == name:
             return cls
-    raise UnreadableResult(
-        f"The saved result needs {name!r}, which only a newer statsmodels_nonnormal "
-        "has. Upgrade the package."
-    )
+    raise needs_upgrade(name)

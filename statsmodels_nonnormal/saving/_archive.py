@@ -18,7 +18,7 @@ from .._loader import restore
 from .._version import __version__
 from ..data._plain import Plain
 
-FORMAT = 1
+FORMAT = 2  # the newest that can be read
 _PROTOCOL = 4
 _ARRAY_KEYS = {"array", "dtype", "shape", "order"}
 _DAMAGED = "The saved result is damaged, or is not one of statsmodels_nonnormal's"
@@ -31,6 +31,14 @@ class UnreadableResult(ValueError):
 def damaged(cause: object) -> UnreadableResult:
     """Return the error for a file that cannot be trusted."""
     return UnreadableResult(f"{_DAMAGED}: {cause}.")
+
+
+def needs_upgrade(name: str) -> UnreadableResult:
+    """Return the error for a file that uses something this version lacks."""
+    return UnreadableResult(
+        f"The saved result needs {name!r}, which only a newer statsmodels_nonnormal "
+        "has. Upgrade the package."
+    )
 
 
 def pack(contents: Plain) -> Plain:
@@ -53,7 +61,8 @@ def pack(contents: Plain) -> Plain:
 
     text = json.dumps(contents, default=write)
     return {
-        "format": FORMAT,
+        # The oldest that holds the data, so that older versions read all they can.
+        "format": contents["data"].get("format", 1),
         "written_by": __version__,
         "contents": text,
         "arrays": arrays,

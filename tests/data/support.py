@@ -6,10 +6,13 @@ import pytest
 import statsmodels.formula
 
 from statsmodels_nonnormal._compat import BEFORE_0_15
+from statsmodels_nonnormal.data._inputs import OPTIONS
 from statsmodels_nonnormal.models._design_model import DesignModel
 
 
 class ToyModel(DesignModel):
+    _row_options = tuple(OPTIONS)
+
     def __init__(self, endog, exog=None, *, n_components=1, **kwargs):
         super().__init__(endog, exog, **kwargs)
         self.n_components = n_components

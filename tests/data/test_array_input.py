@@ -95,7 +95,12 @@ def test_bad_input_names_the_cause(inputs, message):
 
 
 @pytest.mark.parametrize(
-    ("typo", "meant"), [("n_component", "n_components"), ("wieghts", "freq_weights")]
+    ("typo", "meant"),
+    [
+        ("n_component", "n_components"),
+        ("wieghts", "weights"),
+        ("freq_wieghts", "freq_weights"),
+    ],
 )
 def test_unknown_keywords_name_the_nearest(typo, meant):
     with pytest.raises(TypeError, match=f"Did you mean '{meant}'"):

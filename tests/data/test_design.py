@@ -51,12 +51,13 @@ def test_terms_of_formulas_and_of_arrays():
 def test_every_declared_option_follows_its_rows_everywhere(name):
     frame = FRAME.assign(option=FRAME.k.mask(FRAME.index == 120))
     kept = frame[frame.index > 104].dropna()
+    expected = kept.option - INPUTS[name].labels  # codes count from 0
     for given in (frame.option.sort_index(), frame.option.to_numpy(), "option"):
         model = ToyModel.from_formula(
             "y ~ x", frame, subset=frame.index > 104, **{name: given}
         )
         assert model.data.row_labels.equals(kept.index)
-        assert_array_equal(getattr(model, name).ravel(), kept.option)
+        assert_array_equal(getattr(model, name).ravel(), expected)
     loaded = design_from_state(design_state(model.design))
     again = ToyModel(model.endog, model.exog, **model._get_init_kwds())
     for other in (loaded, again, model.design.copy()):
@@ -64,6 +65,6 @@ def test_every_declared_option_follows_its_rows_everywhere(name):
     small = design_from_state(design_state(model.design.without_rows()))
     new = getattr(small.new_rows(kept[:3]), name)
     if INPUTS[name].predicts:
-        assert_array_equal(new.ravel(), kept.option[:3])
+        assert_array_equal(new.ravel(), expected[:3])
     else:
         assert new is None

@@ -179,8 +179,8 @@ def test_committed_adaptive_file_of_format_1_still_opens():
 
 def test_a_newer_format_asks_for_an_upgrade():
     restore, (archive,) = survey_fit().__reduce__()
-    with pytest.raises(ValueError, match=r"format 2 by a newer.*Upgrade"):
-        restore(archive | {"format": 2, "contents": None})
+    with pytest.raises(ValueError, match=r"format 3 by a newer.*Upgrade"):
+        restore(archive | {"format": 3, "contents": None})
 
 
 def test_damage_never_gives_a_wrong_result():
