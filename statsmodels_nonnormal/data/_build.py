@@ -1,5 +1,6 @@
 """The one way from what a user passes to a design: read, evaluate, drop, check."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -12,11 +13,13 @@ from .._typing import Array
 from . import _columns
 from ._columns import UserData, describe
 from ._design import Design, count_observations
+from ._factors import compact, read_factors
 from ._inputs import FORMULA_OPTIONS, INPUTS, OPTIONS, Block
+from ._isolated import refuse_isolated_row
 from ._rows import Rows
 from .formulas._formula import Formula
 from .formulas._text import split_formula
-from .formulas._variables import read_formula
+from .formulas._variables import read_formula, warn_of_numbers_as_text
 
 Blocks = dict[str, Block]
 
@@ -39,6 +42,7 @@ def build_design(
     # Read: copy every input, and bring it to the same rows.
     if "formula" in given:
         texts, source = _formula_texts(given), _columns.snapshot(given["data"])
+        namespace = ChainMap(_columns.matrices(given["data"]), namespace or {})  # type: ignore[arg-type]
         rows = Rows.of_subset(source, subset)
         blocks: Blocks = {}
     else:
@@ -64,11 +68,10 @@ def build_design(
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
     _complete_rows({k: _gaps(each) for k, each in formulas.items()}, rows, missing)
-    kept = _complete_rows(blocks, rows, missing)
+    kept = _weighted_rows(blocks, _complete_rows(blocks, rows, missing))
     if kept is not None:
         for name, formula in formulas.items():
-            if formula.forget_levels(kept):
-                formula.learn(unwanted[name])
+            formulas[name] = formula.without_lost_levels(kept, unwanted[name])
         blocks |= _formula_blocks(formulas)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
@@ -77,6 +80,8 @@ def build_design(
     if formulas:
         _check_formulas(formulas, unwanted["exog"], given["formula"])
     _check(blocks, rows)
+    for formula in formulas.values():
+        warn_of_numbers_as_text(formula, source)
 
     # Freeze. Named columns without row labels, as in polars, get numbers for labels.
     if rows.index is None and (blocks["endog"].is_named or blocks["exog"].is_named):
@@ -106,6 +111,9 @@ def _read_arrays(endog: UserData, exog: UserData) -> tuple[Blocks, Rows]:
 
 
 def _read(name: str, given: UserData, rows: Rows, source: pd.DataFrame | None) -> Block:
+    if INPUTS[name].labels:
+        codes, names, factors = read_factors(name, given, rows, source)
+        return Block(codes, names, factors=factors)
     column = given if isinstance(given, str) else None
     if source is not None:
         given = _columns.named_columns(source, given, name)
@@ -152,7 +160,9 @@ def _gaps(formula: Formula) -> Block:
         return Block(np.empty(0), [])
     blamed = formula.frame.isna().to_numpy(dtype=bool) & lost
     blamed = np.hstack([blamed, lost & ~blamed.any(axis=1, keepdims=True)])
-    return Block(np.where(blamed, np.nan, 0.0), [*formula.frame, formula.label])
+    return Block(
+        np.where(blamed, np.nan, 0.0), [*map(str, formula.frame), formula.label]
+    )
 
 
 def _complete_rows(blocks: Blocks, rows: Rows, missing: str) -> Array | None:
@@ -192,6 +202,17 @@ def _complete_rows(blocks: Blocks, rows: Rows, missing: str) -> Array | None:
     return np.flatnonzero(complete)
 
 
+def _weighted_rows(blocks: Blocks, kept: Array | None) -> Array | None:
+    """Leave out the rows of zero weight too, which carry no information."""
+    for name, block in blocks.items():
+        if INPUTS[name].zero_drops and not block.values.all():
+            kept = np.arange(len(block.values)) if kept is None else kept
+            if not (kept := kept[block.values[kept] != 0]).size:
+                what = describe(name, block.names, 0, 1)
+                raise ValueError(f"{what} is zero in every row that could be fitted.")
+    return kept
+
+
 def _check_formulas(
     formulas: dict[str, Formula], drop_cols: list[str], text: str
 ) -> None:
@@ -214,23 +235,29 @@ def _check(blocks: Blocks, rows: Rows) -> None:
         if twice := _columns.repeated(block.names):
             raise ValueError(f"{name} has a duplicated column name, {twice[0]!r}.")
         if check := INPUTS[name].check:
-            check(block.values, rows)
+            check(block.values, rows, describe(name, block.names, 0, 1))
     endog = _finished("endog", blocks["endog"])
     response, what = endog.values, f"The response {endog.names[0]!r}"
     if offset := blocks.get("offset"):
         response, what = response - offset.values, f"{what} less the offset"
-    if weights := blocks.get("freq_weights"):
-        response = response[weights.values > 0]
+    weights = blocks.get("freq_weights")
+    used = np.flatnonzero(weights.values) if weights else np.arange(len(rows))
+    response = response[used] if weights else response
     if response.size == 1:
         raise ValueError("There is only one row to fit, fewer rows than parameters.")
     if response.min() == response.max():
         raise ValueError(
             f"{what} is constant (always {response[0]:g}): there is nothing to fit."
         )
+    if (scale := blocks.get("exog_scale")) and scale.values.size:
+        refuse_isolated_row(_finished("exog_scale", scale), used, rows)
 
 
 def _finished(name: str, block: Block) -> Block:
-    """Give columns without names those that statsmodels would give them."""
+    """Make codes integers, and name unnamed columns as statsmodels would."""
+    if block.factors:
+        codes, factors = compact(block.values, block.factors)
+        return replace(block, values=codes, factors=factors)
     if name == "endog":
         return Block(block.matrix[:, 0], block.names or ["y"])
     if block.names or not INPUTS[name].index:

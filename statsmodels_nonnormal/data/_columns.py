@@ -72,8 +72,16 @@ def to_pandas(values: UserData, name: str) -> UserData:
         ) from None
 
 
+def matrices(data: UserData) -> dict[str, UserData]:
+    """Return the entries of a dict that have several columns, and so fit no table."""
+    entries = data.items() if isinstance(data, Mapping) else ()
+    return {key: entry for key, entry in entries if getattr(entry, "ndim", 1) == 2}
+
+
 def snapshot(data: UserData) -> pd.DataFrame:
     """Return a formula's data as a DataFrame that later edits do not reach."""
+    if wide := matrices(data):
+        data = {key: column for key, column in data.items() if key not in wide}
     frame = to_pandas(data, "data")
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
@@ -117,7 +125,7 @@ def plain_column(column: pd.Series) -> Array | ExtensionArray:
     every missing value becomes NaN. Categoricals and times keep their type.
     """
     dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mMc":
+    if isinstance(dtype, pd.CategoricalDtype | pd.PeriodDtype) or dtype.kind in "mMc":
         return column.array.copy()
     if _is_real(dtype):
         wide = {"b": np.bool_, "f": np.float64}.get(dtype.kind, np.int64)

@@ -22,7 +22,7 @@ from ..problems._linear import LinearProblem
 from ..results._refusals import Withdrawn, refuse
 from ..results._results import Results
 from ..results._wrapper import NonNormalResultsWrapper
-from ..saving._archive import UnreadableResult, unpack
+from ..saving._archive import needs_upgrade, unpack
 from ..saving._design_state import design_from_state, design_state
 
 Model = TypeVar("Model", bound="DesignModel")
@@ -233,10 +233,7 @@ def rebuild(archive: Plain) -> Results | NonNormalResultsWrapper:
     """Return the result in an archive."""
     saved = unpack(archive)
     if saved["model"] not in MODELS:
-        raise UnreadableResult(
-            f"The saved result needs {saved['model']!r}, which only a newer "
-            "statsmodels_nonnormal has. Upgrade the package."
-        )
+        raise needs_upgrade(saved["model"])
     model = MODELS[saved["model"]](design_from_state(saved["data"]), **saved["options"])
     results = model._restore(saved)
     results.use_t = saved["use_t"]

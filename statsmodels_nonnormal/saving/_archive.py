@@ -34,6 +34,14 @@ def damaged(cause: object) -> UnreadableResult:
     return UnreadableResult(f"{_DAMAGED}: {cause}.")
 
 
+def needs_upgrade(name: str) -> UnreadableResult:
+    """Return the error for a file that uses something this version lacks."""
+    return UnreadableResult(
+        f"The saved result needs {name!r}, which only a newer statsmodels_nonnormal "
+        "has. Upgrade the package."
+    )
+
+
 def pack(contents: Plain) -> Plain:
     """Write a nest of dicts, lists, scalars and arrays as an archive."""
     arrays: list[bytes] = []
