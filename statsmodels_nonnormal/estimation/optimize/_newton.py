@@ -132,6 +132,8 @@ def maximize(
         state.iterations += 1
 
         step, slope, quadratic, stiffness, _ = proposal
+        if movable is not None:  # or rounding would move a flat, held coordinate
+            step = step * movable
         reach = region.reach(u, step)
         closing = np.where(slack < TOUCHING, 0.0, step @ region.limits[0].T)
         blocked = (closing / np.maximum(slack, TOUCHING)).max(axis=1, initial=1.0)
