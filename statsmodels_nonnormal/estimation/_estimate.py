@@ -44,7 +44,8 @@ class Linearization:
     expected : callable
         Gives the expected information, likewise.
     scores : callable
-        Yields chunks of rows with their unweighted scores, (row, direction).
+        Yields chunks of rows with one observation's scores, (row, direction). They
+        include any survey weight, so that sandwiches need only `weights`.
     weights : ndarray
         The frequency weight of each row.
     """
@@ -110,10 +111,10 @@ class Estimator(Protocol):
         """Return the log-likelihood, with score and Hessian up to `order`."""
 
     def row_loglike(self, params: Array) -> Array:
-        """Return each row's unweighted log-likelihood."""
+        """Return each row's log-likelihood, not yet times its frequency."""
 
     def row_scores(self, params: Array) -> Array:
-        """Return each row's unweighted score, (row, parameter)."""
+        """Return each row's score likewise, as (row, parameter)."""
 
     def memberships(self, params: Array) -> Array:
         """Return each row's posterior probabilities, (row, component)."""

@@ -50,7 +50,7 @@ class PowerEstimator(ErrorEstimator):
         data = self.data
         sample = data.replicates(endog, weights)
         objective = self.search(options, sample).objective(self.spec)
-        plain = data.plain.endog if endog is None else endog - data.offsets
+        plain = data.plain.endog if endog is None else data.response(endog)
         response = self._response(plain)
         effort = BRIEF if params is not None and sample.nreplicates > 1 else THOROUGH
         u, converged = self._solve(objective, response, options, effort)
@@ -63,17 +63,22 @@ class PowerEstimator(ErrorEstimator):
 
     def _response(self, endog: Array) -> Array:
         """Centre and scale a response, but subtract no fit: that keeps its ties."""
-        level = 0.0 if self.units.constant is None else self.data.plain.endog.mean()
+        level = 0.0 if self._level is None else self.data.plain.endog.mean()
         return (endog - level) / self.units.spread
+
+    @property
+    def _level(self) -> Array | None:
+        """The standard coefficients that move every row of the response alike."""
+        return None if self.data.plain.rescaled else self.units.constant
 
     @cached_property
     def _shift(self) -> Array:
         """The coefficients for `_response` less those in standard units."""
         units = self.units
         shift = -units.standard_coefficients(np.zeros(len(units.origin)))
-        if units.constant is None:
+        if self._level is None:
             return shift
-        return shift - self.data.plain.endog.mean() / units.spread * units.constant
+        return shift - self.data.plain.endog.mean() / units.spread * self._level
 
     def _solve(
         self,

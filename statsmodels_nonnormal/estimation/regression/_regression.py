@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,37 +10,76 @@ import numpy as np
 from ..._typing import Array
 from ._pilot import Pilot, fit_pilot
 from ._sample import Sample
-from ._units import find_units
+from ._units import Units, find_units
 
 
+@dataclass(eq=False)
 class Regression:
     """The arrays of a regression, shared by all error distributions fitted to them.
 
     The constructor raises DegenerateData for collinear columns or an exact fit.
-    `centre_scale` may be true only if sigma and mu are unrestricted, since
-    centring the scale design rescales them.
+
+    Parameters
+    ----------
+    endog, exog, exog_scale, offset : ndarray
+        As the models have them, with rows along the first axis.
+    freq_weights : ndarray, optional
+        How many observations each row stands for.
+    centre_scale : bool
+        Whether to centre the scale design. That rescales sigma and mu, so it may be
+        true only if they are unrestricted.
+    var_weights : ndarray, optional
+        Inverse variances: a row's error is divided by the root of its weight.
+    survey_weights : ndarray, optional
+        Factors on the rows' log-likelihoods. They are scaled to a mean of one.
+
+    Attributes
+    ----------
+    plain : Sample
+        The rows in the user's units, times the root of any `var_weights`. Its
+        weights are the product of the frequency and survey weights.
     """
 
-    def __init__(
-        self,
-        endog: Array,
-        exog: Array,
-        exog_scale: Array | None = None,
-        weights: Array | None = None,
-        offset: Array | None = None,
-        centre_scale: bool = True,
-    ) -> None:
-        self.offsets = 0.0 if offset is None else offset
-        self._centred = centre_scale
-        nrows = len(endog)
+    endog: Array
+    exog: Array
+    exog_scale: Array | None = None
+    freq_weights: Array | None = None
+    offset: Array | None = None
+    centre_scale: bool = True
+    var_weights: Array | None = None
+    survey_weights: Array | None = None
+
+    def __post_init__(self) -> None:
+        nrows, scale = len(self.endog), self.exog_scale
+        _check_weights("var_weights", self.var_weights, nrows, zero_allowed=False)
+        _check_weights("survey_weights", self.survey_weights, nrows, zero_allowed=True)
         self.plain = Sample(
-            (endog if offset is None else endog - offset)[None],
-            exog.T,
-            np.empty((0, nrows)) if exog_scale is None else exog_scale.T,
-            np.broadcast_to(1.0, (1, nrows)) if weights is None else weights[None],
+            self.response(self.endog[None]),
+            self._design(),
+            np.empty((0, nrows)) if scale is None else scale.T,
+            self.surveyed(self.frequencies[None]),
+            rescaled=self.var_weights is not None,
         )
-        self.units = find_units(self.plain, centre_scale)
-        self.constant = self.units.constant
+        self.units = self._find_units()
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """The frequency weights, which are ones if none were given."""
+        given = self.freq_weights
+        return np.broadcast_to(1.0, len(self.endog)) if given is None else given
+
+    @cached_property
+    def survey_factors(self) -> Array | None:
+        """The survey weights over their mean among the observations."""
+        if self.survey_weights is None:
+            return None
+        factors = self.survey_weights / self.survey_weights.max()
+        return factors / np.average(factors, weights=self.frequencies)
+
+    @property
+    def constant(self) -> Array | None:
+        """The standard coefficients of the intercept's column, if `exog` spans one."""
+        return self.units.constant
 
     @cached_property
     def standard(self) -> Sample:
@@ -50,37 +89,81 @@ class Regression:
     def pilot(self) -> Pilot:
         return fit_pilot(self.standard)
 
+    def response(self, endog: Array) -> Array:
+        """Return responses, (replicate, row), as `plain` holds its own."""
+        return self._rescale(endog if self.offset is None else endog - self.offset)
+
+    def surveyed(self, by_row: Array) -> Array:
+        """Return values, (..., row), times any `survey_factors`."""
+        return by_row if self.survey_factors is None else by_row * self.survey_factors
+
+    def row_log_jacobian(self) -> Array | float:
+        """Return what a row's log density exceeds that of its row in `plain` by."""
+        return 0.0 if self.var_weights is None else 0.5 * np.log(self.var_weights)
+
+    def log_jacobian(self, sample: Sample) -> Array | float:
+        """Return the sum of `row_log_jacobian` for each replicate of a sample."""
+        if self.var_weights is None:
+            return 0.0
+        return sample.weights @ self.row_log_jacobian()
+
     def replicates(self, endog: Array | None, weights: Array | None) -> Sample:
-        """Return new responses or weights, (replicate, row), in standard units."""
+        """Return new responses or frequencies, (replicate, row), in standard units."""
         sample = self.standard
         if endog is not None:
-            line = self.units.origin @ self.plain.exog + self.offsets
-            sample = replace(sample, endog=(endog - line) / self.units.spread)
+            resid = self.response(endog) - self.units.origin @ self.plain.exog
+            sample = replace(sample, endog=resid / self.units.spread)
         if weights is not None:
-            sample = replace(sample, weights=np.asarray(weights, dtype=float))
+            sample = replace(sample, weights=self.surveyed(np.asarray(weights, float)))
         return sample
 
     def holding(self, column: int, value: float) -> Regression:
         """Return the regression with one coefficient or scale slope held at a value.
 
-        Columns count through both designs. Holding a scale slope rescales the rows,
-        which changes the likelihood but not where its maximum lies.
+        Columns count through both designs. A held coefficient becomes an offset, and
+        a held scale slope a weight.
         """
-        plain = self.plain
-        endog, exog, scale = plain.endog[0], plain.exog, plain.exog_scale
-        if column < len(exog):
-            endog, exog = endog - value * exog[column], np.delete(exog, column, axis=0)
-        else:
-            column -= len(exog)
-            factor = np.exp(-value * scale[column])
-            endog, exog = endog * factor, exog * factor
-            scale = np.delete(scale, column, axis=0)
-        return Regression(endog, exog.T, scale.T, plain.weights[0], None, self._centred)
+        n_coef = self.exog.shape[1]
+        if column < n_coef:
+            offset = value * self.exog[:, column]
+            offset += 0.0 if self.offset is None else self.offset
+            return replace(self, exog=np.delete(self.exog, column, 1), offset=offset)
+        scale = self.plain.exog_scale
+        weights = np.exp(-2 * value * scale[column - n_coef])
+        weights *= 1.0 if self.var_weights is None else self.var_weights
+        rest = np.delete(scale, column - n_coef, axis=0).T
+        return replace(self, exog_scale=rest, var_weights=weights)
 
     def with_plain_scale(self) -> Regression:
         """Return the same data with the scale design left at its own origin."""
         if not self.units.scale_origin.any():
             return self
-        plain = self.plain
-        arrays = plain.endog[0], plain.exog.T, plain.exog_scale.T, plain.weights[0]
-        return Regression(*arrays, centre_scale=False)
+        return replace(self, centre_scale=False)
+
+    def _rescale(self, rows: Array) -> Array:
+        return rows if self.var_weights is None else rows * np.sqrt(self.var_weights)
+
+    def _design(self) -> Array:
+        return self._rescale(self.exog.T)
+
+    def _find_units(self) -> Units:
+        ones = np.broadcast_to(1.0, (1, len(self.endog)))
+        return find_units(self.plain, self.centre_scale, self._rescale(ones))
+
+
+def _check_weights(
+    name: str, weights: Array | None, nrows: int, zero_allowed: bool
+) -> None:
+    if weights is None:
+        return
+    if weights.shape != (nrows,):
+        raise ValueError(f"{name} must have shape ({nrows},), not {weights.shape}.")
+    valid = np.isfinite(weights) & ((weights >= 0) if zero_allowed else (weights > 0))
+    if not valid.all():
+        row = int(np.argmin(valid))
+        wanted = "not negative" if zero_allowed else "positive"
+        raise ValueError(
+            f"{name} must be finite and {wanted}, but row {row} has {weights[row]:g}."
+        )
+    if not weights.any():
+        raise ValueError(f"{name} must not all be zero.")

@@ -26,11 +26,14 @@ class Sample:
     exog, exog_scale : ndarray (column, row)
         The designs of the line and of the log scale, transposed.
     weights : ndarray (replicate or 1, row)
-        Frequency weights.
+        The factor on each row's log-likelihood.
     constant : ndarray or None
-        Coefficients that give a column of ones, if any do.
+        Coefficients that give the intercept's column, if any do.
     binned : bool
         Whether the rows already summarize a larger sample.
+    rescaled : bool
+        Whether each row was divided by a known scale. The intercept's column is then
+        not constant, so it makes up for a shift of the errors only roughly.
     kinds : mapping
         Which rows are of each kind, as masks. If it is empty, all are exact.
     """
@@ -41,6 +44,7 @@ class Sample:
     weights: Array
     constant: Array | None = None
     binned: bool = False
+    rescaled: bool = False
     kinds: Mapping[RowKind, Array] = field(default_factory=dict)
 
     @property
@@ -63,7 +67,9 @@ class Sample:
         weights = weights if len(weights) == 1 else weights[replicates]
         designs = self.exog[:, rows], self.exog_scale[:, rows]
         kinds = {kind: mask[rows] for kind, mask in self.kinds.items()}
-        return Sample(endog, *designs, weights, self.constant, kinds=kinds)
+        return Sample(
+            endog, *designs, weights, self.constant, False, self.rescaled, kinds
+        )
 
     def blocks(
         self, batch: int, width: int

@@ -29,8 +29,8 @@ class Units:
     """Standard units: orthonormal designs and OLS residuals of unit variance.
 
     A coefficient vector is ``origin + coef_map @ b`` and the scale slopes are
-    ``scale_map @ g``, for b and g in standard units. There `constant` gives a
-    column of ones, if any coefficients do.
+    ``scale_map @ g``, for b and g in standard units. There `constant` gives
+    the intercept's column, if any coefficients do, scaled to a mean square of one.
     """
 
     origin: Array
@@ -85,16 +85,18 @@ def _inverse(triangle: Array, kind: str) -> Array:
     return linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle
 
 
-def find_units(sample: Sample, centre_scale: bool) -> Units:
+def find_units(sample: Sample, centre_scale: bool, intercept: Array) -> Units:
     """Return the standard units of a sample.
 
     Raises DegenerateData for collinear columns and for an exact fit.
     `centre_scale` moves the scale design to mean zero, which rescales sigma.
+    `intercept`, (1, row), is the column that an intercept has in this sample.
     """
     weights = None if sample.weights.strides[1] == 0 else sample.weights[0]
     ones, root = np.broadcast_to(1.0, (1, sample.nrows)), np.sqrt(sample.nobs[0])
     size = len(sample.exog)
-    triangle = _triangle([sample.exog, sample.endog, ones], weights) / root
+    triangle = _triangle([sample.exog, sample.endog, intercept], weights) / root
+    triangle[:, -1] /= _norms(triangle)[-1] if sample.rescaled else 1.0
     inverse = _inverse(triangle[:size, :size], "collinear")
     origin, spread = inverse @ triangle[:size, size], triangle[size, size]
     norms = _norms(triangle)

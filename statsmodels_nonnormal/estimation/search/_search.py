@@ -77,7 +77,8 @@ class Search:
         sample, key = self.sample, repr(spec)
         if key not in self._coords:
             sizes = len(sample.exog), len(sample.exog_scale)
-            centred = sample.constant is None or sizes[1] > 0 or spec.restricts("mu")
+            one_scale = not (sizes[1] or sample.rescaled)
+            centred = sample.constant is None or not one_scale or spec.restricts("mu")
             floor = MIN_SIGMA * self.spread
             self._coords[key] = Parametrization(spec, *sizes, centred, self.unit, floor)
         sharpest = (spec.family, *spec.family.smoothings(sample.nrows))[-1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -107,10 +107,12 @@ class ErrorEstimator:
 
     def derivatives(self, params: Array, order: int) -> tuple[float, Array, Array]:
         value, score, hessian = self._public_objective(params[None], FIRST, order)
+        value += self.data.log_jacobian(self.data.plain)
         return float(value[0]), score[0], hessian[0]
 
     def row_loglike(self, params: Array) -> Array:
-        return self._public_objective.likelihood.row_loglike(self._raw(params))
+        values = self._public_objective.likelihood.row_loglike(self._raw(params))
+        return self.data.surveyed(values + self.data.row_log_jacobian())
 
     def memberships(self, params: Array) -> Array:
         return self._public_objective.likelihood.memberships(self._raw(params))
@@ -120,8 +122,8 @@ class ErrorEstimator:
         point = objective.coords.expand(params[None])
         to_raw = point.jacobian()[0].T
         scores = np.empty((objective.sample.nrows, len(params)))
-        for rows, chunk in objective.likelihood.row_scores(point.raw[0]):
-            scores[rows] = chunk.T @ to_raw
+        for rows, chunk in self._scores(objective, point.raw[0], to_raw):
+            scores[rows] = chunk
         return scores
 
     def to_coordinates(self, objective: Objective, params: Array) -> Array:
@@ -142,12 +144,20 @@ class ErrorEstimator:
     def _raw(self, params: Array) -> Array:
         return self._public_objective.coords.to_raw(params[None])[0]
 
+    def _scores(
+        self, objective: Objective, raw: Array, to_raw: Array
+    ) -> Iterator[tuple[Rows, Array]]:
+        """Yield chunks of one observation's scores, (row, direction)."""
+        factors = self.data.survey_factors
+        for rows, chunk in objective.likelihood.row_scores(raw):
+            yield rows, (chunk if factors is None else chunk * factors[rows]).T @ to_raw
+
     def _expected_information(self, objective: Objective, raw: Array) -> Array:
         return objective.likelihood.expected_information(raw)
 
     def _log_unit(self, sample: Sample) -> Array:
         """Return what the change to standard units adds to a log-likelihood."""
-        return sample.nobs * np.log(self.data.units.spread)
+        return sample.nobs * np.log(self.units.spread) - self.data.log_jacobian(sample)
 
     def _maximize_held(
         self, options: FitOptions, index: int, value: float, start: Array
@@ -212,15 +222,11 @@ class ErrorEstimator:
             information += np.diag(objective.penalty(point.raw, FIRST)[2][0].clip(0))
             return to_raw.T @ information @ to_raw
 
-        def scores() -> Iterator[tuple[Rows, Array]]:
-            for rows, chunk in exact.likelihood.row_scores(raw):
-                yield rows, chunk.T @ to_raw
-
         return Linearization(
             public_jacobian(coords, self.units, raw) @ to_raw,
             np.count_nonzero(coords.region.reached(state.u[0]), axis=0) > 0,
             -basis.T @ hessian @ basis,
             expected,
-            scores,
-            sample.weights[0],
+            partial(self._scores, exact, raw, to_raw),
+            self.data.frequencies,
         )

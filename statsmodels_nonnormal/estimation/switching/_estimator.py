@@ -61,10 +61,8 @@ class SwitchingEstimator(ErrorEstimator):
             len(columns) * np.arange(count)[:, None] + columns
         ).ravel()
         order[first_slope:] = first_slope + slopes
-        designs = plain.exog[columns].T, plain.exog_scale[slopes].T
-        data = Regression(
-            plain.endog[0], *designs, plain.weights[0], None, not self.spec.fixes_units
-        )
+        exog, exog_scale = self.data.exog[:, columns], plain.exog_scale[slopes].T
+        data = replace(self.data, exog=exog, exog_scale=exog_scale)
         turned = SwitchingEstimator(data, self.spec)
         objective = turned.search(options).objective(self.spec)
         params = np.where(np.arange(len(start)) == index, value, start)

@@ -1,0 +1,30 @@
+"""Estimators on arrays, for each model of the catalogue."""
+
+import numpy as np
+
+from statsmodels_nonnormal.estimation._covariance import information_covariance
+from statsmodels_nonnormal.estimation._estimate import FitOptions
+from statsmodels_nonnormal.estimation._sandwich import Dependence, influence_rows, meat
+
+OPTIONS = FitOptions()
+
+
+def estimator_like(entry, data):
+    """Return the estimator of a catalogue entry, on the `Regression` given."""
+    template = entry.shared_fit().model._estimator
+    return type(template)(data, template.spec)
+
+
+def arrays(entry, nobs=300):
+    """Return a design, and responses on its lines with the entry's errors."""
+    frame = entry.draw(nobs)
+    return frame.y.to_numpy(), np.column_stack([np.ones(nobs), frame.x, frame.z])
+
+
+def covariance(fit, kind="observed"):
+    return information_covariance(fit.local, kind).matrix
+
+
+def sandwich(fit, bread="observed", groups=None):
+    rows = influence_rows(fit.local, bread)[0]
+    return meat(rows, fit.local.weights, Dependence(groups), 0).matrix
