@@ -98,7 +98,7 @@ class Likelihood:
         `replicates` says which replicate of the sample each raw vector belongs to.
         """
         family, sample = self.family, self.sample
-        linear, comps = self._split(raw)
+        linear, comps = self.split(raw)
         for members, kind, chunks in sample.blocks(len(raw), comps.shape[1]):
             mixture = Mixture(family, comps[members], order, sample.nrows, kind)
             for rows in chunks:
@@ -147,7 +147,7 @@ class Likelihood:
 
     def memberships(self, raw: Array) -> Array:
         """Return each row's posterior probabilities, (row, component)."""
-        shares = np.empty((self.sample.nrows, len(self._split(raw[None])[1][0])))
+        shares = np.empty((self.sample.nrows, len(self.split(raw[None])[1][0])))
         for block in self.blocks(raw[None], FIRST, 0):
             shares[block.rows] = block.posterior().membership[0].T
         return shares
@@ -156,32 +156,48 @@ class Likelihood:
         """Yield chunks of rows with their unweighted scores, (raw parameter, row)."""
         for block in self.blocks(raw[None], FIRST, 1):
             found = block.derivatives(block.posterior(), block.data.weights)
-            linear = map(np.multiply, self.designs(block.data), found.first)
-            yield block.rows, np.concatenate([*linear, found.score[0]])
+            yield block.rows, self.block_scores(block, found)
+
+    def block_scores(self, block: Block, found: Derivatives) -> Array:
+        """Return the scores, (raw parameter, row), of a block with one member."""
+        linear = map(np.multiply, self.designs(block.data), found.first)
+        return np.concatenate([*linear, found.score[0]])
 
     def expected_information(self, raw: Array) -> Array:
         """Return the expected outer product of the score, for exact rows on one line.
 
-        Their errors all have one distribution, so one quadrature serves every row.
+        Each score is then a function of the error times a column of a design, and all
+        errors have one distribution. So one quadrature serves every row.
         """
-        linear, comps = self._split(raw[None])
+        size = self._places[-1].start + 1
+        by_design = np.zeros((size, size))
+        for rows in blocks(self.sample.nrows, size):
+            part = self.sample.part(FIRST, rows)
+            design = self.score_design(raw, part)
+            by_design += (design * part.weights) @ design.T
+        return self.combine(self.score_factors(raw), by_design)
+
+    def score_factors(self, raw: Array) -> Array:
+        """Return the expected products of the scores in line, scale and components."""
+        comps = self.split(raw[None])[1]
         errors, mass = Components(self.family, comps[0]).nodes()
         mixture = Mixture(self.family, comps, 1, len(errors))
         at = mixture.posterior(mixture.standardize(errors[None, None]))
         found = mixture.derivatives(at, mass[None])
-        # A row's score is one of these factors times a design column, or times one.
         (by_line,) = found.first
         factors = np.vstack([by_line, errors * by_line - 1, found.score[0]])
-        by_error = (factors * mass) @ factors.T
+        return (factors * mass) @ factors.T
 
-        sample, n_linear = self.sample, linear.size
-        n_coef, by_design = len(sample.exog), np.zeros((n_linear + 1, n_linear + 1))
-        for rows in blocks(sample.nrows, n_linear + 1):
-            part = sample.part(FIRST, rows)
-            line = part.exog * np.exp(-linear[:, n_coef:] @ part.exog_scale)
-            design = np.vstack([line, part.exog_scale, np.ones(part.nrows)])
-            by_design += (design * part.weights) @ design.T
-        position = np.arange(len(raw))
+    def score_design(self, raw: Array, data: Sample) -> Array:
+        """Return the columns that those scores are multiplied by; the last is ones."""
+        slopes = self.split(raw[None])[0][:, len(data.exog) :]
+        line = data.exog * np.exp(-slopes @ data.exog_scale)
+        return np.vstack([line, data.exog_scale, np.ones(data.nrows)])
+
+    def combine(self, by_error: Array, by_design: Array) -> Array:
+        """Multiply products of those two kinds into one matrix of raw parameters."""
+        n_coef, n_linear = len(self.sample.exog), len(by_design) - 1
+        position = np.arange(n_linear + len(by_error) - 2)
         factor = np.where(
             position < n_linear, position >= n_coef, position - n_linear + 2
         )
@@ -194,7 +210,7 @@ class Likelihood:
         ends = [0, *accumulate(map(len, self.designs(self.sample))), None]
         return [slice(*pair) for pair in pairwise(ends)]
 
-    def _split(self, raw: Array) -> tuple[Array, Array]:
+    def split(self, raw: Array) -> tuple[Array, Array]:
         """Return the coefficients of all indices, and the components."""
         cut = self._places[-1].start
         width = SHAPES + len(self.family.shapes)

@@ -45,7 +45,7 @@ class Objective:
     def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation:
         with np.errstate(all="ignore"):
             point = self.coords.expand(u)
-            found = self.likelihood(point.raw, replicates, order)
+            found = self._loglike(point.raw, replicates, order)
             if self.penalty_scale is not None:
                 value, slope, curvature = self.penalty(point.raw, replicates)
                 found.value[...] -= value
@@ -54,6 +54,9 @@ class Objective:
                 if order > 1:
                     np.einsum("bii->bi", found.hessian)[...] -= curvature
             return point.chain(found)
+
+    def _loglike(self, raw: Array, replicates: Array, order: int) -> Evaluation:
+        return self.likelihood(raw, replicates, order)
 
     def from_raw(self, raw: Array) -> Array:
         """Return feasible coordinates near a batch of raw vectors."""

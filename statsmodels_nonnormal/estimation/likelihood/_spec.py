@@ -136,6 +136,12 @@ class ErrorSpec:
         """Return the relative with one component less."""
         return self.relative(self.family, self.n_components - 1)
 
+    def nested(self) -> list[ErrorSpec]:
+        """Return the relatives of the simpler families, then any with fewer parts."""
+        count = self.n_components
+        simpler = [self.relative(family, count) for family in self.family.nested()]
+        return [*simpler, self.fewer()] if count > 1 else simpler
+
     def validate(self) -> None:
         """Raise ValueError for restrictions that no parameter values can meet."""
         check_choice("center", self.center, ("mean", "location"))

@@ -1,7 +1,7 @@
 """A resistant first fit, from which every search starts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,21 +19,30 @@ class Pilot:
 
     `linear` holds the coefficients, then the scale slopes. `spread` is a standard
     deviation of the errors that outliers hardly move. `least_squares` holds the
-    OLS coefficients, then their residuals' root mean square.
+    OLS coefficients, then their residuals' root mean square. `effects` is what
+    any absorbed effects add to each row's line.
     """
 
     linear: Array
     spread: Array
     least_squares: Array | None = None
+    effects: Array = field(default_factory=lambda: np.zeros((1, 1)))
 
 
-def fit_pilot(sample: Sample) -> Pilot:
-    """Iterate least squares on clipped residuals, which needs one Gram matrix."""
+def fit_pilot(
+    sample: Sample, absorb: Callable[[Array], Array] | None = None, n_absorbed: int = 0
+) -> Pilot:
+    """Iterate least squares on clipped residuals, which needs one Gram matrix.
+
+    `absorb` projects rows on `n_absorbed` more columns, orthogonal to the design.
+    """
     share = sample.weights / sample.nobs[: len(sample.weights), None]
     project = _projection(sample.exog, share)
     resid = np.broadcast_to(sample.endog, (sample.nreplicates, sample.nrows))
     coef = project(resid)
     resid = resid - coef @ sample.exog
+    effects = np.zeros((1, 1)) if absorb is None else absorb(resid)
+    resid -= effects
     spread = np.sqrt((share * resid**2).sum(axis=1, keepdims=True) + _LEAST_SPREAD**2)
     least_squares = np.hstack([coef, spread])
     going = np.ones((len(resid), 1), dtype=bool)
@@ -43,10 +52,16 @@ def fit_pilot(sample: Sample) -> Pilot:
             np.exp((share * size).sum(axis=1, keepdims=True)) / _NORMAL_GEOMETRIC_MEAN
         )
         fresh = np.where(going, np.maximum(fresh, _LEAST_SPREAD), spread)
-        step = going * project(np.minimum(np.maximum(resid, -1.5 * fresh), 1.5 * fresh))
+        clipped = np.minimum(np.maximum(resid, -1.5 * fresh), 1.5 * fresh)
+        step = going * project(clipped)
         coef, resid = coef + step, resid - step @ sample.exog
+        moved = (step**2).sum(axis=1)
+        if absorb is not None:
+            shift = going * absorb(clipped)
+            effects, resid = effects + shift, resid - shift
+            moved += (share * shift**2).sum(axis=1)
         # Stop once a step is within the sampling error of the coefficients.
-        moved = (step**2).sum(axis=1) * sample.nobs / max(len(sample.exog), 1)
+        moved = moved * sample.nobs / max(len(sample.exog) + n_absorbed, 1)
         going &= (moved[:, None] > 4 * fresh**2) | (fresh < 0.7 * spread)
         spread = fresh
         if not going.any():
@@ -56,7 +71,7 @@ def fit_pilot(sample: Sample) -> Pilot:
         design = np.vstack([np.ones(sample.nrows), sample.exog_scale])
         fitted = _projection(design, share)(np.log(np.abs(resid) + 0.05 * spread))
         spread, slopes = np.exp(fitted[:, :1]) / _NORMAL_GEOMETRIC_MEAN, fitted[:, 1:]
-    return Pilot(np.hstack([coef, slopes]), spread[:, 0], least_squares)
+    return Pilot(np.hstack([coef, slopes]), spread[:, 0], least_squares, effects)
 
 
 def _projection(design: Array, share: Array) -> Callable[[Array], Array]:

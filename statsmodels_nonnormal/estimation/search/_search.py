@@ -28,7 +28,7 @@ MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
 
 _DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
-_THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
+THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
 _FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
 _CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
 _ROUND = 24
@@ -161,15 +161,12 @@ class Search:
 
     def _embedded(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
         """Return the best of each nested fit, restated with the same likelihood."""
-        count = spec.n_components
-        found = [
-            starts.embed(family, self.optima(spec.relative(family, count))[:, :1])
-            for family in spec.family.nested()
+        return [
+            starts.embed(simpler.family, self.optima(simpler)[:, :1])
+            if simpler.n_components == spec.n_components
+            else starts.split(self.optima(simpler), 0.0, 0.0, 0.5)
+            for simpler in spec.nested()
         ]
-        if count > 1:
-            fewer = self.optima(spec.fewer())
-            found.append(starts.split(fewer, 0.0, 0.0, 0.5))
-        return found
 
     def _planned(self, spec: ErrorSpec, starts: Starts) -> Array:
         count = spec.n_components
@@ -208,12 +205,12 @@ class Search:
         """Maximize the exact likelihood from the optima, and keep the best of each."""
         objective = self.objective(spec)
         exact = spec.family.for_search() == spec.family and not self.is_large
-        if exact or self.sample.nrows > _THOROUGH_ROWS:
+        if exact or self.sample.nrows > THOROUGH_ROWS:
             raw = raw[:, :1]
         count, size = raw.shape[:2]
         u = objective.from_raw(raw.reshape(count * size, -1))
         replicates = np.repeat(np.arange(count), size)
-        if self.sample.nrows > _THOROUGH_ROWS and not objective.coords.centred:
+        if self.sample.nrows > THOROUGH_ROWS and not objective.coords.centred:
             u = refine_on_bins(objective, u, float(self.pilot.spread[0]), self.maxiter)
         state = objective.maximize(u, replicates, self.maxiter - spent, 1e-6)
         state.iterations += spent
@@ -230,7 +227,7 @@ class Search:
         coords = self.objective(spec).coords
         binned = self._binned.optima(spec, n_starts)
         raw = onto_line(coords, self.pilot.linear[0], binned)
-        if self.sample.nrows > _THOROUGH_ROWS:
+        if self.sample.nrows > THOROUGH_ROWS:
             return raw
         starts = Starts(coords, self.sample, self.pilot)
         return np.concatenate([raw, *self._embedded(spec, starts)], axis=1)

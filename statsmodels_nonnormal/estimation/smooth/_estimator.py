@@ -53,7 +53,7 @@ class ErrorEstimator:
         if options.start_params is None:
             state = search.best(self.spec, options.n_starts)
         else:
-            u = self.to_coordinates(objective, options.start_params)
+            u = self._start(objective, options.start_params)
             steps = 0 if options.method == "em" else options.maxiter
             state = objective.maximize(u, FIRST, steps, 1e-6)
         if not np.isfinite(state.value[0]):
@@ -102,27 +102,29 @@ class ErrorEstimator:
 
     def linearize(self, params: Array, penalized: bool) -> Linearization:
         objective = self.search(FitOptions(penalized=penalized)).objective(self.spec)
-        u = self.to_coordinates(objective, params)
+        u = self._start(objective, params)
         return self._linearize(objective, evaluate_starts(objective, u, FIRST))
 
     def derivatives(self, params: Array, order: int) -> tuple[float, Array, Array]:
-        value, score, hessian = self._public_objective(params[None], FIRST, order)
+        objective = self._public_point(params)[0]
+        value, score, hessian = objective(params[None], FIRST, order)
         value += self.data.log_jacobian(self.data.plain)
         return float(value[0]), score[0], hessian[0]
 
     def row_loglike(self, params: Array) -> Array:
-        values = self._public_objective.likelihood.row_loglike(self._raw(params))
+        objective, raw = self._public_point(params)
+        values = objective.likelihood.row_loglike(raw)
         return self.data.surveyed(values + self.data.row_log_jacobian())
 
     def memberships(self, params: Array) -> Array:
-        return self._public_objective.likelihood.memberships(self._raw(params))
+        objective, raw = self._public_point(params)
+        return objective.likelihood.memberships(raw)
 
     def row_scores(self, params: Array) -> Array:
-        objective = self._public_objective
-        point = objective.coords.expand(params[None])
-        to_raw = point.jacobian()[0].T
+        objective, raw = self._public_point(params)
+        to_raw = objective.coords.expand(params[None]).jacobian()[0].T
         scores = np.empty((objective.sample.nrows, len(params)))
-        for rows, chunk in self._scores(objective, point.raw[0], to_raw):
+        for rows, chunk in self._scores(objective, raw, to_raw):
             scores[rows] = chunk
         return scores
 
@@ -141,8 +143,13 @@ class ErrorEstimator:
         coords = Parametrization(self.spec, n_coef, len(plain.exog_scale), centred=True)
         return Objective(coords, plain, self.spec.family)
 
-    def _raw(self, params: Array) -> Array:
-        return self._public_objective.coords.to_raw(params[None])[0]
+    def _public_point(self, params: Array) -> tuple[Objective, Array]:
+        """Return the objective in the user's units, and the raw vector of `params`."""
+        objective = self._public_objective
+        return objective, objective.coords.to_raw(params[None])[0]
+
+    def _start(self, objective: Objective, params: Array) -> Array:
+        return self.to_coordinates(objective, params)
 
     def _scores(
         self, objective: Objective, raw: Array, to_raw: Array
@@ -189,7 +196,7 @@ class ErrorEstimator:
             state = search.best(self.spec, options.n_starts)
             maximize(objective, state, replicates, options.maxiter, _REFIT_TOLERANCE)
         else:
-            origin = self.to_coordinates(objective, params)
+            origin = self._start(objective, params)
             start = np.repeat(origin, len(replicates), axis=0)
             state = objective.maximize(
                 start, replicates, options.maxiter, _REFIT_TOLERANCE

@@ -1,0 +1,1 @@
+"""Categorical effects that are profiled out, with no dummy columns."""

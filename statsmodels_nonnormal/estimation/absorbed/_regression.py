@@ -1,0 +1,103 @@
+"""A regression whose response and design have lost the effects of some factors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+from ..regression._pilot import Pilot, fit_pilot
+from ..regression._regression import Regression
+from ..regression._sample import Sample
+from ..regression._units import DegenerateData, Units
+from ._factors import Factors
+from ._within import Within
+
+_ABSORBED = 1e-9  # a column that keeps less of its spread has only rounding error left
+_ROUNDING = 1e-14
+
+
+@dataclass(eq=False)
+class AbsorbedRegression(Regression):
+    """A `Regression` with an effect for each level of `factors`.
+
+    `exog` has no intercept. `plain` holds the within-transformed rows, so that
+    ``units.origin`` is the within estimator. DegenerateData has the kind "absorbed"
+    for a column that the effects explain by themselves.
+    """
+
+    factors: Factors = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        if len(self.factors.codes[0]) != len(self.endog):
+            raise ValueError("The absorbed factors must have one code for each row.")
+        super().__post_init__()
+
+    @cached_property
+    def root_weights(self) -> Array:
+        """What each row of `plain`, and so each dummy, has been multiplied by."""
+        return self._rescale(np.broadcast_to(1.0, len(self.endog)))
+
+    @cached_property
+    def standard(self) -> Sample:
+        # The effects take up a shift of the errors, so no coefficient has to.
+        constant = np.zeros(len(self.plain.exog))
+        return replace(self.units.standardize(self.plain), constant=constant)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return self.pilot_of(self.standard)
+
+    def pilot_of(self, sample: Sample) -> Pilot:
+        """Return the resistant fit, with its effects, of one standardized replicate."""
+        root = self.root_weights
+        within = Within(self.factors, sample.weights[0] * root**2)
+
+        def project(rows: Array) -> Array:
+            return root * self.factors.expand(within.effects(rows / root))
+
+        return fit_pilot(sample, project, self.factors.n_parameters())
+
+    def response(self, endog: Array) -> Array:
+        net = endog if self.offset is None else endog - self.offset
+        return self._rescale(self._within.demean(net))
+
+    def least_squares_effects(self, coefficients: Array) -> Array:
+        """Return the effects that the within-transformation took out of a fit."""
+        resid = self.endog - self.exog @ coefficients
+        resid -= 0.0 if self.offset is None else self.offset
+        effects = self._within.effects(resid[None])
+        effects += self._within.effects(resid - self.factors.expand(effects))
+        return effects[0]
+
+    @cached_property
+    def _within(self) -> Within:
+        weights = self.surveyed(self.frequencies) * self.root_weights**2
+        return Within(self.factors, weights)
+
+    def _design(self) -> Array:
+        return self._rescale(self._within.demean(self.exog.T))
+
+    def _find_units(self) -> Units:
+        """Judge what is left of each column against its size before the effects."""
+        plain = self.plain
+        share = plain.weights[0] / plain.nobs[0]
+        noise = np.array([self._noise(column, share) for column in self.exog.T])
+        absorbed = np.sqrt([column**2 @ share for column in plain.exog]) <= noise
+        if absorbed.any():
+            raise DegenerateData("absorbed", int(absorbed.argmax()))
+        units = super()._find_units()
+        collinear = units.spread / np.diag(units.coef_map) <= noise
+        if collinear.any():
+            raise DegenerateData("collinear", int(collinear.argmax()))
+        if units.spread <= self._noise(self.endog, share):
+            raise DegenerateData("exact fit")
+        return units
+
+    def _noise(self, column: Array, share: Array) -> float:
+        weights = share * self.root_weights**2
+        mean = np.average(column, weights=weights)
+        spread = np.sqrt((column - mean) ** 2 @ weights)
+        return _ABSORBED * spread + _ROUNDING * abs(mean) * np.sqrt(weights.sum())
