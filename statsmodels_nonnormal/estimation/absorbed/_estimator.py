@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -83,10 +83,7 @@ class AbsorbedSearch(Search):
         pilot = self.pilot
         net = replace(self.sample, endog=self.sample.endog - pilot.effects)
         bins = Bins(net, pilot.linear[0], float(pilot.spread[0]))
-        given = {
-            each.name: getattr(self, each.name) for each in fields(Search) if each.init
-        }
-        return Search(**given | {"sample": bins.sample, "known_pilot": None})
+        return Search(**self.arguments(sample=bins.sample, known_pilot=None))
 
     def _maximum(self, spec: ErrorSpec, n_starts: int | None) -> tuple[Ascent, Array]:
         """Return the best of a few ascents, with the centres of its rows."""
@@ -144,10 +141,7 @@ class AbsorbedEstimator(ErrorEstimator):
         self, options: FitOptions, sample: Sample | None = None
     ) -> AbsorbedSearch:
         plain = super().search(options, sample)
-        given = {
-            each.name: getattr(plain, each.name) for each in fields(plain) if each.init
-        }
-        return AbsorbedSearch(**given, data=self.data)
+        return AbsorbedSearch(**plain.arguments(), data=self.data)
 
     def fit(self, options: FitOptions, search: Search | None = None) -> Estimate:
         if options.method == "em":

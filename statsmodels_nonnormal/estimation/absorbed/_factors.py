@@ -81,7 +81,7 @@ class Factors:
         there are. One that is nested in a column of `clusters`, (row, way), counts
         as a single level.
         """
-        ways = [] if clusters is None else clusters.T
+        ways = [] if clusters is None else list(clusters.T)
         nested = [any(_is_nested(codes, way) for way in ways) for codes in self.codes]
         return 1 + int(np.where(nested, 0, np.array(self.sizes) - 1).sum())
 

@@ -6,9 +6,9 @@ one component less), so it never fits worse than they do.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,11 @@ class Search:
         rows, columns = self.sample.nrows, len(self.sample.exog)
         wide = rows * columns**2 > _DIRECT_CELLS and rows > 10 * columns
         return wide or (rows > _DIRECT_ROWS and not self.sample.binned)
+
+    def arguments(self, **changes: Any) -> dict[str, Any]:
+        """Return what it takes to build another kind of search like this one."""
+        names = [each.name for each in fields(Search) if each.init]
+        return {name: getattr(self, name) for name in names} | changes
 
     def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
         """Return the objective, in the easiest parametrization that is valid."""

@@ -74,11 +74,10 @@ class SwitchingSearch(Search):
 
     def _parallel(self, coords: Parametrization) -> Array:
         """Restate the best normal mixture of errors, a special case."""
-        given = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
         mixture = ErrorSpec(
             **{f.name: getattr(coords.spec, f.name) for f in fields(ErrorSpec)}
         )
-        found = Search(**given).optima(mixture)[:, 0]
+        found = Search(**self.arguments()).optima(mixture)[:, 0]
         cut = len(self.sample.exog) + coords.n_scale
         raw = self._blank(coords, found[:, :cut])
         comps = coords.components(raw)
