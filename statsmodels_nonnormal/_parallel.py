@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import pickle
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -38,7 +40,8 @@ def run_tasks(
     shows a bar on long runs in a terminal or a notebook.
     """
     check_jobs(n_jobs)
-    if n_jobs == 1 or len(tasks) < 2:
+    serial = n_jobs == 1 or len(tasks) < 2
+    if serial:
         results: Any = (function(payload, task) for task in tasks)
     else:
         results = _on_workers(function, payload, tasks, n_jobs)
@@ -50,7 +53,11 @@ def run_tasks(
         results = tqdm(
             results, total=len(tasks), unit="batch", delay=delay, leave=False
         )
-    return list(results)
+    if serial:
+        return list(results)
+    # Libraries change the warning filters in ways that threads can leave behind.
+    with warnings.catch_warnings():
+        return list(results)
 
 
 def _on_workers(
@@ -60,6 +67,11 @@ def _on_workers(
     n_jobs: int | None,
 ) -> Iterator[Any]:
     from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
+    # The multiprocessing back end hands over its results only all at once.
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = partial(Parallel, n_jobs, return_as="generator" if streams else "list")
 
     # As one array, the payload is scattered once by Dask and memory-mapped by loky.
     packed = np.frombuffer(pickle.dumps(payload, protocol=5), dtype=np.uint8)
@@ -67,7 +79,7 @@ def _on_workers(
     for attempt in range(1, _ATTEMPTS + 1):
         calls = (delayed(_call)(function, packed, task) for task in tasks[done:])
         try:
-            for result in Parallel(n_jobs, return_as="generator", batch_size=1)(calls):
+            for result in parallel(batch_size=1)(calls):
                 done += 1
                 yield result
             return

@@ -5,6 +5,9 @@ import os
 import signal
 import threading
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import joblib
 import pytest
@@ -13,6 +16,8 @@ from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_allclose, assert_array_equal
 
 import statsmodels_nonnormal.formula.api as smf
+from statsmodels_nonnormal._parallel import run_tasks
+from statsmodels_nonnormal._warnings import filtered
 from tests.catalogue import BY_NAME
 
 ENTRY = BY_NAME["normal_mixture"]
@@ -45,6 +50,40 @@ def test_processes_give_the_serial_draws():
         )
     finally:
         get_reusable_executor().shutdown(wait=True)
+
+
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_other_back_ends_agree_and_leave_the_filters_alone(backend):
+    res, model = ENTRY.shared_fit(), smf.adaptive("y ~ x", ENTRY.draw(100))
+    draws, params = res.bootstrap(120).params, model.fit().params
+    before = list(warnings.filters)
+    with joblib.parallel_config(backend):
+        assert_array_equal(res.bootstrap(120, n_jobs=2).params, draws)
+        assert_allclose(model.fit(n_jobs=2).params, params)
+    assert warnings.filters == before
+
+
+def overlap(block, pause):
+    """Of two threads, the first to enter a block is also the first to leave it."""
+    time.sleep(pause)
+    with block():
+        warnings.simplefilter("ignore")
+        time.sleep(0.2)
+
+
+def test_tasks_on_threads_cannot_leave_filters_behind():
+    before = list(warnings.filters)
+    with joblib.parallel_config("threading"):
+        run_tasks(overlap, warnings.catch_warnings, [0.0, 0.1], n_jobs=2)
+    assert warnings.filters == before
+
+
+def test_the_users_own_threads_restore_our_filters():
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(partial(overlap, partial(filtered, "ignore")), [0.0, 0.1]))
+    assert warnings.filters == before
 
 
 def test_dask_runs_starts_and_candidates(client):

@@ -4,7 +4,6 @@ Frames passed in have a default index. Matrices come back with a row for each of
 their rows, which is NaN where the engine found a missing value.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ import pandas as pd
 
 from .._limits import check_design_size
 from .._typing import Array
+from .._warnings import filtered
 from ._compat import formulaic_matrix
 
 
@@ -103,9 +103,8 @@ class FormulaicTerms:
         evaluated, self._evaluated = self._evaluated, None
         if evaluated is not None and evaluated[0] is frame:
             return _all_rows(evaluated[1], len(frame))
-        with warnings.catch_warnings():
-            # Otherwise an unseen category is coded as the reference level.
-            warnings.simplefilter("error", DataMismatchWarning)
+        # Otherwise an unseen category is coded as the reference level.
+        with filtered("error", category=DataMismatchWarning):
             matrix = self.spec.get_model_matrix(frame, context=self._namespace)
         return _all_rows(matrix, len(frame))
 

@@ -3,12 +3,11 @@
 ``statsmodels.formula.api`` does not load these modules, so they are imported on use.
 """
 
-import warnings
-
 import numpy as np
 from scipy import stats
 
 from ..._typing import Array
+from ..._warnings import filtered
 from . import _laws, _statistics
 from ._statistics import Samples
 
@@ -23,9 +22,8 @@ def jarque_bera(sample: Samples) -> tuple[float, float]:
 def _omnibus(resid: Array) -> tuple[Array, Array]:
     from statsmodels.stats.stattools import omni_normtest
 
-    with warnings.catch_warnings():
-        # SciPy doubts its chi-square p-value below 20 rows; the default is simulated.
-        warnings.filterwarnings("ignore", message=".*kurtosistest")
+    # SciPy doubts its chi-square p-value below 20 rows; the default is simulated.
+    with filtered("ignore", ".*kurtosistest"):
         statistic, pvalue = omni_normtest(resid, axis=1)
     return statistic, pvalue
 
@@ -62,8 +60,7 @@ def anderson(sample: Samples) -> tuple[float, float]:
 
 def shapiro(sample: Samples) -> tuple[float, float]:
     """Call SciPy's Shapiro-Wilk test."""
-    with warnings.catch_warnings():
-        # Its p-value is not used beyond 5,000 rows.
-        warnings.filterwarnings("ignore", message=".*N > 5000")
+    # Its p-value is not used beyond 5,000 rows.
+    with filtered("ignore", ".*N > 5000"):
         statistic, pvalue = stats.shapiro(sample.ordered[0])
     return statistic, pvalue

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from statsmodels.base.optimizer import Optimizer
 
 from ..._typing import Array
+from ..._warnings import filtered
 from .._estimate import FitOptions
 from ._newton import FIRST, VERIFIED, Ascent, Evaluation, Maximand, maximize
 
@@ -58,8 +59,9 @@ def run_optimizer(
         keywords = {"seed": options.seed, "niter": 5} | keywords
     output: dict[str, Any] = {}
     if problem.size:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        # SciPy's optimizers warn of trouble that the verification makes moot.
+        quiet = nullcontext() if options.method == "newton" else filtered("ignore")
+        with quiet, np.errstate(all="ignore"):
             _, output, _ = Optimizer()._fit(
                 problem.loss,
                 problem.gradient,
