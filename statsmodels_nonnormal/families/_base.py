@@ -84,6 +84,8 @@ class Family(ABC):
     is_mixture: ClassVar[bool] = False
     # Whether the log density has no derivative at zero.
     has_cusp: ClassVar[bool] = False
+    # Whether -z is in the family too: with the sign of any `skew` changed.
+    has_mirror: ClassVar[bool] = False
 
     @abstractmethod
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

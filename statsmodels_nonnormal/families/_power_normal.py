@@ -115,6 +115,7 @@ class BimodalPowerNormal(_NumericalMoments):
     shapes = (ALPHA, SKEW)
     is_mixture = True
     has_cusp = True
+    has_mirror = True
 
     def nested(self) -> tuple[Family, ...]:
         return (SkewNormal(),)

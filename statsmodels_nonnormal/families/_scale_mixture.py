@@ -31,6 +31,7 @@ class ScaleMixture(Family):
     """A family defined by the distribution of its precision U."""
 
     has_em = True
+    has_mirror = True
 
     @property
     def skewed(self) -> bool:

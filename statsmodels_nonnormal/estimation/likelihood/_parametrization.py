@@ -191,6 +191,15 @@ class Parametrization:
         keys = self.centres(raw) + 1e-9 * self.components(raw)[..., LOG_SIGMA]
         return self._reorder(raw, np.argsort(keys, axis=1))
 
+    def mirror(self, raw: Array) -> Array:
+        """Return the raw vectors that fit minus the response equally well."""
+        signs = np.ones(self.n_raw)
+        signs[: self.n_coef] = signs[self._slots[:, LOC]] = -1
+        for each in self.spec.parameters:
+            if each.kind == "skew":
+                signs[self.slots(each)] = -1
+        return self.in_order((raw * signs).reshape(-1, self.n_raw)).reshape(raw.shape)
+
     def like(self, raw: Array, model: Array) -> Array:
         """Relabel the components of raw vectors to match those of one `model`."""
         unit = np.exp(self.components(model)[..., LOG_SIGMA].mean())

@@ -98,6 +98,13 @@ class ErrorSpec:
             if each.component is not None
         )
 
+    @cached_property
+    def has_mirror(self) -> bool:
+        """Whether the mirror image of any allowed distribution is allowed too."""
+        signed = [p.limits for p in self.parameters if p.kind in ("mu", "skew")]
+        symmetric = all(low == -high for low, high in signed)
+        return self.family.has_mirror and self.exchangeable and symmetric
+
     @property
     def n_lines(self) -> int:
         """How many regression lines there are: one, or one for each component."""

@@ -114,8 +114,35 @@ class Search:
     def _multistart(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
         if key not in self._found:
-            self._found[key] = self._explore(spec, n_starts)
+            if spec.has_mirror and self._leans_left:
+                found = self._mirrored._multistart(spec, n_starts)
+                found = found._replace(
+                    raw=self.objective(spec).coords.mirror(found.raw)
+                )
+            else:
+                found = self._explore(spec, n_starts)
+            self._found[key] = found
         return self._found[key]
+
+    @cached_property
+    def _leans_left(self) -> bool:
+        """Whether the least squares residuals have their longer tail on the left.
+
+        Starts and their order are not symmetric. So that y and -y get one fit, the
+        search always runs on whichever of them leans right.
+        """
+        sample, fitted = self.sample, self.pilot.least_squares
+        if sample.nreplicates > 1 or fitted is None:
+            return False
+        resid = sample.endog[0] - fitted[0, :-1] @ sample.exog
+        return bool(sample.weights[0] @ (resid * np.abs(resid)) < 0)
+
+    @cached_property
+    def _mirrored(self) -> Search:
+        sample = replace(self.sample, endog=-self.sample.endog)
+        other = replace(self, sample=sample, known_pilot=None)
+        other._leans_left = False  # even if rounding says otherwise
+        return other
 
     def _explore(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         """Run the planned starts, then rounds of random ones where they can help.

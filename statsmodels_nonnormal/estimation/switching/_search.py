@@ -42,7 +42,8 @@ class SwitchingSearch(Search):
         if not self.is_large:
             return super().best(spec, n_starts)
         size = max(self.sample.nrows // _THINNING, self._enough_rows)
-        smaller = replace(self, sample=_thinned(self.sample, size), known_pilot=None)
+        thinned = _thinned(self.sample, size, -1 if self._leans_left else 1)
+        smaller = replace(self, sample=thinned, known_pilot=None)
         start = smaller.best(spec, n_starts).u
         return maximize(self.objective(spec), start, FIRST, self.maxiter, 1e-6)
 
@@ -112,9 +113,9 @@ class SwitchingSearch(Search):
         return raw
 
 
-def _thinned(sample: Sample, size: int) -> Sample:
+def _thinned(sample: Sample, size: int, sign: int) -> Sample:
     """Take evenly spaced rows in order of their response, whatever their own order."""
-    order = np.argsort(sample.endog[0])
+    order = np.argsort(sign * sample.endog[0])
     below = np.cumsum(sample.weights[0, order])
     rows = order[np.searchsorted(below, (np.arange(size) + 0.5) * below[-1] / size)]
     return replace(sample.part(FIRST, rows), weights=np.ones((1, size)))
