@@ -9,7 +9,7 @@ from ..._typing import Array
 from ...families._base import Family
 from ...families._mixture import LOG_SIGMA, WEIGHT
 from ...families._penalties import floor_penalty
-from ..optimize._newton import Ascent, Evaluation, maximize
+from ..optimize._newton import Ascent, Callback, Evaluation, maximize
 from ..optimize._region import Region
 from ..regression._sample import Sample
 from ._likelihood import Likelihood
@@ -63,12 +63,17 @@ class Objective:
         return self.coords.from_raw(raw, self.sample.constant)
 
     def maximize(
-        self, u: Array, replicates: Array, maxiter: int, tolerance: float
+        self,
+        u: Array,
+        replicates: Array,
+        maxiter: int,
+        tolerance: float,
+        callback: Callback | None = None,
     ) -> Ascent:
         """Maximize from `u`, through the smoothings of a family that has a cusp."""
         for family in self.coords.spec.family.smoothings(self.sample.nrows)[:-1]:
             u = maximize(replace(self, family=family), u, replicates, maxiter, 1e-5).u
-        return maximize(self, u, replicates, maxiter, tolerance)
+        return maximize(self, u, replicates, maxiter, tolerance, callback=callback)
 
     def penalty(self, raw: Array, replicates: Array) -> tuple[Array, Array, Array]:
         """Return the penalty with its gradient and the diagonal of its Hessian."""

@@ -11,6 +11,8 @@ import numpy as np
 from ..._typing import Array
 from ._region import TOUCHING, Region
 
+Callback = Callable[[Array], object]
+
 FIRST = np.zeros(1, dtype=int)  # the replicates of a batch of one point
 
 # A point is a verified maximum if Newton's model sees less than this to gain.
@@ -87,6 +89,7 @@ def maximize(
     tolerance: float = 1e-10,
     abandon: Callable[[Ascent], Array] | None = None,
     movable: Array | None = None,
+    callback: Callback | None = None,
 ) -> Ascent:
     """Ascend from every start; no point's value falls by more than rounding.
 
@@ -100,6 +103,8 @@ def maximize(
         Marks the points that are not worth more steps.
     movable : ndarray of bool, optional
         The coordinates to optimize; the others are held.
+    callback : callable, optional
+        Is given the batch's coordinates after each iteration.
     """
     state = (
         start
@@ -149,6 +154,8 @@ def maximize(
         state.u[moved], state.value[moved] = trial[better], found.value[better]
         state.gradient[moved] = found.gradient[better]
         state.hessian[moved] = found.hessian[better]
+        if callback is not None:
+            callback(state.u)
 
         before = damping[active]
         eased = np.where(gain > 0.5 * expected - rounding, before / 5, before)

@@ -11,8 +11,8 @@ from statsmodels.base.optimizer import Optimizer
 
 from ..._typing import Array
 from ..._warnings import filtered
-from .._estimate import FitOptions
-from ._newton import FIRST, VERIFIED, Ascent, Evaluation, Maximand, maximize
+from .._estimate import Estimator, FitOptions
+from ._newton import FIRST, VERIFIED, Ascent, Callback, Evaluation, Maximand, maximize
 
 # The keywords that statsmodels passes on to each of its optimizers.
 OPTIMIZER_KEYWORDS = {
@@ -33,16 +33,21 @@ OPTIMIZER_KEYWORDS = {
     ),
     "minimize": ("min_method", "gtol", "ftol", "xtol"),
 }
+_COUNTS = ("fcalls", "gcalls", "hcalls")
 _TOLERANCE = 1e-12
 
 
 def run_optimizer(
-    objective: Maximand, state: Ascent, options: FitOptions
+    objective: Maximand,
+    state: Ascent,
+    options: FitOptions,
+    callback: Callback | None = None,
 ) -> tuple[Ascent, dict[str, Any]]:
     """Run statsmodels' optimizer from one point, then verify the maximum.
 
     Those optimizers know no bounds, so they move along the bounds already
-    reached. Their own claim of convergence is unreliable and is not used.
+    reached. Their own claim of convergence is unreliable and is not used. Of
+    their output only the counts are kept; the rest is in coordinates of this module.
     """
     steps = options.maxiter - state.iterations
     if steps <= 0:  # as in statsmodels, reaching maxiter is never convergence
@@ -52,11 +57,12 @@ def run_optimizer(
         return state, {}  # one more step would cost a pass over the data for nothing
     problem = _Whitened(objective, state)
     keywords = dict(options.optimizer_options)
-    callback = keywords.pop("callback", None)
+    keywords.pop("callback", None)
     if options.method == "newton":
         keywords.setdefault("tol", 0.05)  # in standard errors; the next is its square
     elif options.method == "basinhopping":
-        keywords = {"seed": options.seed, "niter": 5} | keywords
+        # Its generator takes seeds of 32 bits.
+        keywords = {"seed": options.seed % 2**32, "niter": 5} | keywords
     output: dict[str, Any] = {}
     if problem.size:
         # SciPy's optimizers warn of trouble that the verification makes moot.
@@ -74,9 +80,34 @@ def run_optimizer(
                     options.maxiter, 4 if options.method == "newton" else 10**9
                 ),
                 disp=options.disp,
-                callback=callback,
+                callback=callback and (lambda x, *_: callback(problem.point(x))),
             )
-    return maximize(objective, problem.best, FIRST, steps, tolerance), output
+    state = maximize(
+        objective, problem.best, FIRST, steps, tolerance, callback=callback
+    )
+    return state, {key: output[key] for key in _COUNTS if key in output}
+
+
+def optimizer_values(
+    estimator: Estimator, params: Array, method: str, nobs: float
+) -> dict[str, float | Array]:
+    """Return what statsmodels' `mle_retvals` say of a maximum, under their keys.
+
+    Those describe minus the mean log-likelihood, in the public parameters.
+    """
+    order = {"newton": 2, "bfgs": 2, "lbfgs": 1}.get(method, 0)
+    llf, score, hessian = estimator.derivatives(params, order)
+    values: dict[str, float | Array] = {"fopt": -llf / nobs}
+    if method == "newton":
+        return values | {"score": -score / nobs, "Hessian": -hessian / nobs}
+    if order > 0:
+        values["gopt"] = -score / nobs
+    if order > 1:
+        # Scaled, so that the units do not decide which directions count as flat.
+        size = np.sqrt(np.abs(np.diag(hessian))) + 1e-150
+        outer = np.outer(size, size)
+        values["Hinv"] = -nobs * np.linalg.pinv(hessian / outer, hermitian=True) / outer
+    return values
 
 
 class _Whitened:
@@ -103,9 +134,12 @@ class _Whitened:
     def hessian(self, x: Array) -> Array:
         return -self._basis.T @ np.nan_to_num(self._at(x).hessian[0]) @ self._basis
 
+    def point(self, x: Array) -> Array:
+        return self._objective.region.project(self._origin + self._basis @ x)
+
     def _at(self, x: Array) -> Evaluation:
         if not np.array_equal(x, self._x):
-            u = self._objective.region.project(self._origin + self._basis @ x)
+            u = self.point(x)
             self._x, self._found = np.array(x), self._objective(u, FIRST)
             value, gradient, hessian = self._found
             rounding = 1e-14 * abs(self._offset)

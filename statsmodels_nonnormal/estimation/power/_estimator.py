@@ -35,9 +35,12 @@ class PowerEstimator(ErrorEstimator):
         state = evaluate_starts(objective, u, FIRST)
         # As elsewhere, a fit that was cut off after one iteration is not verified.
         state.decrement[:] = 0.0 if converged[0] and options.maxiter > 1 else np.inf
+        callback = self._callback(objective, options)
         if options.method != "newton" and self._powers(objective, u)[0] >= 2:
-            state, output = run_optimizer(objective, state, options)
+            state, output = run_optimizer(objective, state, options, callback)
             state.iterations = 0
+        if callback is not None:
+            callback(state.u)
         return self._estimate(objective, state, output)
 
     def refit(

@@ -13,7 +13,14 @@ from ..._typing import Array
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ...families._scale_mixture import SKEW
 from ..likelihood._objective import Objective
-from ..optimize._newton import FIRST, VERIFIED, Ascent, evaluate_starts, maximize
+from ..optimize._newton import (
+    FIRST,
+    VERIFIED,
+    Ascent,
+    Callback,
+    evaluate_starts,
+    maximize,
+)
 
 _TINY_Z = 1e-6  # u and tau follow from the score, divided by z
 
@@ -114,7 +121,9 @@ def _maximize_expectation(
     comps[..., WEIGHT] = sizes / sizes.sum(axis=1, keepdims=True)
 
 
-def ecme(objective: Objective, u: Array, maxiter: int) -> tuple[Ascent, list[float]]:
+def ecme(
+    objective: Objective, u: Array, maxiter: int, callback: Callback | None = None
+) -> tuple[Ascent, list[float]]:
     """Run ECME from one point, (1, size); also return the value after each cycle.
 
     Parameters without a closed form maximize the likelihood itself. Where a bound,
@@ -144,5 +153,7 @@ def ecme(objective: Objective, u: Array, maxiter: int) -> tuple[Ascent, list[flo
             maximize(objective, state, FIRST, 3, movable=None if stuck else open_form)
         maximize(objective, state, FIRST, maxiter=0)
         path.append(float(state.value[0]))
+        if callback is not None:
+            callback(state.u)
     state.iterations = len(path) - 1
     return state, path

@@ -14,7 +14,7 @@ from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._public import from_public, public_jacobian, to_public
 from ..likelihood._spec import ErrorSpec
-from ..optimize._newton import FIRST, Ascent, evaluate_starts, maximize
+from ..optimize._newton import FIRST, Ascent, Callback, evaluate_starts, maximize
 from ..optimize._optimizers import run_optimizer
 from ..regression._regression import Regression
 from ..regression._sample import Sample
@@ -50,19 +50,20 @@ class ErrorEstimator:
         """Fit; distributions that share a `search` reuse each other's optima."""
         search = search or self.search(options)
         objective, output = search.objective(self.spec), {}
+        callback = self._callback(objective, options)
         if options.start_params is None:
             state = search.best(self.spec, options.n_starts)
         else:
             u = self._start(objective, options.start_params)
             steps = 0 if options.method == "em" else options.maxiter
-            state = objective.maximize(u, FIRST, steps, 1e-6)
+            state = objective.maximize(u, FIRST, steps, 1e-6, callback)
         if not np.isfinite(state.value[0]):
             raise ValueError("The log-likelihood is not finite at the start values.")
         if options.method == "em":
-            state, path = ecme(objective, state.u, options.maxiter)
+            state, path = ecme(objective, state.u, options.maxiter, callback)
             output = {"llf_path": np.array(path) - self._log_unit(objective.sample)}
         else:
-            state, output = run_optimizer(objective, state, options)
+            state, output = run_optimizer(objective, state, options, callback)
         coords = objective.coords
         raw = coords.to_raw(state.u)
         ordered = coords.in_order(raw)
@@ -70,6 +71,8 @@ class ErrorEstimator:
             moved = evaluate_starts(objective, objective.from_raw(ordered), FIRST)
             moved.decrement, moved.iterations = state.decrement, state.iterations
             state = moved
+        if callback is not None:  # the search may have left no iteration to report
+            callback(state.u)
         return self._estimate(objective, state, output)
 
     def refit(
@@ -178,6 +181,13 @@ class ErrorEstimator:
             data = data.holding(index if own < 0 else index - len(spec.free), value)
         held = type(self)(data, spec).refit(np.delete(start, index), options)
         return np.insert(held.params[0], index, value), bool(held.converged[0])
+
+    def _callback(self, objective: Objective, options: FitOptions) -> Callback | None:
+        """Return a function of coordinates that gives the user's the parameters."""
+        given, coords = options.optimizer_options.get("callback"), objective.coords
+        if given is None:
+            return None
+        return lambda u: given(self.to_public(coords, coords.to_raw(u))[0])
 
     def _estimate(
         self, objective: Objective, state: Ascent, output: Mapping[str, object]
