@@ -14,6 +14,7 @@ from .._arguments import check_choice
 from .._limits import check_design_size
 from .._typing import Array
 from ..estimation._estimate import Estimate, Linearization
+from ..estimation.optimize._optimizers import optimizer_values
 from ..inference._criteria import CRITERIA, information_criterion
 from ._base_results import BaseResults
 from ._covariances import CovarianceRequest, compute_covariance
@@ -54,12 +55,8 @@ class NonNormalResults(
         self.converged, self.penalized = record.converged, record.penalized
         self.at_bounds = [model.exog_names[j] for j in np.flatnonzero(record.at_bounds)]
         self.mle_settings = {"optimizer": record.method, "maxiter": record.maxiter}
-        self.mle_retvals = {
-            "converged": self.converged,
-            "iterations": record.iterations,
-        }
+        self._optimizer_output = dict(estimate.optimizer_output) if estimate else {}
         if estimate is not None:
-            self.mle_retvals = dict(estimate.optimizer_output) | self.mle_retvals
             self._local = estimate.local
         self._adopt_covariance(record.covariance)
 
@@ -72,10 +69,25 @@ class NonNormalResults(
 
     def __copy__(self) -> NonNormalResults:
         other = super().__copy__()
-        other.mle_retvals = dict(self.mle_retvals)
+        other._optimizer_output = self._optimizer_output
         if "_local" in vars(self):
             other._local = self._local
         return other
+
+    @cached_property
+    def mle_retvals(self) -> dict[str, Any]:
+        """The optimizer's output, under statsmodels' keys and in terms of `params`."""
+        model, record = self.model, self._record
+        found = self._optimizer_output | {
+            "converged": self.converged,
+            "warnflag": int(not self.converged),
+            "iterations": record.iterations,
+        }
+        if model.endog is None:
+            return found
+        return found | optimizer_values(
+            model._estimator, self.params, record.method, self.nobs
+        )
 
     @cached_property
     def _local(self) -> Linearization:
