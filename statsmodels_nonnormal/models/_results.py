@@ -15,6 +15,7 @@ from .._limits import check_design_size
 from .._typing import Array
 from ..estimation._estimate import Estimate, Linearization
 from ..estimation.optimize._optimizers import optimizer_values
+from ..estimation.smooth._boundary import higher_on_boundary
 from ..inference._criteria import CRITERIA, information_criterion
 from ._base_results import BaseResults
 from ._covariances import CovarianceRequest, compute_covariance
@@ -45,7 +46,12 @@ class NonNormalResults(
         Whether the fit was penalized.
     """
 
-    _survivors: ClassVar[tuple[str, ...]] = ("llf", "_entropy", "_residual_shape")
+    _survivors: ClassVar[tuple[str, ...]] = (
+        "llf",
+        "_entropy",
+        "_residual_shape",
+        "_boundary_note",
+    )
 
     def __init__(
         self, model: Any, record: FitRecord, estimate: Estimate | None = None
@@ -182,6 +188,26 @@ class NonNormalResults(
                 special.logit(value) + half / (value * (1 - value))
             )
         return np.where(low < 0, value + half, np.where(high > 1, positive, fraction))
+
+    def _notes(self) -> list[str]:
+        return super()._notes() + [self._boundary_note] * bool(self._boundary_note)
+
+    @cached_property
+    def _boundary_note(self) -> str:
+        """Tell of any higher likelihood that the search passed over."""
+        if self.model.endog is None or not self.converged:
+            return ""
+        found = higher_on_boundary(
+            self.model._estimator, self.llf, self._record.options
+        )
+        if found is None:
+            return ""
+        skew, llf = found
+        return (
+            f"A higher maximum, with log-likelihood {llf:.2f}, lies on the bound "
+            f"skew = {skew:g}. It rests on the few most extreme rows, so this one is "
+            f'preferred. To get it, build the model with fixed={{"skew": {skew:g}}}.'
+        )
 
     def _trouble(self) -> list[str]:
         """Say what is wrong with the fit, if anything, and what to do about it."""
