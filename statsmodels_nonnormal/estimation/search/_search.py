@@ -114,7 +114,8 @@ class Search:
     def _multistart(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
         if key not in self._found:
-            if spec.has_mirror and self._leans_left:
+            # Many rows take their starts from bins, whose own search is mirrored.
+            if spec.has_mirror and not self.is_large and self._leans_left:
                 found = self._mirrored._multistart(spec, n_starts)
                 found = found._replace(
                     raw=self.objective(spec).coords.mirror(found.raw)
