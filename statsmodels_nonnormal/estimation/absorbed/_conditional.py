@@ -75,31 +75,30 @@ class Conditional:
         """
         factors, weights = self.factors, self.base.sample.weights[0]
         codes, place = factors.codes[factors.largest], factors.places[factors.largest]
+        # A damping of one adds to each row about the curvature that it has on average.
         typical = weights * (self.root / (self._width * self._scale)) ** 2
-        unit = np.bincount(codes, typical) + 1e-300
-        reach = np.sqrt(np.bincount(codes, weights) / unit)  # one width of the errors
+        size, unit = (np.bincount(codes, each) + 1e-300 for each in (weights, typical))
+        reach = np.sqrt(size / unit)  # the longest step: at first, the errors' width
         at, damping = self._rows(effects), np.zeros(len(unit))
         for _ in range(_MAX_STEPS):
             if not np.isfinite(at.loglike.sum() + at.curvature.sum()):
                 break
-            force, own = (
-                factors.sums(at.slope[None])[0],
-                np.bincount(codes, at.curvature),
-            )
+            gradient = factors.sums(at.slope[None])[0]
+            own = np.bincount(codes, at.curvature)
             # Leave a minimum, as between two distant rows, even if the slope is zero.
-            push = np.maximum(np.abs(force[place]), -0.3 * own * reach)
-            force[place] = np.copysign(push, force[place])
-            least = (np.maximum(np.abs(own), push / (reach + 1e-300)) - own) / unit
+            steepness = np.maximum(np.abs(gradient[place]), -0.3 * own * reach)
+            gradient[place] = np.copysign(steepness, gradient[place])
+            # The least damping with which a level's step goes uphill and within reach.
+            least = (np.maximum(np.abs(own), steepness / (reach + 1e-300)) - own) / unit
             added = np.maximum(damping, least)
             try:
                 within = Within(factors, at.curvature + added[codes] * typical)
-                step = within.solve(force[None])[0]
+                step = within.solve(gradient[None])[0]
             except np.linalg.LinAlgError:
                 damping = 2 * damping + 0.02
                 continue
-            rounding = 1e-14 * np.abs(at.loglike).sum()
-            if step @ force < _TOLERANCE:
-                if not added.any():
+            if step @ gradient < _TOLERANCE:
+                if not added.any():  # only an undamped step verifies a maximum
                     return Maximum(at.effects + step, within)
                 if damping.any():
                     damping = np.zeros(len(unit))
@@ -107,10 +106,10 @@ class Conditional:
             trial, move = self._rows(at.effects + step), factors.expand(step)
             gain = trial.loglike - at.loglike
             promised = move * (at.slope - 0.5 * at.curvature * move)
-            allowed = (
-                0.25 * (own + added * unit) * np.bincount(codes, weights * move**2)
-            )
-            allowed /= np.bincount(codes, weights) + 1e-300
+            # Damp more where the quadratic promised too much, and less elsewhere.
+            mean_square = np.bincount(codes, weights * move**2) / size
+            allowed = 0.25 * (own + added * unit) * mean_square
+            rounding = 1e-14 * np.abs(at.loglike).sum()
             poor = ~(np.bincount(codes, promised - gain) <= allowed + rounding)
             better = gain.sum() > -rounding - 1e-12
             poor |= not (better or poor.any())
