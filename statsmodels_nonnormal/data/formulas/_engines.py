@@ -5,7 +5,6 @@ found a missing value. As in ``smf.ols``, patsy sees the frame's index and formu
 does not.
 """
 
-import warnings
 from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
@@ -17,6 +16,7 @@ import patsy.builtins
 from ..._compat import formulaic_matrix
 from ..._limits import check_design_size
 from ..._typing import Array
+from ..._warnings import filtered
 
 
 def _all_rows(matrix: Array, kept: Array, n_rows: int) -> Array:
@@ -131,9 +131,8 @@ class FormulaicTerms:
         if evaluated is not None and evaluated[0] is frame:
             matrix = evaluated[1]
         else:
-            with warnings.catch_warnings():
-                # Otherwise an unseen category is coded as the reference level.
-                warnings.simplefilter("error", DataMismatchWarning)
+            # Otherwise an unseen category is coded as the reference level.
+            with filtered("error", category=DataMismatchWarning):
                 matrix = self.spec.get_model_matrix(
                     frame.reset_index(drop=True), context=self._namespace
                 )

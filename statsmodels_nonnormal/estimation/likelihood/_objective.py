@@ -9,7 +9,7 @@ from ..._typing import Array
 from ...families._base import Family
 from ...families._mixture import LOG_SIGMA, WEIGHT
 from ...families._penalties import floor_penalty
-from ..optimize._newton import Ascent, Evaluation, maximize
+from ..optimize._newton import Ascent, Callback, Evaluation, maximize
 from ..optimize._region import Region
 from ..regression._sample import Sample
 from ._likelihood import Likelihood
@@ -45,7 +45,7 @@ class Objective:
     def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation:
         with np.errstate(all="ignore"):
             point = self.coords.expand(u)
-            found = self.likelihood(point.raw, replicates, order)
+            found = self._loglike(point.raw, replicates, order)
             if self.penalty_scale is not None:
                 value, slope, curvature = self.penalty(point.raw, replicates)
                 found.value[...] -= value
@@ -55,17 +55,25 @@ class Objective:
                     np.einsum("bii->bi", found.hessian)[...] -= curvature
             return point.chain(found)
 
+    def _loglike(self, raw: Array, replicates: Array, order: int) -> Evaluation:
+        return self.likelihood(raw, replicates, order)
+
     def from_raw(self, raw: Array) -> Array:
         """Return feasible coordinates near a batch of raw vectors."""
         return self.coords.from_raw(raw, self.sample.constant)
 
     def maximize(
-        self, u: Array, replicates: Array, maxiter: int, tolerance: float
+        self,
+        u: Array,
+        replicates: Array,
+        maxiter: int,
+        tolerance: float,
+        callback: Callback | None = None,
     ) -> Ascent:
         """Maximize from `u`, through the smoothings of a family that has a cusp."""
         for family in self.coords.spec.family.smoothings(self.sample.nrows)[:-1]:
             u = maximize(replace(self, family=family), u, replicates, maxiter, 1e-5).u
-        return maximize(self, u, replicates, maxiter, tolerance)
+        return maximize(self, u, replicates, maxiter, tolerance, callback=callback)
 
     def penalty(self, raw: Array, replicates: Array) -> tuple[Array, Array, Array]:
         """Return the penalty with its gradient and the diagonal of its Hessian."""

@@ -98,6 +98,13 @@ class ErrorSpec:
             if each.component is not None
         )
 
+    @cached_property
+    def has_mirror(self) -> bool:
+        """Whether the mirror image of any allowed distribution is allowed too."""
+        signed = [p.limits for p in self.parameters if p.kind in ("mu", "skew")]
+        symmetric = all(low == -high for low, high in signed)
+        return self.family.has_mirror and self.exchangeable and symmetric
+
     @property
     def n_lines(self) -> int:
         """How many regression lines there are: one, or one for each component."""
@@ -135,6 +142,12 @@ class ErrorSpec:
     def fewer(self) -> ErrorSpec:
         """Return the relative with one component less."""
         return self.relative(self.family, self.n_components - 1)
+
+    def nested(self) -> list[ErrorSpec]:
+        """Return the relatives of the simpler families, then any with fewer parts."""
+        count = self.n_components
+        simpler = [self.relative(family, count) for family in self.family.nested()]
+        return [*simpler, self.fewer()] if count > 1 else simpler
 
     def validate(self) -> None:
         """Raise ValueError for restrictions that no parameter values can meet."""

@@ -6,9 +6,9 @@ one component less), so it never fits worse than they do.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
 
 _DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
-_THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
+THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
 _FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
 _CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
 _ROUND = 24
@@ -72,12 +72,18 @@ class Search:
         wide = rows * columns**2 > _DIRECT_CELLS and rows > 10 * columns
         return wide or (rows > _DIRECT_ROWS and not self.sample.binned)
 
+    def arguments(self, **changes: Any) -> dict[str, Any]:
+        """Return what it takes to build another kind of search like this one."""
+        names = [each.name for each in fields(Search) if each.init]
+        return {name: getattr(self, name) for name in names} | changes
+
     def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
         """Return the objective, in the easiest parametrization that is valid."""
         sample, key = self.sample, repr(spec)
         if key not in self._coords:
             sizes = len(sample.exog), len(sample.exog_scale)
-            centred = sample.constant is None or sizes[1] > 0 or spec.restricts("mu")
+            one_scale = not (sizes[1] or sample.rescaled)
+            centred = sample.constant is None or not one_scale or spec.restricts("mu")
             floor = MIN_SIGMA * self.spread
             self._coords[key] = Parametrization(spec, *sizes, centred, self.unit, floor)
         sharpest = (spec.family, *spec.family.smoothings(sample.nrows))[-1]
@@ -108,8 +114,36 @@ class Search:
     def _multistart(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
         if key not in self._found:
-            self._found[key] = self._explore(spec, n_starts)
+            # Many rows take their starts from bins, whose own search is mirrored.
+            if spec.has_mirror and not self.is_large and self._leans_left:
+                found = self._mirrored._multistart(spec, n_starts)
+                found = found._replace(
+                    raw=self.objective(spec).coords.mirror(found.raw)
+                )
+            else:
+                found = self._explore(spec, n_starts)
+            self._found[key] = found
         return self._found[key]
+
+    @cached_property
+    def _leans_left(self) -> bool:
+        """Whether the least squares residuals have their longer tail on the left.
+
+        Starts and their order are not symmetric. So that y and -y get one fit, the
+        search always runs on whichever of them leans right.
+        """
+        sample, fitted = self.sample, self.pilot.least_squares
+        if sample.nreplicates > 1 or fitted is None:
+            return False
+        resid = sample.endog[0] - fitted[0, :-1] @ sample.exog
+        return bool(sample.weights[0] @ (resid * np.abs(resid)) < 0)
+
+    @cached_property
+    def _mirrored(self) -> Search:
+        sample = replace(self.sample, endog=-self.sample.endog)
+        other = replace(self, sample=sample, known_pilot=None)
+        other._leans_left = False  # even if rounding says otherwise
+        return other
 
     def _explore(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         """Run the planned starts, then rounds of random ones where they can help.
@@ -160,15 +194,12 @@ class Search:
 
     def _embedded(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
         """Return the best of each nested fit, restated with the same likelihood."""
-        count = spec.n_components
-        found = [
-            starts.embed(family, self.optima(spec.relative(family, count))[:, :1])
-            for family in spec.family.nested()
+        return [
+            starts.embed(simpler.family, self.optima(simpler)[:, :1])
+            if simpler.n_components == spec.n_components
+            else starts.split(self.optima(simpler), 0.0, 0.0, 0.5)
+            for simpler in spec.nested()
         ]
-        if count > 1:
-            fewer = self.optima(spec.fewer())
-            found.append(starts.split(fewer, 0.0, 0.0, 0.5))
-        return found
 
     def _planned(self, spec: ErrorSpec, starts: Starts) -> Array:
         count = spec.n_components
@@ -207,12 +238,12 @@ class Search:
         """Maximize the exact likelihood from the optima, and keep the best of each."""
         objective = self.objective(spec)
         exact = spec.family.for_search() == spec.family and not self.is_large
-        if exact or self.sample.nrows > _THOROUGH_ROWS:
+        if exact or self.sample.nrows > THOROUGH_ROWS:
             raw = raw[:, :1]
         count, size = raw.shape[:2]
         u = objective.from_raw(raw.reshape(count * size, -1))
         replicates = np.repeat(np.arange(count), size)
-        if self.sample.nrows > _THOROUGH_ROWS and not objective.coords.centred:
+        if self.sample.nrows > THOROUGH_ROWS and not objective.coords.centred:
             u = refine_on_bins(objective, u, float(self.pilot.spread[0]), self.maxiter)
         state = objective.maximize(u, replicates, self.maxiter - spent, 1e-6)
         state.iterations += spent
@@ -229,7 +260,7 @@ class Search:
         coords = self.objective(spec).coords
         binned = self._binned.optima(spec, n_starts)
         raw = onto_line(coords, self.pilot.linear[0], binned)
-        if self.sample.nrows > _THOROUGH_ROWS:
+        if self.sample.nrows > THOROUGH_ROWS:
             return raw
         starts = Starts(coords, self.sample, self.pilot)
         return np.concatenate([raw, *self._embedded(spec, starts)], axis=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._public import from_public, public_jacobian, to_public
 from ..likelihood._spec import ErrorSpec
-from ..optimize._newton import FIRST, Ascent, evaluate_starts, maximize
+from ..optimize._newton import FIRST, Ascent, Callback, evaluate_starts, maximize
 from ..optimize._optimizers import run_optimizer
 from ..regression._regression import Regression
 from ..regression._sample import Sample
@@ -50,19 +50,20 @@ class ErrorEstimator:
         """Fit; distributions that share a `search` reuse each other's optima."""
         search = search or self.search(options)
         objective, output = search.objective(self.spec), {}
+        callback = self._callback(objective, options)
         if options.start_params is None:
             state = search.best(self.spec, options.n_starts)
         else:
-            u = self.to_coordinates(objective, options.start_params)
+            u = self._start(objective, options.start_params)
             steps = 0 if options.method == "em" else options.maxiter
-            state = objective.maximize(u, FIRST, steps, 1e-6)
+            state = objective.maximize(u, FIRST, steps, 1e-6, callback)
         if not np.isfinite(state.value[0]):
             raise ValueError("The log-likelihood is not finite at the start values.")
         if options.method == "em":
-            state, path = ecme(objective, state.u, options.maxiter)
+            state, path = ecme(objective, state.u, options.maxiter, callback)
             output = {"llf_path": np.array(path) - self._log_unit(objective.sample)}
         else:
-            state, output = run_optimizer(objective, state, options)
+            state, output = run_optimizer(objective, state, options, callback)
         coords = objective.coords
         raw = coords.to_raw(state.u)
         ordered = coords.in_order(raw)
@@ -70,6 +71,8 @@ class ErrorEstimator:
             moved = evaluate_starts(objective, objective.from_raw(ordered), FIRST)
             moved.decrement, moved.iterations = state.decrement, state.iterations
             state = moved
+        if callback is not None:  # the search may have left no iteration to report
+            callback(state.u)
         return self._estimate(objective, state, output)
 
     def refit(
@@ -102,26 +105,30 @@ class ErrorEstimator:
 
     def linearize(self, params: Array, penalized: bool) -> Linearization:
         objective = self.search(FitOptions(penalized=penalized)).objective(self.spec)
-        u = self.to_coordinates(objective, params)
+        u = self._start(objective, params)
         return self._linearize(objective, evaluate_starts(objective, u, FIRST))
 
     def derivatives(self, params: Array, order: int) -> tuple[float, Array, Array]:
-        value, score, hessian = self._public_objective(params[None], FIRST, order)
+        objective = self._public_point(params)[0]
+        value, score, hessian = objective(params[None], FIRST, order)
+        value += self.data.log_jacobian(self.data.plain)
         return float(value[0]), score[0], hessian[0]
 
     def row_loglike(self, params: Array) -> Array:
-        return self._public_objective.likelihood.row_loglike(self._raw(params))
+        objective, raw = self._public_point(params)
+        values = objective.likelihood.row_loglike(raw)
+        return self.data.surveyed(values + self.data.row_log_jacobian())
 
     def memberships(self, params: Array) -> Array:
-        return self._public_objective.likelihood.memberships(self._raw(params))
+        objective, raw = self._public_point(params)
+        return objective.likelihood.memberships(raw)
 
     def row_scores(self, params: Array) -> Array:
-        objective = self._public_objective
-        point = objective.coords.expand(params[None])
-        to_raw = point.jacobian()[0].T
+        objective, raw = self._public_point(params)
+        to_raw = objective.coords.expand(params[None]).jacobian()[0].T
         scores = np.empty((objective.sample.nrows, len(params)))
-        for rows, chunk in objective.likelihood.row_scores(point.raw[0]):
-            scores[rows] = chunk.T @ to_raw
+        for rows, chunk in self._scores(objective, raw, to_raw):
+            scores[rows] = chunk
         return scores
 
     def to_coordinates(self, objective: Objective, params: Array) -> Array:
@@ -139,15 +146,28 @@ class ErrorEstimator:
         coords = Parametrization(self.spec, n_coef, len(plain.exog_scale), centred=True)
         return Objective(coords, plain, self.spec.family)
 
-    def _raw(self, params: Array) -> Array:
-        return self._public_objective.coords.to_raw(params[None])[0]
+    def _public_point(self, params: Array) -> tuple[Objective, Array]:
+        """Return the objective in the user's units, and the raw vector of `params`."""
+        objective = self._public_objective
+        return objective, objective.coords.to_raw(params[None])[0]
+
+    def _start(self, objective: Objective, params: Array) -> Array:
+        return self.to_coordinates(objective, params)
+
+    def _scores(
+        self, objective: Objective, raw: Array, to_raw: Array
+    ) -> Iterator[tuple[Rows, Array]]:
+        """Yield chunks of one observation's scores, (row, direction)."""
+        factors = self.data.survey_factors
+        for rows, chunk in objective.likelihood.row_scores(raw):
+            yield rows, (chunk if factors is None else chunk * factors[rows]).T @ to_raw
 
     def _expected_information(self, objective: Objective, raw: Array) -> Array:
         return objective.likelihood.expected_information(raw)
 
     def _log_unit(self, sample: Sample) -> Array:
         """Return what the change to standard units adds to a log-likelihood."""
-        return sample.nobs * np.log(self.data.units.spread)
+        return sample.nobs * np.log(self.units.spread) - self.data.log_jacobian(sample)
 
     def _maximize_held(
         self, options: FitOptions, index: int, value: float, start: Array
@@ -161,6 +181,13 @@ class ErrorEstimator:
             data = data.holding(index if own < 0 else index - len(spec.free), value)
         held = type(self)(data, spec).refit(np.delete(start, index), options)
         return np.insert(held.params[0], index, value), bool(held.converged[0])
+
+    def _callback(self, objective: Objective, options: FitOptions) -> Callback | None:
+        """Return a function of coordinates that gives the user's the parameters."""
+        given, coords = options.optimizer_options.get("callback"), objective.coords
+        if given is None:
+            return None
+        return lambda u: given(self.to_public(coords, coords.to_raw(u))[0])
 
     def _estimate(
         self, objective: Objective, state: Ascent, output: Mapping[str, object]
@@ -179,7 +206,7 @@ class ErrorEstimator:
             state = search.best(self.spec, options.n_starts)
             maximize(objective, state, replicates, options.maxiter, _REFIT_TOLERANCE)
         else:
-            origin = self.to_coordinates(objective, params)
+            origin = self._start(objective, params)
             start = np.repeat(origin, len(replicates), axis=0)
             state = objective.maximize(
                 start, replicates, options.maxiter, _REFIT_TOLERANCE
@@ -212,15 +239,11 @@ class ErrorEstimator:
             information += np.diag(objective.penalty(point.raw, FIRST)[2][0].clip(0))
             return to_raw.T @ information @ to_raw
 
-        def scores() -> Iterator[tuple[Rows, Array]]:
-            for rows, chunk in exact.likelihood.row_scores(raw):
-                yield rows, chunk.T @ to_raw
-
         return Linearization(
             public_jacobian(coords, self.units, raw) @ to_raw,
             np.count_nonzero(coords.region.reached(state.u[0]), axis=0) > 0,
             -basis.T @ hessian @ basis,
             expected,
-            scores,
-            sample.weights[0],
+            partial(self._scores, exact, raw, to_raw),
+            self.data.frequencies,
         )
