@@ -1,5 +1,6 @@
-"""Change the warning filters for a moment, safely beside other threads."""
+"""Warn at the user's line, and change the filters safely beside other threads."""
 
+import inspect
 import threading
 import warnings
 from collections.abc import Iterator
@@ -7,6 +8,15 @@ from contextlib import contextmanager
 from typing import Literal
 
 _LOCK = threading.RLock()
+_LIBRARIES = (__name__.partition(".")[0], "statsmodels", "functools")
+
+
+def warn_caller(message: str, category: type[Warning]) -> None:
+    """Warn at the first frame outside this package and the wrappers around it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

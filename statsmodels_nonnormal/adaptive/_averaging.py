@@ -58,12 +58,15 @@ def small_sample_factor(
     return float(huber * nobs / max(nobs - n_coef - n_shapes, 1))
 
 
-def combined_covariance(
-    estimate: Array, weights: Array, estimates: Array, covariances: Array
+def combined_root(
+    estimate: Array, weights: Array, estimates: Array, roots: list[Array]
 ) -> Array:
-    """Return the weighted covariance within candidates plus that between them."""
-    gaps = estimates - estimate
-    return np.tensordot(weights, covariances, 1) + (gaps.T * weights) @ gaps
+    """Return a root of the weighted covariance within candidates plus that between."""
+    parts = [
+        np.column_stack([root, own - estimate]) * weight**0.5
+        for weight, own, root in zip(weights, estimates, roots, strict=True)
+    ]
+    return np.linalg.qr(np.hstack(parts).T, mode="r").T
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,7 @@ class CandidateRefitter:
     allowances: Array
     n_coef: int
     select: bool
+    design_effect: float
 
     def __call__(self, endog: Array | None, weights: Array | None) -> Refits:
         fits = [
@@ -93,7 +97,9 @@ class CandidateRefitter:
         ]
         converged = np.column_stack([fit.converged for fit in fits])
         llf = np.where(converged, np.column_stack([fit.llf for fit in fits]), np.nan)
-        shares = mixing_shares(self.costs - 2 * llf, self.allowances, self.select)
+        shares = mixing_shares(
+            (self.costs - 2 * llf) / self.design_effect, self.allowances, self.select
+        )
         coef = np.stack([fit.params[:, : self.n_coef] for fit in fits], axis=1)
         estimate = (shares[..., None] * np.nan_to_num(coef)).sum(axis=1)
         best = llf[np.arange(len(llf)), shares.argmax(axis=1)]

@@ -12,7 +12,7 @@ from .._typing import Array
 from ..data._plain import Plain
 from ..diagnostics.normality import normality_test
 from ..estimation._estimate import Estimate, Estimator, FitOptions
-from ..estimation._information import invert
+from ..estimation._information import inverse_root
 from ..estimation.search._search import MIN_SIGMA, Search
 from ..estimation.smooth._cluster_start import cluster_start
 from ..estimation.smooth._estimator import ErrorEstimator
@@ -25,7 +25,7 @@ from ..problems._problem import Problem
 from ..problems._records import Covariance
 from ._averaging import (
     CandidateRefitter,
-    combined_covariance,
+    combined_root,
     mixing_shares,
     overfitting_allowance,
     small_sample_factor,
@@ -78,19 +78,14 @@ class CandidateFits:
         count, is_default = fits[0].problem.n_coef, request.cov_type == "nonrobust"
         own = [f.covariance if is_default else covariance_of(f, request) for f in fits]
         pairs = zip(fits, own, strict=True)
-        widened = np.array(
-            [_factor(fit) * c.matrix[:count, :count] for fit, c in pairs]
-        )
+        roots = [_factor(fit) ** 0.5 * each.factor[:count] for fit, each in pairs]
         estimates = np.array([fit.params[:count] for fit in fits])
         leader = own[int(np.argmax(weights))]
         description = (
             "Standard errors allow for the choice of distribution and the sample size."
         )
-        return replace(
-            leader,
-            matrix=combined_covariance(
-                self.params, np.array(weights), estimates, widened
-            ),
+        return leader.with_root(
+            combined_root(self.params, np.array(weights), estimates, roots),
             undefined=leader.undefined[:count],
             description=description
             + f" {leader.description}" * bool(request.dependence),
@@ -110,6 +105,7 @@ class CandidateFits:
             self.allowances[rivals],
             problem.n_coef,
             problem.strategy in ("select", "pretest"),
+            self.best.design_effect,
         )
 
     def state(self) -> Plain:
@@ -119,7 +115,7 @@ class CandidateFits:
     def from_state(cls, problem: AdaptiveProblem, state: Plain) -> CandidateFits:
         pairs = zip(problem.problems, state["fits"], strict=True)
         fits = [
-            own and saved and LikelihoodFit.from_state(own, saved)
+            LikelihoodFit.from_state(own, saved) if own and saved else None
             for own, saved in pairs
         ]
         return cls(**{**state, "fits": fits})
@@ -190,7 +186,7 @@ def _attempt(
     problems: list[Problem | None], options: FitOptions
 ) -> list[LikelihoodFit | str]:
     """Return each candidate's fit, or why there is none."""
-    estimators = [problem and problem.estimator for problem in problems]
+    estimators = [problem.estimator if problem else None for problem in problems]
     n_jobs, options = options.n_jobs, replace(options, n_jobs=1)
     fitter = _Fitter(estimators, options, keep_local=n_jobs == 1)
     outcomes = run_tasks(_Fitter.fit, fitter, range(len(problems)), n_jobs)
@@ -224,6 +220,7 @@ def _compare(
     scores = np.where(
         usable, criteria[:, 2 + CRITERIA.index(problem.criterion)], np.nan
     )
+    scores /= next(filter(None, fits)).design_effect
     if problem.strategy == "pretest":
         shares = weights = np.eye(2)[int(usable[1])]
     else:
@@ -254,13 +251,16 @@ def _allowance(fit: LikelihoodFit) -> float:
     slopes = np.linalg.inv(data.units.coef_map)
     if data.constant is not None:
         slopes = np.linalg.svd(data.constant[None])[2][1:] @ slopes
-    if fit.information == "observed":  # avoids squaring the design's condition number
-        root = slopes @ fit.local.jacobian[:count]
-        covariance = root @ invert(fit.local, fit.local.observed)[0] @ root.T
+    if fit.information == "observed":
+        root = (
+            slopes
+            @ fit.local.jacobian[:count]
+            @ inverse_root(fit.local, fit.local.observed)[0]
+        )
     else:
-        covariance = slopes @ fit.covariance.matrix[:count, :count] @ slopes.T
+        root = slopes @ fit.covariance.factor[:count]
     components = np.array([fit.components.weights, _relative_sigmas(fit)])
-    return overfitting_allowance(covariance, components, fit.problem.nobs)
+    return overfitting_allowance(root @ root.T, components, fit.problem.nobs)
 
 
 def _factor(fit: LikelihoodFit) -> float:
@@ -272,5 +272,8 @@ def _factor(fit: LikelihoodFit) -> float:
     around = fit.error_dist.logpdf(fit.resid / fit.row_scale() + steps)
     curvatures = np.diff(around, 2, axis=0)[0]
     return small_sample_factor(
-        curvatures, problem.counts, count, len(fit.params) - count - 1
+        curvatures,
+        problem.regression.plain.weights[0],
+        count,
+        len(fit.params) - count - 1,
     )

@@ -39,15 +39,20 @@ class Candidate(NamedTuple):
 class AdaptiveProblem(LinearProblem):
     """A regression line, and the candidates for the distribution of its errors."""
 
+    within = True
+
     def __init__(
         self, design: Design, candidates: list[Candidate], strategy: str, criterion: str
     ):
         self.candidates, self.strategy, self.criterion = candidates, strategy, criterion
+        for name in {"absorb", "survey_weights"} & design.blocks.keys():
+            if strategy == "pretest":
+                raise ValueError(f'strategy="pretest" cannot go with {name}.')
         self.has_own_candidates = candidates != read_candidates(None, strategy)
         listed = {each.label: [each.name, each.options] for each in candidates}
         options = {"candidates": listed, "strategy": strategy, "criterion": criterion}
         least = len(design.coef_names) + len(design.scale_names) + 1
-        super().__init__(design, "adaptive", options, design.coef_names, least)
+        super().__init__(design, "adaptive", options, (), least)
         if self.has_own_candidates:  # a mistake in their options should raise now
             self.problems = [*map(self._pose, candidates)]
 
@@ -64,6 +69,7 @@ class AdaptiveProblem(LinearProblem):
         except TooFewRows:
             return None
         assert isinstance(problem, Problem)
+        problem = problem.within_transformed() if problem.n_effects else problem
         if "regression" in vars(self) and problem.may_centre_scale:
             problem.regression = self.regression
         return problem

@@ -14,10 +14,11 @@ from ..data._design import Design
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions, Refitter
 from ..estimation.smooth._cluster_start import refit_from_clusters
+from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference.covariance._request import CovarianceRequest
 from ..inference.covariance._sandwich import Dependence
 from ..problems._fit import Fit, LikelihoodFit
-from ..problems._records import Covariance, Record
+from ..problems._records import Record
 from ._candidate_fits import CandidateFits, fit_candidates
 from ._candidates import AdaptiveProblem
 from .guard._guard import Blend
@@ -91,7 +92,7 @@ class AdaptiveFit(Fit):
         )
 
     def guarded(self) -> GuardedRegression:
-        dependence = self.record.guard and self.record.guard.dependence
+        dependence = self.record.guard.dependence if self.record.guard else None
         return GuardedRegression.of(self.problem.regression, dependence)
 
     @cached_property
@@ -99,23 +100,22 @@ class AdaptiveFit(Fit):
         fit = self.candidates.fits[self.remember("predictive", self._choose_predictive)]
         assert fit is not None
         count, ours, own = len(self.params), self.covariance, fit.covariance
-        unit = np.sqrt(np.diag(ours.matrix))
-
-        def root(matrix: Array, power: float) -> Array:
-            values, vectors = np.linalg.eigh(matrix / np.outer(unit, unit))
-            return (vectors * values.clip(1e-16 * values[-1]) ** power) @ vectors.T
-
-        # Stretching the coefficients keeps their correlation with the other parameters.
-        stretch = np.eye(len(fit.params))
-        change = root(ours.matrix, 0.5) @ root(own.matrix[:count, :count], -0.5)
-        stretch[:count, :count] = unit[:, None] * change / unit
-        matrix = stretch @ own.matrix @ stretch.T
-        matrix[:count, :count] = ours.matrix
-        covariance = replace(ours, matrix=matrix, undefined=own.undefined)
-        params = np.r_[self.params, fit.params[count:]]
-        return LikelihoodFit(
-            fit.problem, replace(fit.record, params=params, covariance=covariance)
+        # The coefficients get our covariance, and keep their correlation with the rest.
+        unit = np.sqrt(np.diag(ours.matrix)).clip(1e-150)[:, None]
+        left, sizes, _ = np.linalg.svd(ours.factor / unit, full_matrices=False)
+        theirs, _, directions = np.linalg.svd(
+            own.factor[:count] / unit, full_matrices=False
         )
+        root = np.vstack(
+            [unit * (left * sizes) @ (left.T @ theirs) @ directions, own.factor[count:]]
+        )
+        record = replace(
+            fit.record,
+            params=np.r_[self.params, fit.params[count:]],
+            covariance=ours.with_root(root, undefined=own.undefined),
+            effects=self.record.effects,
+        )
+        return LikelihoodFit(fit.problem, record)
 
     def _choose_predictive(self) -> int:
         """Choose the candidate whose distribution is placed about our line."""
@@ -155,6 +155,7 @@ class AdaptiveFit(Fit):
             )
         if self.problem.strategy == "pretest" and self.candidates.shares[1]:
             estimator = self.candidates.best.problem.estimator
+            assert isinstance(estimator, ErrorEstimator)
             return partial(refit_from_clusters, estimator, self.record.options)
         return self.candidates.refitter(self.problem)
 
@@ -181,7 +182,9 @@ class AdaptiveFit(Fit):
         if "candidates" in vars(self):
             pairs = zip(other.problem.problems, self.candidates.fits, strict=True)
             fits = [
-                own and fit and LikelihoodFit(own, deepcopy(fit.record), fit.known)
+                LikelihoodFit(own, deepcopy(fit.record), fit.known)
+                if own and fit
+                else None
                 for own, fit in pairs
             ]
             other.candidates = replace(self.candidates, fits=fits)
@@ -193,16 +196,14 @@ class AdaptiveFit(Fit):
 
     @classmethod
     def from_state(cls, problem: AdaptiveProblem, saved: Plain) -> AdaptiveFit:
-        fields = {
-            **saved["state"],
-            "covariance": Covariance(**saved["state"]["covariance"]),
-        }
-        if guard := fields.get("guard"):
+        if guard := saved["state"].get("guard"):
             dependence = guard["dependence"] and Dependence(**guard["dependence"])
-            fields["guard"] = GuardRecord(
+            guard = GuardRecord(
                 Blend(*guard["blend"]), dependence, guard["notes"], guard["consulted"]
             )
-        fit = cls(problem, AdaptiveRecord(**fields), saved["known"])
+        fit = cls(
+            problem, AdaptiveRecord.read(saved["state"], guard=guard), saved["known"]
+        )
         fit.candidates = CandidateFits.from_state(problem, saved["candidates"])
         return fit
 
@@ -217,5 +218,8 @@ def average_of(
         "HC0" if dependence else cov_type, dependence=dependence
     )
     best = candidates.best
-    scale = best.row_scale() if best.problem.n_scale else None
-    return Average(candidates.params, candidates.covariance(request).matrix, scale)
+    scale = best.modelled_scale() if best.problem.n_scale else None
+    trusts_spread = dependence is None and not best.problem.is_surveyed
+    return Average(
+        candidates.params, candidates.covariance(request).factor, trusts_spread, scale
+    )

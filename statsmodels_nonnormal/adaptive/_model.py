@@ -11,7 +11,7 @@ from ..estimation._estimate import FitOptions
 from ..inference.covariance._request import read_request
 from ..models._design_model import DesignModel
 from ..models._docstrings import with_shared_sections
-from ..models._family_model import read_options, report
+from ..models._family_model import IGNORED, read_options, report
 from ..problems._criteria import CRITERIA
 from ..results._wrapper import NonNormalResultsWrapper
 from ._candidates import AdaptiveProblem, read_candidates
@@ -22,6 +22,8 @@ from ._strategies import fit_adaptively
 _FIT_KEYWORDS = (
     *("maxiter", "penalized", "n_starts", "rng"),
     *("cov_type", "cov_kwds", "use_t", "disp", "n_jobs"),
+    # Tools such as MICE pass these. No one start would suit all candidates.
+    *("start_params", *IGNORED),
 )
 
 

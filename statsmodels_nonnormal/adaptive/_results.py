@@ -61,17 +61,22 @@ class AdaptiveResults(Results):
     @property
     def precision_gain(self) -> Array:
         """The variance of each OLS coefficient, equally robust, over that of ours."""
-        return self._fit.record.ols_variances / self.bse**2
+        return self._fit.problem.shown(self._fit.record.ols_variances) / self.bse**2
 
     @property
     def likelihood_weight(self) -> Array:
         """How far each coefficient rests on the fitted distributions, from 0 to 1."""
-        return self._fit.record.likelihood_weight
+        return self._fit.problem.shown(self._fit.record.likelihood_weight)
 
     @property
     def converged(self) -> bool:
         """False if the fit warned that a candidate failed."""
         return not self._fit.trouble()
+
+    @property
+    def prsquared(self) -> float:
+        """Cox and Snell's pseudo-R² of `best`."""
+        return self._fit.candidates.best.prsquared
 
     @property
     def llf(self) -> float:

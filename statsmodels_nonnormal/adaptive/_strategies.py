@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array
 from ..diagnostics.independence._assumptions import find_outlier, with_findings
 from ..estimation._estimate import FitOptions
-from ..inference.covariance._covariance import sandwich
+from ..inference.covariance._covariance import robust_if_surveyed, sandwich
 from ..inference.covariance._request import INFORMATION, CovarianceRequest
 from ..inference.resampling._bootstrap import (
     bootstrap,
@@ -46,7 +46,9 @@ def fit_adaptively(
             fit.candidates, pvalue = pretest(problem, options)
         else:
             fit.candidates = fit_candidates(problem, options)
-        fit = fit.with_record(params=fit.candidates.params, pretest_pvalue=pvalue)
+        fit = fit.with_record(
+            params=fit.candidates.params, pretest_pvalue=pvalue
+        ).with_effects()
         return with_findings(with_covariance(fit, request), dependence)
 
     guarded, average = GuardedRegression.of(data, dependence), None
@@ -62,7 +64,7 @@ def fit_adaptively(
         guard=GuardRecord(blend, dependence, notes, average is not None),
         **find_outlier(problem, _GROSS)._asdict(),
     )
-    return with_covariance(fit, request, guarded, average)
+    return with_covariance(fit.with_effects(), request, guarded, average)
 
 
 def with_covariance(
@@ -102,14 +104,15 @@ def _guarded(
     if record.blend.likelihood and (average is None or request.cov_type in INFORMATION):
         kind = request.cov_type if request.cov_type in INFORMATION else "nonrobust"
         average = average_of(fit.candidates, request.between_rows, kind)
-    made = [Covariance(np.empty(0), np.zeros(count, dtype=bool))]
+    made = [Covariance.of(np.eye(count))]
 
     def of_rows(rows: Array) -> Array:
-        made.append(sandwich(rows, fit.problem.counts, request, count))
+        made.append(sandwich(rows, fit.problem.counts, request, count, rows.shape[1]))
         return made[-1].matrix
 
-    matrix, variances = guarded.covariances(
-        record.blend, average, request.dependence and of_rows
+    power = request.dependence.leverage_power if request.dependence else 1.0
+    root, variances = guarded.covariances(
+        record.blend, average, None if power == 1 else of_rows, power
     )
     allowed = request.robust_to if request.between_rows else "a changing spread"
     kind = (
@@ -125,11 +128,8 @@ def _guarded(
                 ". Those steps were chosen as if rows were independent: pass cov_type "
                 "to fit"
             )
-    found = replace(
-        made[-1],
-        matrix=matrix,
-        undefined=made[0].undefined,
-        description=description + ".",
+    found = made[-1].with_root(
+        root, undefined=made[0].undefined, description=description + "."
     )
     return found, variances
 
@@ -140,7 +140,7 @@ def _pretested(fit: AdaptiveFit) -> tuple[Covariance, Array | None]:
         kept = "Normality is not rejected, so this is OLS."
         return replace(covariance, description=kept), None
     found = bootstrap(fit, _PRETEST_REPLICATES, rng=fit.record.seed or None)
-    covariance = covariance_of_draws(found)
+    covariance = covariance_of_draws(fit, found)
     description = (
         "Normality is rejected, so this is the normal mixture, with percentile "
         f"intervals. {covariance.description}"
@@ -152,8 +152,14 @@ def _least_squares_variances(
     problem: AdaptiveProblem, request: CovarianceRequest
 ) -> Array:
     """Return the variances of the OLS coefficients, as robust as those asked for."""
-    coef_map, sample = problem.regression.units.coef_map, problem.regression.standard
+    data, request = problem.regression, robust_if_surveyed(problem, request)
     if request.dependence is None:
-        return (coef_map**2).sum(axis=1) / problem.df_resid
-    rows = (sample.exog * sample.endog).T @ coef_map.T / problem.nobs
-    return sandwich(rows, problem.counts, request, problem.n_coef).bse ** 2
+        return (data.units.coef_map**2).sum(axis=1) / problem.df_resid
+    ols, count = data.least_squares(), problem.n_coef
+    rows = (
+        ols.influence(request.dependence.leverage_power).T @ ols.to_design.T / ols.nobs
+    )
+    root = (
+        data.units.coef_map @ sandwich(rows, ols.counts, request, count, count).factor
+    )
+    return (root**2).sum(axis=1)

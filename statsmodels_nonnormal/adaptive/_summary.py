@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 from statsmodels.iolib.summary import forg
 from statsmodels.iolib.table import SimpleTable
@@ -22,7 +24,14 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
         )
     ]
     header = ["OLS coef", "OLS std err", "gain"]
-    tables = [table(gains, header, names, "Precision gained over OLS")]
+    tables = [
+        table(
+            gains,
+            header,
+            list(compress(names, fit.problem.kept)),
+            "Precision gained over OLS",
+        )
+    ]
     notes = [
         *(guard.notes if guard else []),
         fit.covariance.description,

@@ -61,6 +61,8 @@ def build_design(
     # Evaluate: formulas see every row, so that lags and means are those of smf.ols.
     # The constant of a further linear index is a parameter of the distribution.
     unwanted = {name: ["Intercept"] for name in texts} | {"exog": _as_list(drop_cols)}
+    if "absorb" in blocks:  # the effects hold the level
+        unwanted["exog"].append("Intercept")
     for name, formula in formulas.items():
         formula.learn(unwanted[name])
     blocks = _formula_blocks(formulas) | blocks
@@ -78,7 +80,7 @@ def build_design(
 
     # Check.
     if formulas:
-        _check_formulas(formulas, unwanted["exog"], given["formula"])
+        _check_formulas(formulas, _as_list(drop_cols), given["formula"])
     _check(blocks, rows)
     for formula in formulas.values():
         warn_of_numbers_as_text(formula, source)
@@ -230,7 +232,8 @@ def _check_formulas(
 
 def _check(blocks: Blocks, rows: Rows) -> None:
     if not blocks["exog"].values.size:
-        raise ValueError("The design has no columns. It needs at least an intercept.")
+        least = "a regressor beside absorb" if "absorb" in blocks else "an intercept"
+        raise ValueError(f"The design has no columns. It needs at least {least}.")
     for name, block in blocks.items():
         if twice := _columns.repeated(block.names):
             raise ValueError(f"{name} has a duplicated column name, {twice[0]!r}.")

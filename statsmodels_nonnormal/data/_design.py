@@ -32,6 +32,7 @@ class Design(PerRow):
     hasconst: bool | None = None
     k_constant: int | None = None  # known once a model has accepted the design
     omitted: Omitted | None = None
+    n_singletons: int = 0  # rows dropped for being alone in an absorbed level
 
     @cached_property
     def arrays(self) -> dict[str, Array]:  # type: ignore[override]

@@ -61,6 +61,8 @@ class Input(Generic[Values]):
         words that name them. Only new rows can have missing ones.
     zero_drops : bool
         Whether a zero leaves its row out of the fit. In new rows it counts as missing.
+    default : float, optional
+        Its value in new rows that do not have it.
     """
 
     index: str | None = None
@@ -68,6 +70,7 @@ class Input(Generic[Values]):
     predicts: Literal["line", "distribution"] | None = None
     check: Callable[[Array, Rows, str], None] | None = None
     zero_drops: bool = False
+    default: float | None = None
     name: str = field(init=False)
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -120,7 +123,7 @@ class PerRow:
     freq_weights = Input[Array | None](check=_check_counts)
     offset = Input[Array | None](predicts="line")
     weights = Input[Array | None](
-        predicts="distribution", check=_check_weights, zero_drops=True
+        predicts="distribution", check=_check_weights, zero_drops=True, default=1.0
     )
     survey_weights = Input[Array | None](check=_check_weights, zero_drops=True)
     absorb = Input[Array | None](labels=True, predicts="line")

@@ -69,7 +69,8 @@ def read_option(
         factors = dict(zip(fitted.names, fitted.factors, strict=True))
         return find_codes(name, factors, given, table, rows)
     if given is None and fitted:
-        given = fitted.column
+        is_there = table is not None and fitted.column in table.columns
+        given = fitted.column if is_there or kind.default is None else kind.default
     if given is None or (isinstance(given, str) and table is None):
         raise ValueError(
             f"The new rows need the values of their {name}: pass {name}=, which may "

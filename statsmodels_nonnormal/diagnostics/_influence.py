@@ -11,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice
 from .._typing import Array
-from .._warn import warn_caller
+from .._warnings import warn_caller
 from ..problems._fit import Fit, LikelihoodFit
 from ._deletion import (
     cooks_distances,
@@ -42,7 +42,7 @@ class Influence:
         check_choice("method", method, ("auto", "exact", "one-step"))
         design, self._counts = fit.design, fit.problem.counts
         self._labels = design.kept_rows().labels
-        self._designs = [design.exog]
+        self._designs = [fit.problem.regression.standard.exog.T]
         if design.exog_scale is not None:
             self._designs.append(np.insert(design.exog_scale, 0, 1.0, axis=1))
         if isinstance(fit, LikelihoodFit) and not fit.record.converged:
@@ -165,9 +165,10 @@ class Influence:
 
     @cached_property
     def _hat(self) -> Array:
-        scale = self._fit.row_scale()
-        precision = (scale.min() / scale) ** 2
-        return precision * leverage(self._designs[0], self._counts * precision)
+        data, scale = self._fit.problem.regression, self._fit.modelled_scale()
+        precision = data.surveyed((scale.min() / scale) ** 2)
+        own = precision * leverage(self._designs[0], self._counts * precision)
+        return own + data.absorbed_leverage
 
     @cached_property
     def _alone(self) -> Array:

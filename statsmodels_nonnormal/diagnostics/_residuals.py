@@ -9,7 +9,7 @@ from .._arguments import check_nrep
 from .._limits import check_design_size
 from .._random import repeatable_generator
 from .._typing import Array, Seed
-from .._warn import warn_caller
+from .._warnings import warn_caller
 from ..families._distribution import Distribution
 from ..problems._fit import Fit, LikelihoodFit
 from .normality import NormalityTestResult, quantile_residual_test
@@ -64,6 +64,7 @@ def pearson_residuals(distribution: Distribution, endog: Array) -> Array:
 def check_quantile_residuals(
     fit: Fit, resid: Array, method: str, nrep: int | None, rng: Seed
 ) -> NormalityTestResult:
+    fit.problem.refuse_survey_weights("A test of normality", "plot_qq")
     check_design_size(fit.problem.nobs, 1, "Repeating the rows by freq_weights")
     observed = np.repeat(resid, fit.problem.counts.astype(int))
     return quantile_residual_test(
@@ -74,7 +75,8 @@ def check_quantile_residuals(
 def refitted_residuals(fit: Fit, nrep: int | None, seed: Seed) -> Array | None:
     """Draw responses from a fit, refit them, and return their quantile residuals.
 
-    There are none for an adaptive fit, or by default for a large one. Refits that
+    There are none for an adaptive, absorbed or surveyed fit, nor by default for a large
+    one. Refits that
     stop short of a verified maximum are kept: they are often the least normal samples,
     which a null distribution must not lose.
     """
@@ -87,7 +89,11 @@ def refitted_residuals(fit: Fit, nrep: int | None, seed: Seed) -> Array | None:
             f"nrep={nrep:,} samples of {nobs:,} observations are above the limit of "
             f"{_MAX_REFITTED_CELLS:,} simulated values."
         )
-    if not isinstance(fit, LikelihoodFit):
+    if (
+        not isinstance(fit, LikelihoodFit)
+        or fit.problem.n_effects
+        or fit.problem.is_surveyed
+    ):
         return None
     fit, rng = fit.by_observation(), repeatable_generator(seed)
     fitted, refit, size = (

@@ -25,8 +25,8 @@ def information(local: Linearization, kind: str) -> Array:
     return local.expected() if kind == "expected" else outer_product(local)
 
 
-def invert(local: Linearization, matrix: Array) -> tuple[Array, Array]:
-    """Invert an information matrix on the directions in which it is not flat.
+def inverse_root(local: Linearization, matrix: Array) -> tuple[Array, Array]:
+    """Return a root of the inverse of an information matrix, where it is not flat.
 
     Also returns which public parameters have no standard error.
     """
@@ -37,8 +37,7 @@ def invert(local: Linearization, matrix: Array) -> tuple[Array, Array]:
     loadings = (local.jacobian @ vectors) ** 2
     variance = loadings[:, curved] @ (1 / values[curved])
     unidentified = loadings[:, ~curved].sum(axis=1) / _FLAT > 1e4 * variance
-    inverse = (vectors[:, curved] / values[curved]) @ vectors[:, curved].T
-    return inverse, local.at_bounds | unidentified
+    return vectors[:, curved] / np.sqrt(values[curved]), local.at_bounds | unidentified
 
 
 def influence_rows(local: Linearization, kind: str) -> tuple[Array, Array]:
@@ -46,8 +45,8 @@ def influence_rows(local: Linearization, kind: str) -> tuple[Array, Array]:
 
     Also returns which parameters have no standard error.
     """
-    inverse, undefined = invert(local, information(local, kind))
-    to_public = inverse @ local.jacobian.T
+    root, undefined = inverse_root(local, information(local, kind))
+    to_public = root @ (local.jacobian @ root).T
     rows = np.empty((len(local.weights), len(local.jacobian)))
     for chunk, scores in local.scores():
         rows[chunk] = scores @ to_public

@@ -18,7 +18,11 @@ from ..problems._fit import LikelihoodFit, fit_of
 def criteria_row(fit: LikelihoodFit | RegressionResults) -> list[float]:
     """Return the log-likelihood, the number of parameters, then each criterion."""
     if isinstance(fit, LikelihoodFit):
-        return [fit.llf, len(fit.params), *map(fit.criterion, CRITERIA)]
+        return [
+            fit.llf,
+            len(fit.params) + fit.problem.n_effects,
+            *map(fit.criterion, CRITERIA),
+        ]
     count = fit.nobs - fit.df_resid + 1
     values = [
         information_criterion(name, fit.llf, count, fit.nobs) for name in CRITERIA
@@ -82,8 +86,18 @@ def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
     labels = list(results) if isinstance(results, Mapping) else _labels(fits)
     plain = [fit_of(fit) or fit for fit in fits]
     rows, status = np.array([*map(criteria_row, plain)]), [*map(fit_status, plain)]
+    effects = [getattr(fit, "design_effect", 1.0) for fit in plain]
+    if np.ptp(effects) > 1e-9:
+        raise ValueError("Likelihoods compare only under the same survey_weights.")
+    if any(isinstance(fit, LikelihoodFit) and fit.problem.within for fit in plain):
+        raise ValueError(
+            "An adaptive fit with absorb has likelihoods of the within-transformed "
+            "rows only. Its candidates table compares those."
+        )
     failed = np.array([text.startswith("failed") for text in status])
-    scores = np.where(failed, np.nan, rows[:, 2 + CRITERIA.index(criterion)])
+    scores = np.where(
+        failed, np.nan, rows[:, 2 + CRITERIA.index(criterion)] / effects[0]
+    )
     return criteria_table(labels, rows, criterion_weights(scores) * ~failed, status)
 
 

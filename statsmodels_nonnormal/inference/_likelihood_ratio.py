@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, InvalidTestWarni
 from .._parallel import run_tasks
 from .._random import draw_seed
 from .._typing import Array, Seed
-from .._warn import warn_caller
+from .._warnings import warn_caller
 from ..data._build import build_design
 from ..estimation._estimate import FitOptions, Refitter
 from ..estimation.likelihood._spec import ErrorSpec
@@ -29,9 +29,9 @@ _NULL_REPLICATES = 199
 _BATCH = 25  # each replicate brings a whole search
 
 
-def gaussian_fit(endog: Array, exog: Array) -> LikelihoodFit:
-    """Return OLS as a fit of this package."""
-    design = build_design({"endog": endog, "exog": exog}, "none")
+def gaussian_fit(endog: Array, exog: Array, weights: Array | None) -> LikelihoodFit:
+    """Return OLS or WLS as a fit of this package."""
+    design = build_design({"endog": endog, "exog": exog, "weights": weights}, "none")
     problem = Problem(design, "normal_mixture", {}, ErrorSpec(Normal()))
     options = FitOptions()
     fit = LikelihoodFit.of(problem, problem.estimator.fit(options), options)
@@ -47,6 +47,8 @@ def likelihood_ratio_test(
     progress: bool | None,
 ) -> tuple[float, float, int]:
     """Return the statistic, its p-value and the number of restrictions."""
+    for fit in (small, large):
+        fit.problem.refuse_survey_weights("A likelihood-ratio test", "wald_test")
     check_nested(small.problem, large.problem)
     gain, df_diff = large.llf - small.llf, len(large.params) - len(small.params)
     if not (large.record.converged and small.record.converged):
@@ -65,9 +67,7 @@ def likelihood_ratio_test(
     if nrep is None and is_regular(small, large):
         return statistic, float(stats.chi2.sf(statistic, df_diff)), df_diff
     fits = small.by_observation(), large.by_observation()
-    searches = [
-        partial(f.problem.estimator.refit, None, f.record.options) for f in fits
-    ]
+    searches = [partial(f.estimator.refit, None, f.record.options) for f in fits]
     responses = Parametric(fits[0].distribution(), large.problem.nobs)
     work = _NullSimulation(responses, searches[0], searches[1], draw_seed(rng))
     tasks = batches(nrep or _NULL_REPLICATES, responses.nrows, _BATCH)

@@ -12,7 +12,7 @@ import pandas as pd
 from .._arguments import check_choice, check_count
 from .._limits import MAX_DESIGN_CELLS, MAX_REPLICATES
 from .._typing import Array, Seed
-from .._warn import warn_caller
+from .._warnings import warn_caller
 from ..data._columns import UserData
 from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
@@ -77,7 +77,7 @@ def predict(
 ) -> Any:
     """Return labelled predictions at new data, with the per-row options `given`."""
     levels, line_only = check_target(which, q), which == "linear"
-    rows = fit.design.new_rows(exog, transform=transform, line_only=line_only, **given)
+    rows = fit.rows(exog, transform=transform, line_only=line_only, **given)
     fit = fit if line_only else fit.predictive
     warn_of_missing_moment(fit.problem, fit.params, which)
     return _labelled(
@@ -129,7 +129,11 @@ class PredictionResults:
             which,
             levels,
         )
-        self._params, self._covariance = fit.params.copy(), fit.covariance.matrix
+        self._fit, self._params, self._root = (
+            fit,
+            fit.params.copy(),
+            fit.covariance.factor,
+        )
         self._critical_value = reference.critical_value
         self.row_labels = rows.labels if row_labels is None else pd.Index(row_labels)
         self.predicted = self.predicted_mean = self._predict(self._params)
@@ -207,28 +211,32 @@ class PredictionResults:
         # Maximum likelihood fits the distribution to residuals, which are smaller than
         # errors.
         nobs, median = self._problem.nobs, self._law(self._params).median()
-        stretch = np.sqrt(nobs / (nobs - self._problem.n_coef))
+        stretch = np.sqrt(
+            nobs / (nobs - self._problem.n_coef - self._problem.n_effects)
+        )
         return median + stretch * (end - median)
 
     def _standard_error(
         self, function: Callable[[Array], Array], follows_line: bool = True
     ) -> Array:
-        params, exog, problem = self._params, self._rows.exog, self._problem
+        params, problem, effects = self._params, self._problem, self._fit.record.effects
+        exog, variance = problem.columns(self._rows), np.zeros(len(self._rows.exog))
+        if effects is not None and follows_line:
+            exog = exog - self._fit.sum_over_levels(effects.by_coef, self._rows).T
+            variance = self._fit.sum_over_levels(effects.variances, self._rows)
         gradient = np.zeros((len(exog), len(params)))
-        # One regression line shifts the whole distribution, so its part needs no
-        # differences.
+        # One regression line shifts the whole distribution, so it needs no differences.
         exact = problem.n_coef if problem.n_lines == 1 else 0
         gradient[:, :exact] = exog[:, :exact] * follows_line
         room = np.abs(problem.domains - params[:, None]).min(axis=1)
-        steps = _STEP * np.minimum(np.sqrt(np.diag(self._covariance).clip(0)), room)
+        steps = _STEP * np.minimum(np.linalg.norm(self._root, axis=1), room)
         for j in np.flatnonzero(steps[exact:]) + exact:
             step = steps[j] * (np.arange(len(params)) == j)
             with np.errstate(invalid="ignore"):
                 change = function(params + step) - function(params - step)
             gradient[:, j] = change / (2 * steps[j])
         with np.errstate(invalid="ignore"):
-            variance = np.einsum("ij,ij->i", gradient @ self._covariance, gradient)
-        return np.sqrt(variance.clip(0))
+            return np.sqrt(variance + ((gradient @ self._root) ** 2).sum(axis=1))
 
 
 def _labelled(values: Array, rows: NewRows, columns: Array | None = None) -> Any:

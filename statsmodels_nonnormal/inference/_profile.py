@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._typing import Array
-from .._warn import warn_caller
+from .._warnings import warn_caller
 from ..families import _links as links
 from ..problems._fit import LikelihoodFit
 
@@ -32,6 +32,8 @@ def profile_intervals(fit: LikelihoodFit, alpha: float) -> Array:
 
 def profile_curve(fit: LikelihoodFit, name: str, alpha: float) -> tuple[Array, Array]:
     """Return values of a parameter somewhat past its interval, and the profile."""
+    if name not in fit.problem.names:
+        raise ValueError(f"{name} is omitted as collinear, so it has no profile.")
     return Profile(fit, fit.problem.names.index(name)).curve(1.6 * _drop(alpha))
 
 
@@ -45,8 +47,9 @@ class Profile:
 
     def __init__(self, fit: LikelihoodFit, index: int) -> None:
         problem, params, error = fit.problem, fit.params, fit.covariance.bse[index]
+        problem.refuse_survey_weights("A profile likelihood", "Wald intervals")
         domain, bounds = problem.domains[index], problem.bounds[index]
-        restricted = partial(problem.estimator.profile, fit.record.options, index)
+        restricted = partial(fit.estimator.profile, fit.record.options, index)
         self._restricted = restricted
         if domain[0] < 0:
             self._link = links.ASINH if np.isnan(error) else links.IDENTITY

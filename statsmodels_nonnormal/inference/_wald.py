@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._arguments import check_alpha
 from .._typing import Array
-from .._warn import warn_caller
+from .._warnings import warn_caller
 from ..data._columns import constant_column
+from ..problems._fit import Fit
 from ..problems._linear import LinearProblem
+from ..problems._records import Covariance, square_root
 
-_SINGULAR = 1e-13  # an eigenvalue of a correlation matrix that counts as zero
+_SINGULAR = 1e-13  # a relative singular value that counts as zero
 
 
 class Reference(NamedTuple):
@@ -66,38 +69,72 @@ def read_restrictions(given: Any, names: list[str]) -> tuple[Array, Array]:
     return parsed.coefs, parsed.constants
 
 
-def precision(covariance: Array, n_groups: Sequence[int] | None) -> tuple[Array, int]:
-    """Return the inverse and rank of the covariance of some restrictions."""
-    spread = np.sqrt(np.diag(covariance))
-    spread[spread == 0] = 1.0
-    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    kept = values > _SINGULAR * len(values)
-    if n_groups:  # a blend of clustered covariances hides how little each can tell
-        kept[: 1 - sum(n_groups)] = False
-    if not kept.all():
+def contrast_root(fit: Fit, matrix: Array) -> Array:
+    """Return a factor of the covariance of contrasts; NaN for those that have none."""
+    kept, omitted = fit.problem.kept, fit.design.omitted
+    undefined = (matrix[:, kept] != 0) @ fit.covariance.undefined
+    if omitted is not None:
+        lines = matrix[:, : fit.problem.n_shown_coef]
+        estimable = omitted.identifies(
+            lines.reshape(len(matrix), fit.problem.n_lines, -1)
+        )
+        undefined |= matrix[:, ~kept].any(axis=1) & ~estimable.all(axis=1)
+    return np.where(undefined[:, None], np.nan, matrix[:, kept] @ fit.covariance.factor)
+
+
+def whitened_restrictions(
+    fit: Fit, matrix: Array, values: Array, cov_p: Array | None
+) -> tuple[Array, Array]:
+    """Restate restrictions as independent ones of unit variance."""
+    if cov_p is not None:
+        whiten = _whiten(matrix @ square_root(np.asarray(cov_p)), None)
+    elif np.isnan(root := contrast_root(fit, matrix)).any():
+        errors = fit.problem.shown(fit.covariance.bse, np.nan)
+        lacking = np.array(fit.problem.shown_names)[
+            np.isnan(errors) & matrix.any(axis=0)
+        ]
+        raise ValueError(
+            "The restrictions involve a parameter without a standard error: "
+            f"{', '.join(lacking)}. Unless it is omitted, use compare_lr_test."
+        )
+    else:
+        whiten = _whiten(root, fit.covariance)
+    if len(whiten) < len(matrix):
         warn_caller(
-            f"The covariance of the {len(kept)} restrictions has rank {kept.sum()}. "
+            f"The covariance of the {len(matrix)} restrictions has rank {len(whiten)}. "
             "Either some repeat others, or there are too few clusters or replicates "
             "for this test to be valid.",
             ValueWarning,
         )
-    root = vectors[:, kept] / np.sqrt(values[kept]) / spread[:, None]
-    return root @ root.T, int(kept.sum())
+    return whiten @ matrix, whiten @ values
+
+
+def _whiten(root: Array, covariance: Covariance | None) -> Array:
+    """Return W, with as many rows as the rank, for which W root is orthonormal."""
+    spread = np.linalg.norm(root, axis=1)
+    spread[spread == 0] = 1.0
+    left, sizes, _ = np.linalg.svd(root / spread[:, None], full_matrices=False)
+    rank = int(np.count_nonzero(sizes > _SINGULAR * len(root)))
+    if covariance is not None and covariance.cov_type == "cluster":
+        # A blend of clustered covariances hides how little each can tell.
+        rank = min(rank, sum(covariance.keywords["n_groups"]) - 1)
+    return (left[:, :rank] / sizes[:rank]).T / spread
 
 
 def term_restrictions(
     problem: LinearProblem, skip_single: bool, combine: Sequence[str]
 ) -> list[tuple[str, Array]]:
     """Name a matrix for each term, over all regimes, and for each combination."""
-    design, identity = problem.design, np.eye(len(problem.names))
-    lines = np.arange(problem.n_coef).reshape(problem.n_lines, -1)
+    design, identity = problem.design, np.eye(len(problem.kept))
+    lines = np.arange(problem.n_shown_coef).reshape(problem.n_lines, -1)
     terms = {
         k: lines[:, own].ravel().tolist() for k, own in design.term_columns().items()
     }
-    if len(identity) > problem.n_coef:
+    if len(identity) > lines.size:
         first = len(identity) - problem.n_scale
         for name, own in design.term_columns("exog_scale").items():
             terms[f"scale.{name}"] = [first + j for j in own]
+    terms = {name: [j for j in own if problem.kept[j]] for name, own in terms.items()}
     terms = {name: own for name, own in terms.items() if own}
     tests = [(k, identity[own]) for k, own in terms.items() if len(own) > skip_single]
     for part in combine:
@@ -108,19 +145,34 @@ def term_restrictions(
     return tests
 
 
-def slope_restrictions(problem: LinearProblem) -> Array:
-    """Return the restrictions under which the regression line is flat."""
-    if problem.n_lines > 1 or problem.design.rows is None:
+def slopes_f_test(fit: Fit, df_denom: float) -> tuple[float, float]:
+    """Test that the line is flat; NaN if the covariance cannot tell of all slopes."""
+    problem = fit.problem
+    if problem.n_lines > 1 or (fit.design.rows is None and "level" not in fit.known):
         raise AttributeError(
             "The overall F test needs a single regression line, and the rows "
             "that remove_data() drops. Use wald_test_terms."
         )
-    exog, matrix = problem.design.exog, np.eye(problem.n_coef, len(problem.names))
+    matrix = np.eye(problem.n_coef, len(fit.params))
+    if level := fit.remember("level", partial(_level, problem)):
+        column, shares = level
+        matrix[:, column] -= shares / shares[column]
+        matrix = np.delete(matrix, column, axis=0)
+    if not len(matrix) or (matrix != 0).any(axis=0) @ fit.covariance.undefined:
+        return np.nan, np.nan
+    whiten = _whiten(matrix @ fit.covariance.factor, fit.covariance)
+    if len(whiten) < len(matrix):
+        return np.nan, np.nan
+    statistic = float(((whiten @ (matrix @ fit.params)) ** 2).mean())
+    return statistic, float(special.fdtrc(len(matrix), df_denom, statistic))
+
+
+def _level(problem: LinearProblem) -> tuple[int, Array] | None:
+    """Return the coefficients that give a constant, after the chief of the columns."""
     if not problem.design.k_constant:
-        return matrix
-    level = constant_column(exog)
-    if level is None:  # the constant is a sum of columns, as dummies are
-        shares = np.linalg.lstsq(exog, np.ones(len(exog)), None)[0]
-        level = int(np.argmax(np.abs(shares * exog).sum(axis=0)))
-        matrix[:, level] -= shares / shares[level]
-    return np.delete(matrix, level, axis=0)
+        return None
+    exog = problem.columns(problem.design)
+    if (column := constant_column(exog)) is not None:
+        return column, np.eye(problem.n_coef)[column]
+    shares = np.linalg.lstsq(exog, np.ones(len(exog)), None)[0]  # as dummies do
+    return int(np.argmax(np.abs(shares * exog).sum(axis=0))), shares

@@ -83,6 +83,10 @@ class DesignModel(GenericLikelihoodModel):
             raise TypeError("A model that shares its data cannot be given other data.")
         if hasconst is not None:
             design = replace(design, hasconst=bool(hasconst))
+        self._show(design)
+
+    def _show(self, design: Design) -> None:
+        """Give a design the attributes that statsmodels' tools read."""
         self.design, self.nobs = design, design.nobs
         for name in OPTIONS:
             setattr(self, name, getattr(design, name))
@@ -121,7 +125,8 @@ class DesignModel(GenericLikelihoodModel):
             Covariates of the log of the error scale, such as ``"~ z"``. Its intercept
             is dropped.
         freq_weights, offset : str or array_like, optional
-            A column name, a Series (aligned by index) or an array.
+            A column name, a Series (aligned by index) or an array. So are `weights`
+            and `survey_weights`; `absorb` names columns, as in ``"firm + year"``.
         missing : {"drop", "raise", "none"}
             "drop" leaves out the rows that any input lacks. The others raise on them.
         eval_env : int or dict, optional
@@ -173,6 +178,11 @@ class DesignModel(GenericLikelihoodModel):
             A value per row.
         """
         levels, params = check_target(which, q), self._problem.checked(params)
+        if self._problem.n_effects:
+            raise ValueError(
+                "The absorbed effects belong to a fit, not to params. Use the result's "
+                "predict."
+            )
         given = {"exog_scale": exog_scale, "offset": offset}
         line_only = which == "linear"
         rows = self.design.new_rows(exog, transform=False, line_only=line_only, **given)
@@ -191,19 +201,24 @@ class DesignModel(GenericLikelihoodModel):
 
     def _pose(self, problem: LinearProblem) -> None:
         """Take the names and counts of the parameters from the model's problem."""
-        if twice := repeated(problem.names):
+        if twice := repeated(problem.shown_names):
             raise ValueError(
                 f"Two parameters would be named {twice[0]!r}. Rename that column."
             )
+        if problem.design.rows is not self.design.rows:
+            self._show(problem.design)  # singletons were dropped
         self._problem, self.design = problem, problem.design
         self.k_constant = self.data.k_constant = problem.design.k_constant or 0
         self.data.xnames, self.data.param_names = (
-            list(problem.names),
-            list(problem.names),
+            list(problem.shown_names),
+            list(problem.shown_names),
         )
-        self.nparams, count = len(problem.names), len(self.design.coef_names)
+        self.nparams, count = len(problem.shown_names), len(self.design.coef_names)
         self.k_extra = self.nparams - count
-        self.df_model, self.df_resid = float(count - self.k_constant), problem.df_resid
+        self.df_model, self.df_resid = (
+            float(len(problem.column_names) - self.k_constant),
+            problem.df_resid,
+        )
 
     def _restore(self, saved: Plain) -> Results:
         """Return the result whose fit was saved so."""

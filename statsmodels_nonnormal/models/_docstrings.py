@@ -1,9 +1,14 @@
 """Sections of numpydoc that several model classes share."""
 
+from functools import update_wrapper
+from inspect import cleandoc
 from textwrap import indent
+from types import FunctionType
 from typing import TypeVar
 
-Documented = TypeVar("Documented", bound=type)
+from ._design_model import DesignModel
+
+Documented = TypeVar("Documented", bound=type[DesignModel])
 
 _SECTIONS = {
     "data": """\
@@ -35,6 +40,14 @@ exog_scale : array_like, optional
     With a formula, pass ``scale_formula``.
 freq_weights : array_like, optional
     How many observations each row stands for.
+weights : array_like, optional
+    Inverse variances, up to a factor, as in WLS. A row of weight zero is left out.
+survey_weights : array_like, optional
+    Inverse sampling probabilities, whatever their sum. Standard errors are then
+    a sandwich, criteria are adjusted, and likelihood ratios are refused.
+absorb : array_like or str, optional
+    Columns of categories, such as ``"firm + year"`` with a formula. Their effects
+    take the intercept's place, and are in the result's ``effects``.
 offset : array_like, optional
     A term of the regression line whose coefficient is 1.
 missing : {"none", "drop", "raise"}
@@ -48,4 +61,23 @@ def with_shared_sections(cls: Documented) -> Documented:
     # Python 3.13 strips the indentation of docstrings; earlier versions keep it.
     margin = "    " if "\n    Parameters" in text else ""
     cls.__doc__ = text % {k: indent(v, margin).lstrip() for k, v in _SECTIONS.items()}
+    cls.from_formula = classmethod(_own_from_formula(cls))  # type: ignore[assignment]
     return cls
+
+
+def _own_from_formula(cls: type[DesignModel]) -> FunctionType:
+    """Copy ``from_formula``, so that its help describes this very model."""
+    shared = cls.from_formula.__func__  # type: ignore[attr-defined]
+    own = FunctionType(shared.__code__, shared.__globals__, None, shared.__defaults__)
+    update_wrapper(own, shared).__kwdefaults__ = shared.__kwdefaults__
+    about, rest = cleandoc(cls.__doc__ or "").split("Parameters\n----------\n")
+    options = (
+        rest.split(_SECTIONS["data"])[1]
+        .split("\nmissing :")[0]
+        .split("\nexog_scale :")[0]
+    )
+    rows = _SECTIONS["rows"].split("\nweights :")[1].split("\noffset :")[0]
+    arguments = cleandoc(shared.__doc__).split("\n\n", 1)[1]
+    generic = "\n**options\n    Options of the model's constructor."
+    own.__doc__ = about + arguments.replace(generic, f"{options}\nweights :{rows}")
+    return own

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import CollinearityWarning, ConvergenceWarning
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
 from .._limits import MAX_COMPONENTS, MAX_STARTS
@@ -25,13 +25,16 @@ from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import read_request
 from ..problems._fit import Fit, LikelihoodFit
 from ..problems._problem import Problem
+from ..problems._regression import omission_note
 from ..results._likelihood_results import NonNormalResults
 from ..results._wrapper import NonNormalResultsWrapper
 from ._design_model import DesignModel
 
+# statsmodels' ways to save work that costs nothing here.
+IGNORED = ("full_output", "skip_hessian")
 _FIT_KEYWORDS = (
     *("start_params", "method", "maxiter", "penalized", "n_starts", "rng"),
-    *("cov_type", "cov_kwds", "use_t", "disp", "n_jobs", "callback"),
+    *("cov_type", "cov_kwds", "use_t", "disp", "n_jobs", "callback", *IGNORED),
 )
 
 
@@ -91,11 +94,11 @@ class FamilyModel(DesignModel):
 
     def score(self, params: Any) -> Array:
         """Return the gradient of the log-likelihood at `params`."""
-        return self._derivatives(params, 1)
+        return self._problem.shown(self._derivatives(params, 1))
 
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of the log-likelihood at `params`."""
-        return self._derivatives(params, 2)
+        return self._problem.shown(self._derivatives(params, 2), axes=(0, 1))
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's log-likelihood, times its frequency weight."""
@@ -110,7 +113,7 @@ class FamilyModel(DesignModel):
         """Return each row's gradient, times its frequency weight."""
         problem = self._problem
         return (
-            problem.estimator.row_scores(problem.checked(params))
+            problem.shown(problem.estimator.row_scores(problem.checked(params)))
             * problem.counts[:, None]
         )
 
@@ -167,7 +170,8 @@ class FamilyModel(DesignModel):
             The joblib workers that share the starts beyond about the first hundred.
             It does not change the result.
         **kwargs
-            Options of the optimizer, such as ``gtol`` or ``min_method``.
+            Options of the optimizer, such as ``gtol`` or ``min_method``, and
+            statsmodels' ``callback``, ``retall``, ``full_output`` and ``skip_hessian``.
 
         Returns
         -------
@@ -186,9 +190,21 @@ class FamilyModel(DesignModel):
         check_choice(
             "method", method, [*OPTIMIZER_KEYWORDS, *["em"] * self._family.has_em]
         )
-        valid = (*_FIT_KEYWORDS, *OPTIMIZER_KEYWORDS.get(method, ()))
+        valid = (
+            *_FIT_KEYWORDS,
+            *OPTIMIZER_KEYWORDS.get(method, ()),
+            *["retall"] * (method != "minimize"),
+        )
         reject_unknown_keywords(kwargs, valid, f"fit(method={method!r})")
         request = read_request(problem, cov_type, cov_kwds, bool(use_t))
+        path: list[Array] = []
+        keywords = {k: v for k, v in kwargs.items() if k not in (*IGNORED, "retall")}
+        callbacks = [
+            *filter(None, [kwargs.get("callback")]),
+            *[path.append] * bool(kwargs.get("retall")),
+        ]
+        if callbacks:
+            keywords["callback"] = lambda at: [c(problem.shown(at)) for c in callbacks]
         options = read_options(
             maxiter,
             penalized,
@@ -198,9 +214,11 @@ class FamilyModel(DesignModel):
             n_jobs,
             start_params=None if start_params is None else self._start(start_params),
             method=method,
-            optimizer_options=kwargs,
+            optimizer_options=keywords,
         )
         fit = LikelihoodFit.of(problem, problem.estimator.fit(options), options)
+        if path:
+            fit.optimizer_output = {**fit.optimizer_output, "allvecs": path}
         fit = fit.with_record(covariance=covariance_of(fit, request))
         fit = with_findings(fit, request.between_rows)
         report(fit, fit.trouble())
@@ -215,7 +233,7 @@ class FamilyModel(DesignModel):
         if outside.any():
             j = int(np.argmax(outside))
             raise ValueError(
-                f"start_params gives {self.exog_names[j]} the value {values[j]:g}, "
+                f"start_params gives {self._problem.names[j]} the value {values[j]:g}, "
                 f"outside its range ({low[j]:g}, {high[j]:g})."
             )
         return values
@@ -278,10 +296,11 @@ def read_options(
 
 
 def report(fit: Fit, trouble: list[str]) -> None:
-    """Warn the caller of ``fit`` once of the search, and once of the assumptions."""
-    for notes, category in (
+    """Warn the caller of ``fit`` once each of columns, search and assumptions."""
+    for notes, category in [
+        (omission_note(fit.design), CollinearityWarning),
         (trouble, ConvergenceWarning),
         (fit.record.caveats, AssumptionWarning),
-    ):
+    ]:
         if notes:
             warnings.warn(" ".join(notes), category, stacklevel=3)

@@ -8,7 +8,7 @@ CRITERIA = ("aic", "bic", "caic", "edc", "icl")
 
 
 def information_criterion(
-    name: str, llf: float, n_params: int, nobs: float, entropy: float = 0.0
+    name: str, llf: float, n_params: float, nobs: float, entropy: float = 0.0
 ) -> float:
     """Return one of `CRITERIA`; only "icl" reads the memberships' `entropy`."""
     log = np.log(nobs)

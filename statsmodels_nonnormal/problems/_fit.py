@@ -5,26 +5,42 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy import special
+from statsmodels.tools.sm_exceptions import CollinearityWarning
 
 from .._arguments import check_choice
 from .._limits import check_design_size
 from .._typing import Array
+from .._warnings import warn_caller
+from ..data._columns import UserData
 from ..data._design import Design
 from ..data._inputs import PerRow
+from ..data._new_rows import NewRows
 from ..data._plain import Plain
-from ..estimation._estimate import Estimate, FitOptions, Linearization, Refitter
+from ..estimation._estimate import (
+    Estimate,
+    Estimator,
+    FitOptions,
+    Linearization,
+    Refitter,
+)
 from ..estimation._information import one_step_changes
+from ..estimation.absorbed._estimator import AbsorbedEstimator
+from ..estimation.absorbed._regression import AbsorbedRegression
+from ..estimation.regression._regression import Regression
+from ..estimation.smooth._boundary import higher_on_boundary
+from ..estimation.smooth._estimator import ErrorEstimator
 from ..families._distribution import Components, Distribution
 from ._criteria import CRITERIA, information_criterion
 from ._linear import LinearProblem
 from ._problem import Problem
-from ._records import Covariance, LikelihoodRecord, Record, search_settings
+from ._records import Covariance, Effects, LikelihoodRecord, Record, search_settings
 
 Self = TypeVar("Self", bound="Fit")
 
@@ -63,7 +79,7 @@ class Fit(ABC):
 
     @cached_property
     def fittedvalues(self) -> Array:
-        return self.problem.line(self.params, self.design.new_rows())
+        return self.problem.line(self.params, self.rows())
 
     @cached_property
     def resid(self) -> Array:
@@ -124,23 +140,105 @@ class Fit(ABC):
         return self if design is self.design else self.on(design)
 
     def row_scale(self) -> Array:
-        """Return the fitted factor on each row's error."""
-        rows = self.design.new_rows()
+        """Return the fitted factor on each row's error, that of its weight too."""
+        scale, weights = self.modelled_scale(), self.design.weights
+        return scale if weights is None else scale / np.sqrt(weights)
+
+    def modelled_scale(self) -> Array:
         params = self.predictive.params if self.problem.n_scale else self.params
-        return self.problem.row_scale(params, rows)
+        return self.problem.modelled_scale(params, self.design.new_rows())
+
+    def with_effects(self: Self) -> Self:
+        """Return the fit with any absorbed effects, as its coefficients give them."""
+        data, problem = self.problem.regression, self.problem
+        if not isinstance(data, AbsorbedRegression):
+            return self
+        if isinstance(problem, Problem) and isinstance(
+            problem.estimator, AbsorbedEstimator
+        ):
+            values = problem.estimator.effects(self.params)
+        else:
+            values = data.factors.split(
+                data.least_squares_effects(self.params[: problem.n_coef])
+            )
+        variance = data.units.spread**2 * problem.nobs / max(problem.df_resid, 1)
+        parts = data.regressor_effects, variance * data.effect_variances
+        return self.with_record(effects=Effects(np.concatenate(values), *parts))
+
+    def effect_series(self) -> dict[str, pd.Series]:
+        found, first = {}, 0
+        for name, levels in self.design.levels().items():
+            assert self.record.effects is not None
+            own = self.record.effects.values[first : (first := first + len(levels))]
+            found[name] = pd.Series(own, levels, name=name, copy=True)
+        return found
+
+    def sum_over_levels(self, values: Array, rows: PerRow) -> Array:
+        """Return the sum over each row's levels of `values`, (..., level)."""
+        assert rows.absorb is not None
+        sizes = [len(levels) for levels in self.design.levels().values()]
+        return values[..., rows.absorb + np.cumsum([0, *sizes[:-1]])].sum(axis=-1)
+
+    def rows(self, exog: UserData = None, **options: Any) -> NewRows:
+        """Read rows as `Design.new_rows` does, with any effects in their offset."""
+        rows, omitted = self.design.new_rows(exog, **options), self.design.omitted
+        arrays = dict(rows.arrays)
+        if self.record.effects is not None:
+            effects = self.sum_over_levels(self.record.effects.values, rows)
+            arrays["offset"] = effects + arrays.get("offset", 0.0)
+        elif omitted is not None and exog is not None:
+            unknown = ~omitted.identifies(rows.exog) & ~np.isnan(rows.exog).any(axis=1)
+            if unknown.any():
+                arrays["exog"] = np.where(unknown[:, None], np.nan, rows.exog)
+                warn_caller(
+                    f"{unknown.sum():,} new rows are predicted as NaN: they need the "
+                    "coefficient of a column that was omitted as collinear "
+                    f"({', '.join(self.design.omitted_names[:8])}).",
+                    CollinearityWarning,
+                )
+        return NewRows(arrays, rows.labels)
+
+    @property
+    def rsquared(self) -> float:
+        def compute() -> float:
+            design, data = self.design, self.problem.regression
+            weights = data.plain.weights[0] * (
+                1 if design.weights is None else design.weights
+            )
+            endog = (
+                design.endog if design.offset is None else design.endog - design.offset
+            )
+            if design.k_constant or self.problem.n_effects:
+                endog = endog - np.average(endog, weights=weights)
+            return float(1 - (self.resid**2 @ weights) / (endog**2 @ weights))
+
+        return self.remember("rsquared", compute)
+
+    @property
+    def rsquared_adj(self) -> float:
+        problem = self.problem
+        has_level = bool(self.design.k_constant or problem.n_effects)
+        left = problem.nobs - problem.n_coef - problem.n_effects
+        return 1 - (1 - self.rsquared) * (problem.nobs - has_level) / max(left, 1)
 
     def least_squares_residuals(self) -> tuple[Array, Array]:
         """Return the residuals and design on which normality tests run."""
-        design, data = self.design, self.problem.regression
-        if design.freq_weights is None and not self.problem.n_scale:
-            return data.plain.endog[
-                0
-            ] - data.units.origin @ data.plain.exog, design.exog
-        what = "Repeating the rows by freq_weights"
-        check_design_size(design.nobs, design.exog.shape[1], what)
-        scale, counts = self.row_scale(), self.problem.counts.astype(int)
-        endog = np.repeat(data.plain.endog[0] / scale, counts)
-        exog = np.repeat(design.exog / scale[:, None], counts, axis=0)
+        problem, data = self.problem, self.problem.regression
+        problem.refuse_survey_weights("A test of normality", "plot_error_density")
+        if problem.n_effects:
+            raise ValueError(
+                "Normality tests need the whole design, so they cannot follow absorb. "
+                'Write the effects as C(...), or use test_normality(resid="quantile").'
+            )
+        endog, exog = data.plain.endog[0], data.plain.exog.T
+        if self.design.freq_weights is None and not problem.n_scale:
+            return endog - data.units.origin @ exog.T, exog
+        check_design_size(
+            problem.nobs, exog.shape[1], "Repeating the rows by freq_weights"
+        )
+        scale, counts = self.modelled_scale(), problem.counts.astype(int)
+        endog = np.repeat(endog / scale, counts)
+        exog = np.repeat(exog / scale[:, None], counts, axis=0)
         return endog - exog @ np.linalg.lstsq(exog, endog, rcond=None)[0], exog
 
 
@@ -167,18 +265,19 @@ class LikelihoodFit(Fit):
         )
         fit = cls(problem, record)
         fit.local, fit.optimizer_output = estimate.local, estimate.optimizer_output
-        return fit
+        return fit.with_effects()
 
     @classmethod
     def from_state(cls, problem: Problem, saved: Plain) -> LikelihoodFit:
-        fields = {
-            **saved["state"],
-            "covariance": Covariance(**saved["state"]["covariance"]),
-        }
-        return cls(problem, LikelihoodRecord(**fields), saved["known"])
+        problem = problem.within_transformed() if saved.get("within") else problem
+        return cls(problem, LikelihoodRecord.read(saved["state"]), saved["known"])
+
+    def state(self) -> Plain:
+        return super().state() | {"within": self.problem.within}
 
     def outlive_rows(self) -> list[Fit]:
         self.criterion("icl")
+        self.boundary_note()
         if self.problem.reports_gain:
             self.known["likelihood_gain"] = self.likelihood_gain
         return [self]
@@ -192,7 +291,7 @@ class LikelihoodFit(Fit):
         return [(1.0, self)]
 
     def refitter(self, resampled: bool = False) -> Refitter:
-        return partial(self.problem.estimator.refit, self.params, self.record.options)
+        return partial(self.estimator.refit, self.params, self.record.options)
 
     def one_step(self) -> Callable[[Array], Array] | None:
         kind = self.information
@@ -200,7 +299,7 @@ class LikelihoodFit(Fit):
 
     def distribution(self, rows: PerRow | None = None) -> Distribution:
         """Return the distribution of the response at some rows, or the fitted ones."""
-        return self.problem.distribution(self.params, rows or self.design.new_rows())
+        return self.problem.distribution(self.params, rows or self.rows())
 
     @cached_property
     def error_dist(self) -> Distribution:
@@ -211,8 +310,18 @@ class LikelihoodFit(Fit):
         return self.problem.components(self.params)
 
     @cached_property
+    def estimator(self) -> Estimator:
+        """The problem's, which knows this fit's effects among their several maxima."""
+        estimator = self.problem.estimator
+        if isinstance(estimator, AbsorbedEstimator):
+            estimator.remember(
+                self.params, [s.to_numpy() for s in self.effect_series().values()]
+            )
+        return estimator
+
+    @cached_property
     def local(self) -> Linearization:
-        return self.problem.estimator.linearize(self.params, self.record.penalized)
+        return self.estimator.linearize(self.params, self.record.penalized)
 
     @property
     def information(self) -> str | None:
@@ -226,7 +335,7 @@ class LikelihoodFit(Fit):
     @property
     def llf(self) -> float:
         return self.remember(
-            "llf", lambda: self.problem.estimator.derivatives(self.params, 0)[0]
+            "llf", lambda: self.estimator.derivatives(self.params, 0)[0]
         )
 
     @property
@@ -234,8 +343,11 @@ class LikelihoodFit(Fit):
         """The likelihood per observation, over that of least squares."""
 
         def compute() -> float:
-            variance = self.problem.regression.units.spread**2
-            mean_llf = self.llf / self.problem.nobs
+            data = self.problem.regression
+            variance = data.units.spread**2
+            mean_llf = (
+                self.llf - np.sum(data.log_jacobian(data.plain))
+            ) / self.problem.nobs
             return float(np.exp(mean_llf + 0.5 * np.log(2 * np.pi * np.e * variance)))
 
         return self.remember("likelihood_gain", compute)
@@ -243,14 +355,73 @@ class LikelihoodFit(Fit):
     def criterion(self, name: str) -> float:
         check_choice("crit", name, CRITERIA)
         entropy = self.remember("_entropy", self._entropy) if name == "icl" else 0.0
-        count, nobs = len(self.params), self.problem.nobs
-        return information_criterion(name, self.llf, count, nobs, entropy)
+        count, effect = len(self.params) + self.problem.n_effects, self.design_effect
+        nobs = self.problem.nobs / effect
+        return information_criterion(name, self.llf, count * effect, nobs, entropy)
+
+    @property
+    def design_effect(self) -> float:
+        """Kish's: how much unequal survey weights inflate a likelihood's noise."""
+        if not self.problem.is_surveyed:
+            return 1.0
+
+        def compute() -> float:
+            data = self.problem.regression
+            return float(data.surveyed(data.plain.weights[0]).sum() / self.problem.nobs)
+
+        return self.remember("design_effect", compute)
+
+    @property
+    def prsquared(self) -> float:
+        """Cox and Snell's, against the same errors about a constant."""
+
+        def null_llf() -> float:
+            data = self.problem.regression
+            arrays = {
+                each.name: getattr(data, each.name) for each in fields(Regression)
+            }
+            flat = Regression(**{**arrays, "exog": np.ones((len(data.endog), 1))})
+            estimator = self.problem.estimator_type(flat, self.problem.spec)
+            return estimator.derivatives(estimator.fit(self.record.options).params, 0)[
+                0
+            ]
+
+        gain = self.llf - self.remember("null_llf", null_llf)
+        return float(-np.expm1(-2 * gain / self.problem.nobs))
+
+    def boundary_note(self) -> str:
+        """Tell of any higher likelihood that the search passed over."""
+
+        def compute() -> str:
+            if (
+                self.design.rows is None
+                or not self.record.converged
+                or self.problem.n_effects
+            ):
+                return ""
+            estimator = self.problem.estimator
+            assert isinstance(estimator, ErrorEstimator)
+            if not (
+                found := higher_on_boundary(estimator, self.llf, self.record.options)
+            ):
+                return ""
+            return (
+                f"A higher maximum, with log-likelihood {found[1]:.2f}, lies on the "
+                f"bound skew = {found[0]:g}. It rests on the few most extreme rows, so "
+                "this one is preferred. To get it, build the model with "
+                f'fixed={{"skew": {found[0]:g}}}.'
+            )
+
+        return self.remember("boundary_note", compute)
 
     def _entropy(self) -> float:
         if self.problem.spec.n_components == 1:
             return 0.0
-        shares = self.problem.estimator.memberships(self.params)
-        return float(special.entr(shares, out=shares).sum(axis=1) @ self.problem.counts)
+        shares = self.estimator.memberships(self.params)
+        return float(
+            special.entr(shares, out=shares).sum(axis=1)
+            @ self.problem.regression.plain.weights[0]
+        )
 
     def trouble(self) -> list[str]:
         """Say what is wrong with the search's outcome, and what to do about it."""

@@ -20,6 +20,9 @@ def check_nested(small: Problem, large: Problem) -> None:
         and np.array_equal(small.counts, large.counts)
     ):
         raise ValueError("The two fits must have the same rows, in the same order.")
+    for name in ("weights", "absorb"):
+        if not np.array_equal(one.arrays.get(name, 0), other.arrays.get(name, 0)):
+            raise ValueError(f"The two fits must have the same {name}.")
     offsets = [0 * ones[:, 0] if d.offset is None else d.offset for d in designs]
     line = np.column_stack([one.exog, offsets[0] - offsets[1]])
     scales = [
@@ -27,7 +30,7 @@ def check_nested(small: Problem, large: Problem) -> None:
         for d in designs
     ]
     fault = None
-    if not _spans(other.exog, line):
+    if not _spans(large.columns(other), line):
         fault = "regressors or offset are"
     elif not _spans(scales[1], scales[0]):
         fault = "scale model is"

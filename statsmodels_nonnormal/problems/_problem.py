@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +13,11 @@ from ..data._design import Design
 from ..data._inputs import PerRow
 from ..data._plain import Plain
 from ..estimation._estimate import Estimator
+from ..estimation.absorbed._estimator import AbsorbedEstimator, check_absorbable
+from ..estimation.absorbed._regression import AbsorbedRegression
 from ..estimation.likelihood._parametrization import Parametrization
 from ..estimation.likelihood._spec import ErrorSpec
+from ..estimation.regression._regression import Regression
 from ..estimation.smooth._estimator import ErrorEstimator
 from ..families._distribution import Components, Distribution
 from ..families._mixture import LOC
@@ -26,24 +30,31 @@ class Problem(LinearProblem):
     """One likelihood: what its parameters mean, and the estimator that finds them."""
 
     spec_type = ErrorSpec
+    estimator_type: Callable[[Regression, ErrorSpec], Estimator] = ErrorEstimator
     reports_gain = False  # whether a summary sets the likelihood against that of OLS
 
     def __init__(self, design: Design, name: str, options: Plain, spec: ErrorSpec):
         self.spec, self.may_centre_scale = spec, not spec.fixes_units
-        names = self._coefficient_names(design)
+        if "absorb" in design.blocks:
+            check_absorbable(spec)
         own = [each.name for each in spec.free]
-        for each in own + [f"scale.{column}" for column in design.scale_names]:
-            while each in names:
-                each += "_"
-            names.append(each)
-        super().__init__(design, name, options, names)
-
-    def _coefficient_names(self, design: Design) -> list[str]:
-        return design.coef_names
+        own += [f"scale.{column}" for column in design.scale_names]
+        super().__init__(design, name, options, own)
 
     @cached_property
     def estimator(self) -> Estimator:
-        return ErrorEstimator(self.regression, self.spec)
+        data = self.regression
+        if isinstance(data, AbsorbedRegression) and not self.within:
+            return AbsorbedEstimator(data, self.spec)
+        return self.estimator_type(data, self.spec)
+
+    def within_transformed(self) -> Problem:
+        """Return the problem whose absorbed effects are those of least squares."""
+        if self.within:
+            return self
+        other = self.on(self.design)
+        other.within = True
+        return other
 
     @property
     def label(self) -> str:
@@ -108,9 +119,9 @@ class Problem(LinearProblem):
     def check_information(self, params: Array, kind: str) -> None:
         """Raise ValueError if that information matrix has no meaning at `params`."""
 
-    def correct_covariance(self, params: Array, matrix: Array) -> tuple[Array, str]:
-        """Mend the inverse information where it misleads, and then name the source."""
-        return matrix, ""
+    def correct_covariance(self, params: Array, root: Array) -> tuple[Array, str]:
+        """Mend a root of the inverse information if need be, and name its source."""
+        return root, ""
 
     def notes(self, params: Array) -> list[str]:
         """Return what a summary says about the error distribution."""

@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import FitOptions
+
+AnyRecord = TypeVar("AnyRecord", bound="Record")
+
+
+def square_root(matrix: Array) -> Array:
+    """Return a factor of a covariance, in which rounding error counts as zero."""
+    spread = np.sqrt(np.diag(matrix).clip(0))
+    unit = np.where(spread > 0, spread, 1.0)
+    values, vectors = np.linalg.eigh(matrix / np.outer(unit, unit))
+    values[values < 1e-15 * len(values) * values.max(initial=0)] = 0.0
+    return spread[:, None] * vectors * np.sqrt(values)
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,9 @@ class Covariance:
         A sentence for the summary.
     df_inference : float, optional
         The degrees of freedom of t and F, if not the residual ones.
+    root : ndarray (parameter, direction), optional
+        A factor of `matrix`. The variances of contrasts come from it, because in an
+        ill-conditioned design `matrix` has lost their digits.
     """
 
     matrix: Array
@@ -32,6 +46,23 @@ class Covariance:
     use_t: bool = False
     df_inference: float | None = None
     keywords: dict[str, Any] = field(default_factory=dict)
+    root: Array | None = None
+
+    @classmethod
+    def of(
+        cls, root: Array, undefined: Array | None = None, **facts: Any
+    ) -> Covariance:
+        """Return the covariance ``root @ root.T``."""
+        undefined = np.zeros(len(root), dtype=bool) if undefined is None else undefined
+        return cls(root @ root.T, undefined, root=root, **facts)
+
+    @property
+    def factor(self) -> Array:
+        """`root`, which results from files of format 1 lack."""
+        return square_root(self.matrix) if self.root is None else self.root
+
+    def with_root(self, root: Array, **changes: Any) -> Covariance:
+        return replace(self, matrix=root @ root.T, root=root, **changes)
 
     @classmethod
     def unknown(cls, size: int) -> Covariance:
@@ -53,6 +84,22 @@ def search_settings(options: FitOptions) -> dict[str, Any]:
     }
 
 
+class Effects(NamedTuple):
+    """Absorbed effects, factor after factor, with what their uncertainty needs.
+
+    Attributes
+    ----------
+    by_coef : ndarray (column, level)
+        How far they fall as each coefficient rises.
+    variances : ndarray
+        Their parts in the variance of a prediction, at known coefficients.
+    """
+
+    values: Array
+    by_coef: Array
+    variances: Array
+
+
 @dataclass(frozen=True, kw_only=True)
 class Record:
     """An estimate, the options that gave it, and its covariance.
@@ -71,6 +118,14 @@ class Record:
     seed: int
     caveats: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    effects: Effects | None = None
+
+    @classmethod
+    def read(cls: type[AnyRecord], state: dict[str, Any], **own: Any) -> AnyRecord:
+        """Undo ``asdict``; `own` has the further fields that are no plain values."""
+        own["effects"] = state.get("effects") and Effects(*state["effects"])
+        own["covariance"] = Covariance(**state["covariance"])
+        return cls(**{**state, **own})
 
     @property
     def options(self) -> FitOptions:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
+from scipy import linalg
 
 from .._typing import Array
 from ..data._design import Design
 from ..data._inputs import PerRow
-from ..estimation._estimate import Estimator
 from ..estimation.power._estimator import PowerEstimator
 from ..estimation.power._variance import simulated_variance
 from ..estimation.switching._estimator import SwitchingEstimator
@@ -25,11 +23,8 @@ _MANY_ROWS = 250  # per coefficient
 class PowerProblem(Problem):
     """Exponential power errors, which have solvers of their own."""
 
+    estimator_type = PowerEstimator
     reports_gain = True
-
-    @cached_property
-    def estimator(self) -> Estimator:
-        return PowerEstimator(self.regression, self.spec)
 
     def valid_information(self, params: Array) -> str | None:
         finite = self.error_params(params)["power"] >= _LEAST_INFORMATIVE_POWER
@@ -43,26 +38,23 @@ class PowerProblem(Problem):
                 'coefficients. Use the default cov_type, or "bootstrap".'
             )
 
-    def correct_covariance(self, params: Array, matrix: Array) -> tuple[Array, str]:
+    def correct_covariance(self, params: Array, root: Array) -> tuple[Array, str]:
         (sigma, power), count = self.error_params(params), self.n_coef
         # Outside these powers the information is reached too slowly, or never.
         least, most = (0.9, 20.0) if self.nobs > _MANY_ROWS * count else (1.3, 6.0)
         if least <= power <= most:
-            return matrix, ""
+            return root, ""
         units, sample = self.regression.units, self.regression.standard
         gram = np.eye(count) * self.nobs
         if self.n_scale:
-            design = sample.exog / self.row_scale(params, self.design)
+            design = sample.exog / self.modelled_scale(params, self.design)
             gram = (design * sample.weights) @ design.T
-        variance = simulated_variance(power, self.nobs, count)
-        root = units.coef_map * (sigma / units.spread)
-        matrix = matrix.copy()
-        matrix[:count], matrix[:, :count] = 0.0, 0.0
-        matrix[:count, :count] = variance * root @ np.linalg.solve(gram, root.T)
-        return (
-            matrix,
-            "simulation, since no information matrix is reliable at this power",
+        spread = (
+            simulated_variance(power, self.nobs, count) ** 0.5 * sigma / units.spread
         )
+        own = spread * units.coef_map @ np.linalg.inv(np.linalg.cholesky(gram)).T
+        source = "simulation, since no information matrix is reliable at this power"
+        return linalg.block_diag(own, root[count:]), source
 
 
 class BimodalProblem(Problem):
@@ -71,19 +63,20 @@ class BimodalProblem(Problem):
     def valid_information(self, params: Array) -> str | None:
         return "expected"
 
-    def correct_covariance(self, params: Array, matrix: Array) -> tuple[Array, str]:
+    def correct_covariance(self, params: Array, root: Array) -> tuple[Array, str]:
         (shapes,) = self.components(params).shapes
         factor = BimodalPowerNormal().kink_inflation(shapes, self.n_coef / self.nobs)
         factor *= self.nobs / max(self.df_resid, 1)
         widen = np.where(np.arange(len(params)) < self.n_coef, np.sqrt(factor), 1.0)
         source = "the expected information, widened for the density's kink"
-        return matrix * np.outer(widen, widen), source
+        return root * widen[:, None], source
 
 
 class SwitchingProblem(Problem):
     """Regimes, each with its own line and normal errors."""
 
     spec_type = SwitchingSpec
+    estimator_type = SwitchingEstimator
     label = "regime-switching normal"
 
     @property
@@ -94,13 +87,9 @@ class SwitchingProblem(Problem):
         regimes = range(1, self.n_lines + 1)
         return [f"{name}_{j}" for j in regimes for name in design.coef_names]
 
-    @cached_property
-    def estimator(self) -> Estimator:
-        return SwitchingEstimator(self.regression, self.spec)
-
     def _regime_lines(self, params: Array, rows: PerRow) -> Array:
         """Return (row, regime)."""
-        lines = rows.exog @ params[: self.n_coef].reshape(self.n_lines, -1).T
+        lines = self.columns(rows) @ params[: self.n_coef].reshape(self.n_lines, -1).T
         return lines if rows.offset is None else lines + rows.offset[:, None]
 
     def line(self, params: Array, rows: PerRow) -> Array:

@@ -5,19 +5,21 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.base.model import (
     GenericLikelihoodModel,
     GenericLikelihoodModelResults,
     LikelihoodModelResults,
 )
-from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.linear_model import OLS, WLS
 
 from .._arguments import check_alpha, check_choice, check_count
 from .._limits import MAX_REPLICATES
 from .._typing import Array, Seed
 from ..diagnostics.plots._canvas import check_target, one_panel
 from ..diagnostics.plots._profile import draw_profile
+from ..estimation.optimize._optimizers import optimizer_values
 from ..inference._comparison import check_same_response
 from ..inference._likelihood_ratio import gaussian_fit, likelihood_ratio_test
 from ..inference._profile import profile_curve, profile_intervals
@@ -60,8 +62,6 @@ class NonNormalResults(Results, _GenericResults):
         record, self.at_bounds = fit.record, fit.at_bounds
         self.converged, self.penalized = record.converged, record.penalized
         self.mle_settings = {"optimizer": record.method, "maxiter": record.maxiter}
-        outcome = {"converged": record.converged, "iterations": record.iterations}
-        self.mle_retvals = {**fit.optimizer_output, **outcome}
 
     def _with_covariance(self, request: CovarianceRequest) -> LikelihoodFit:
         return self._fit.with_record(covariance=covariance_of(self._fit, request))
@@ -73,6 +73,30 @@ class NonNormalResults(Results, _GenericResults):
     def llf(self) -> float:
         """The log-likelihood, without any penalty."""
         return self._fit.llf
+
+    @cached_property
+    def mle_retvals(self) -> dict[str, Any]:
+        """The optimizer's output, under statsmodels' keys and in terms of `params`."""
+        fit, record = self._fit, self._fit.record
+        found = {
+            **fit.optimizer_output,
+            "converged": record.converged,
+            "iterations": record.iterations,
+        }
+        found["warnflag"] = int(not record.converged)
+        if fit.design.rows is not None:
+            for key, value in optimizer_values(
+                fit.estimator, fit.params, record.method, self.nobs
+            ).items():
+                found[key] = fit.problem.shown(
+                    np.asarray(value), axes=range(np.ndim(value))
+                )[()]
+        return found
+
+    @property
+    def prsquared(self) -> float:
+        """Cox and Snell's pseudo-R², against the same errors with no regressors."""
+        return self._fit.prsquared
 
     @property
     def likelihood_gain(self) -> float:
@@ -95,17 +119,17 @@ class NonNormalResults(Results, _GenericResults):
     @property
     def error_params(self) -> pd.Series:
         """All parameters of the error distribution, the fixed ones too."""
-        return self._fit.problem.error_params(self.params)
+        return self._fit.problem.error_params(self._fit.params)
 
     @property
     def components(self) -> pd.DataFrame:
         """A row per component: ``weight``, ``loc``, ``sigma``, ``skew``, ``mean``."""
-        return self._fit.problem.component_table(self.params)
+        return self._fit.problem.component_table(self._fit.params)
 
     @cached_property
     def membership(self) -> Any:
         """The posterior probability of each component, a row per observation."""
-        shares = self._fit.problem.estimator.memberships(self.params)
+        shares = self._fit.estimator.memberships(self._fit.params)
         labels, columns = (
             self.model.data.row_labels,
             list(range(1, shares.shape[1] + 1)),
@@ -125,10 +149,13 @@ class NonNormalResults(Results, _GenericResults):
             are NaN on a bound. Profile intervals invert the likelihood ratio.
         """
         check_choice("method", method, ("wald", "profile"))
-        half = self._reference.critical_value(alpha) * self.bse
+        fit = self._fit
+        half = self._reference.critical_value(alpha) * fit.covariance.bse
         if method == "profile":
-            return profile_intervals(self._fit, alpha)
-        return wald_intervals(self.params, half, self._fit.problem.domains)
+            ends = profile_intervals(fit, alpha)
+        else:
+            ends = wald_intervals(fit.params, half, fit.problem.domains)
+        return fit.problem.shown(ends, np.nan, [0])
 
     def compare_lr_test(
         self,
@@ -167,8 +194,9 @@ class NonNormalResults(Results, _GenericResults):
             nrep = check_count("nrep", nrep, 1, MAX_REPLICATES)
         self._fit.design.kept_rows()
         small, model = fit_of(restricted), getattr(restricted, "model", None)
-        if isinstance(model, OLS):
-            small = gaussian_fit(model.endog, model.exog)
+        if isinstance(model, WLS):
+            weights = None if isinstance(model, OLS) else model.weights
+            small = gaussian_fit(model.endog, model.exog, weights)
         if not isinstance(small, LikelihoodFit):
             raise TypeError(
                 "restricted must be the result of OLS or of one error distribution (of "

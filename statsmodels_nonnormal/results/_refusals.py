@@ -3,20 +3,18 @@
 from typing import Any
 
 _REASONS = {
-    "ssr ess centered_tss uncentered_tss mse_model mse_resid mse_total rsquared "
-    "rsquared_adj compare_f_test": (
+    "ssr ess centered_tss uncentered_tss mse_model mse_resid mse_total "
+    "compare_f_test": (
         "the fit does not minimize squares, so they do not split into explained and "
-        "residual parts, as R-squared, anova_lm and the bands of OLS plots assume. Use "
+        "residual parts, as anova_lm and the bands of OLS plots assume. Use "
         "wald_test_terms, compare_lr_test, aic or get_prediction"
     ),
-    "llnull llr llr_pvalue prsquared pseudo_rsquared compare_lm_test": (
-        "it needs a second fit. Fit the restricted model and use compare_lr_test"
+    "llnull llr llr_pvalue pseudo_rsquared compare_lm_test": (
+        "it needs a second fit. Use prsquared, or fit the restricted model and use "
+        "compare_lr_test"
     ),
     "compare_lr_test hessv score_obsv": (
         "an adaptive fit has no single likelihood. Use that of best"
-    ),
-    "cov_HC2 cov_HC3 HC2_se HC3_se": (
-        "it needs the leverages of least squares. Use HC1 or the bootstrap"
     ),
     "wresid outlier_test": (
         "it assumes normal errors. Use resid_quantile, which is standard normal under "
@@ -36,7 +34,7 @@ _REASONS = {
         "error parameters are held with the model's fixed=, and coefficients with its "
         "offset="
     ),
-    "weights wexog wendog whiten pinv_wexog": (
+    "wexog wendog whiten pinv_wexog": (
         "the fit is not weighted least squares, as the bands of OLS plots and the "
         "covariances of OLS assume. Use get_prediction, get_robustcov_results or "
         "plot_diagnostics"

@@ -43,7 +43,7 @@ class Results(LikelihoodModelResults):
     __getattr__ = refuse
 
     def __init__(self, model: GenericLikelihoodModel, fit: Fit) -> None:
-        super().__init__(model, fit.params)
+        super().__init__(model, fit.problem.shown(fit.params))
         self._fit, self._cache = fit, {}  # type: ignore[var-annotated]
         self.nobs, self.df_model, self.df_resid = (
             model.nobs,
@@ -51,7 +51,9 @@ class Results(LikelihoodModelResults):
             model.df_resid,
         )
         covariance = fit.covariance
-        self.normalized_cov_params = covariance.matrix
+        self.normalized_cov_params = fit.problem.shown(covariance.matrix, axes=(0, 1))
+        if counts := covariance.keywords.get("n_groups"):
+            self.n_groups = counts[0] if len(counts) == 1 else tuple(counts)
         self.cov_type, self.use_t = covariance.cov_type, covariance.use_t
         self.cov_kwds = covariance.keywords | {"description": covariance.description}
         self.df_resid_inference = covariance.df_inference or self.df_resid
@@ -77,12 +79,12 @@ class Results(LikelihoodModelResults):
     @property
     def df_modelwc(self) -> float:
         """The number of parameters."""
-        return float(len(self.params))
+        return float(self.nobs - self.df_resid)
 
     @property
     def bse(self) -> Array:
-        """Standard errors; NaN on a bound or where the likelihood is flat."""
-        return self._fit.covariance.bse
+        """Standard errors; NaN if omitted, on a bound, or where nothing tells."""
+        return self._fit.problem.shown(self._fit.covariance.bse, np.nan)
 
     @property
     def tvalues(self) -> Array:
@@ -92,7 +94,7 @@ class Results(LikelihoodModelResults):
     @property
     def pvalues(self) -> Array:
         """Two-sided p-values against zero; NaN for parameters that cannot be zero."""
-        can_be_zero = self._fit.problem.domains[:, 0] < 0
+        can_be_zero = self._fit.problem.shown(self._fit.problem.domains[:, 0]) < 0
         return np.where(can_be_zero, self._reference.pvalues(self.tvalues), np.nan)
 
     @property
@@ -106,10 +108,34 @@ class Results(LikelihoodModelResults):
         return self.info_criteria("bic")
 
     @property
+    def rsquared(self) -> float:
+        """One less the squared residuals' share of the response's variation.
+
+        The fit does not minimize squares, so this is at most that of OLS.
+        """
+        return self._fit.rsquared
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the number of coefficients as in OLS."""
+        return self._fit.rsquared_adj
+
+    @property
+    def effects(self) -> dict[str, pd.Series]:
+        """The absorbed effects of each factor, by level; empty without ``absorb``.
+
+        The first factor holds the level. In each later one the first level of every
+        connected set is zero.
+        """
+        return self._fit.effect_series()
+
+    @property
     def eigenvals(self) -> Array:
         """The eigenvalues of the design's cross products, from the largest down."""
-        root = np.sqrt(self._fit.problem.counts)[:, None]
-        return np.linalg.svd(self.exog * root, compute_uv=False) ** 2
+        sample = self._fit.problem.regression.plain
+        return (
+            np.linalg.svd(sample.exog * np.sqrt(sample.weights), compute_uv=False) ** 2
+        )
 
     @property
     def condition_number(self) -> float:
@@ -144,15 +170,24 @@ class Results(LikelihoodModelResults):
         The full matrix treats a parameter without a standard error as known. A
         contrast that involves one has the variance NaN.
         """
-        found = super().cov_params(r_matrix, column, scale, cov_p, other)
-        undefined = self._fit.covariance.undefined
-        if r_matrix is None or cov_p is not None or not undefined.any():
-            return found
-        left, right = (
-            np.where((np.asarray(each) != 0) @ undefined, np.nan, 1.0)
+        if (
+            r_matrix is None
+            or cov_p is not None
+            or scale is not None
+            or column is not None
+        ):
+            return super().cov_params(r_matrix, column, scale, cov_p, other)
+        sides = [
+            np.asarray(each, float)
             for each in (r_matrix, r_matrix if other is None else other)
+        ]
+        left, right = (
+            _wald.contrast_root(self._fit, np.atleast_2d(each)).reshape(
+                *each.shape[:-1], -1
+            )
+            for each in sides
         )
-        return found * np.multiply.outer(left, right)
+        return left @ right.T
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
@@ -177,7 +212,7 @@ class Results(LikelihoodModelResults):
         self, cov_type: str = "nonrobust", use_self: bool = True, **options: Any
     ) -> None:
         """Change the covariance in place, as statsmodels' own tools expect."""
-        self.__dict__ = vars(self.get_robustcov_results(cov_type, **options))
+        self.__dict__ = dict(vars(self.get_robustcov_results(cov_type, **options)))
 
     @property
     def cov_HC0(self) -> Array:
@@ -198,6 +233,26 @@ class Results(LikelihoodModelResults):
     def HC1_se(self) -> Array:
         """The standard errors from `cov_HC1`."""
         return self.get_robustcov_results("HC1").bse
+
+    @property
+    def cov_HC2(self) -> Array:
+        """The sandwich covariance, with the leverages of least squares as in HC2."""
+        return self.get_robustcov_results("HC2").cov_params()
+
+    @property
+    def HC2_se(self) -> Array:
+        """The standard errors from `cov_HC2`."""
+        return self.get_robustcov_results("HC2").bse
+
+    @property
+    def cov_HC3(self) -> Array:
+        """The sandwich covariance, with the leverages of least squares as in HC3."""
+        return self.get_robustcov_results("HC3").cov_params()
+
+    @property
+    def HC3_se(self) -> Array:
+        """The standard errors from `cov_HC3`."""
+        return self.get_robustcov_results("HC3").bse
 
     @property
     def covjac(self) -> Array:
@@ -276,7 +331,7 @@ class Results(LikelihoodModelResults):
             Refer to the t rather than the normal distribution. The default is the
             result's.
         """
-        restrictions = _wald.read_restrictions(r_matrix, self._fit.problem.names)
+        restrictions = _wald.read_restrictions(r_matrix, self._fit.problem.shown_names)
         return super().t_test(restrictions, cov_p, use_t)
 
     def wald_test(
@@ -304,19 +359,14 @@ class Results(LikelihoodModelResults):
         scalar : bool
             False gives the statistic as a 1 by 1 array.
         """
-        names = self._fit.problem.names
-        matrix, values = _wald.read_restrictions(r_matrix, names)
+        matrix, values = _wald.read_restrictions(
+            r_matrix, self._fit.problem.shown_names
+        )
         if invcov is None:
-            covariance = np.asarray(self.cov_params(r_matrix=matrix, cov_p=cov_p))
-            if np.isnan(covariance).any():
-                lacking = np.array(names)[np.isnan(self.bse) & matrix.any(axis=0)]
-                raise ValueError(
-                    "The restrictions involve a parameter without a standard error: "
-                    f"{', '.join(lacking)}. Use compare_lr_test."
-                )
-            n_groups = self.cov_kwds.get("n_groups") if cov_p is None else None
-            invcov, rank = _wald.precision(covariance, n_groups)
-            df_constraints = df_constraints or rank
+            matrix, values = _wald.whitened_restrictions(
+                self._fit, matrix, values, cov_p
+            )
+            invcov = np.eye(len(matrix))
         return super().wald_test(
             (matrix, values), None, invcov, use_f, df_constraints, scalar
         )
@@ -388,19 +438,12 @@ class Results(LikelihoodModelResults):
     @property
     def fvalue(self) -> float:
         """The Wald F statistic for the null that the regression line is flat."""
-        return self._test_of_slopes()[0]
+        return _wald.slopes_f_test(self._fit, self.df_resid_inference)[0]
 
     @property
     def f_pvalue(self) -> float:
         """The p-value of `fvalue`."""
-        return self._test_of_slopes()[1]
-
-    def _test_of_slopes(self) -> tuple[float, float]:
-        matrix = _wald.slope_restrictions(self._fit.problem)
-        if not len(matrix):
-            return np.nan, np.nan
-        test = self.wald_test(matrix, use_f=True)
-        return float(test.statistic), float(test.pvalue)
+        return _wald.slopes_f_test(self._fit, self.df_resid_inference)[1]
 
     # Prediction
 
@@ -412,6 +455,8 @@ class Results(LikelihoodModelResults):
         *,
         exog_scale: Any = None,
         offset: Any = None,
+        weights: Any = None,
+        absorb: Any = None,
         transform: bool = True,
     ) -> Any:
         """Predict the regression line, or a feature of the response's distribution.
@@ -426,8 +471,9 @@ class Results(LikelihoodModelResults):
             model has ``center="mean"``.
         q : float or sequence of float, optional
             The probability below the quantile.
-        exog_scale, offset : array_like, optional
-            Their values at the new rows, unless `exog` holds the columns.
+        exog_scale, offset, weights, absorb : array_like, optional
+            Their values at the new rows, unless `exog` holds the columns. Without
+            either, `weights` are 1.
         transform : bool
             False takes `exog` as rows of the design, even in a formula model.
 
@@ -436,7 +482,12 @@ class Results(LikelihoodModelResults):
         Series or ndarray
             A value per row; for several `q`, a table with a column for each.
         """
-        given = {"exog_scale": exog_scale, "offset": offset}
+        given = {
+            "exog_scale": exog_scale,
+            "offset": offset,
+            "weights": weights,
+            "absorb": absorb,
+        }
         return _prediction.predict(self._fit, exog, which, q, transform, given)
 
     def get_prediction(
@@ -447,6 +498,8 @@ class Results(LikelihoodModelResults):
         *,
         exog_scale: Any = None,
         offset: Any = None,
+        weights: Any = None,
+        absorb: Any = None,
         transform: bool = True,
         row_labels: Any = None,
     ) -> PredictionResults:
@@ -454,7 +507,7 @@ class Results(LikelihoodModelResults):
 
         Parameters
         ----------
-        exog, which, q, exog_scale, offset, transform
+        exog, which, q, exog_scale, offset, weights, absorb, transform
             As in `predict`, but for a single `q`.
         row_labels : sequence, optional
             Labels for the rows, in place of their own.
@@ -465,8 +518,13 @@ class Results(LikelihoodModelResults):
             With ``summary_frame(alpha)``, ``conf_int(obs, alpha)``, ``predicted`` and
             ``se``.
         """
-        rows = self._fit.design.new_rows(
-            exog, transform=transform, exog_scale=exog_scale, offset=offset
+        rows = self._fit.rows(
+            exog,
+            transform=transform,
+            exog_scale=exog_scale,
+            offset=offset,
+            weights=weights,
+            absorb=absorb,
         )
         return PredictionResults(
             self._fit.predictive, self._reference, rows, which, q, row_labels
@@ -478,13 +536,15 @@ class Results(LikelihoodModelResults):
         *,
         exog_scale: Any = None,
         offset: Any = None,
+        weights: Any = None,
+        absorb: Any = None,
         transform: bool = True,
     ) -> Distribution:
         """Return the fitted distribution of the response at some rows.
 
         Parameters
         ----------
-        exog, exog_scale, offset, transform
+        exog, exog_scale, offset, weights, absorb, transform
             As in `predict`.
 
         Returns
@@ -493,8 +553,13 @@ class Results(LikelihoodModelResults):
             With the methods of a frozen SciPy distribution, whose arguments broadcast
             against the rows. It takes the estimates for the truth.
         """
-        rows = self._fit.design.new_rows(
-            exog, transform=transform, exog_scale=exog_scale, offset=offset
+        rows = self._fit.rows(
+            exog,
+            transform=transform,
+            exog_scale=exog_scale,
+            offset=offset,
+            weights=weights,
+            absorb=absorb,
         )
         return self._fit.predictive.distribution(rows)
 
@@ -506,6 +571,8 @@ class Results(LikelihoodModelResults):
         *,
         exog_scale: Any = None,
         offset: Any = None,
+        weights: Any = None,
+        absorb: Any = None,
         transform: bool = True,
     ) -> Any:
         """Draw new responses from the fitted model.
@@ -514,7 +581,7 @@ class Results(LikelihoodModelResults):
         ----------
         nsim : int
             The number of draws for each row, whatever its frequency weight.
-        exog, exog_scale, offset, transform
+        exog, exog_scale, offset, weights, absorb, transform
             As in `predict`.
         rng : int or numpy.random.Generator, optional
             The seed. Without one, every call gives other draws.
@@ -524,8 +591,13 @@ class Results(LikelihoodModelResults):
         DataFrame or ndarray
             A row per row of data, and a column per draw.
         """
-        rows = self._fit.design.new_rows(
-            exog, transform=transform, exog_scale=exog_scale, offset=offset
+        rows = self._fit.rows(
+            exog,
+            transform=transform,
+            exog_scale=exog_scale,
+            offset=offset,
+            weights=weights,
+            absorb=absorb,
         )
         return _prediction.simulate(self._fit.predictive, rows, nsim, rng)
 
@@ -777,6 +849,7 @@ class Results(LikelihoodModelResults):
         xname: list[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        slim: bool = False,
     ) -> Summary:
         """Summarize the fit: coefficients, the error distribution, and notes on both.
 
@@ -790,9 +863,12 @@ class Results(LikelihoodModelResults):
             The heading.
         alpha : float
             One less the coverage of the intervals.
+        slim : bool
+            Show only the coefficients, a short header and the notes.
         """
         names = self._shown_names(xname)
         parts = self._summary_parts(names, alpha)
+        parts = parts.slim() if slim else parts
         return text_summary(self, parts, yname, names, title, alpha)
 
     def summary2(
@@ -817,7 +893,7 @@ class Results(LikelihoodModelResults):
         return frame_summary(self, parts, yname, names, title, alpha, float_format)
 
     def _shown_names(self, xname: list[str] | None) -> list[str]:
-        count, names = self._fit.problem.n_coef, list(self.model.exog_names)
+        count, names = self._fit.problem.n_shown_coef, list(self.model.exog_names)
         if xname is not None:
             if len(xname) not in (count, len(names)):
                 raise ValueError(f"xname needs {count} or {len(names)} names.")
@@ -868,7 +944,7 @@ class Results(LikelihoodModelResults):
         """
         fit = without_rows(self._fit)
         model = type(self.model)(fit.design, **fit.problem.options)
-        self.__dict__ = vars(self._like(model, fit))
+        self.__dict__ = dict(vars(self._like(model, fit)))
 
     def _like(self, model: GenericLikelihoodModel, fit: Fit) -> Results:
         other = type(self)(model, fit)
@@ -879,7 +955,9 @@ class Results(LikelihoodModelResults):
         return reduce_result(self, wrapped=False)
 
     def __copy__(self) -> Results:
-        return self._like(self.model, self._fit.with_record(params=self.params.copy()))
+        return self._like(
+            self.model, self._fit.with_record(params=self._fit.params.copy())
+        )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Results:
         # Unlike a file, a copy can keep the local functions that its formula calls.

@@ -14,12 +14,26 @@ from statsmodels.iolib.tableformatting import fmt_params
 
 from .._typing import Array
 from ..diagnostics.normality import shape_of
-from ..inference._wald import Reference, wald_intervals
+from ..inference._wald import Reference, slopes_f_test, wald_intervals
 from ..problems._fit import Fit, LikelihoodFit
+from ..problems._regression import omission_note
 from ._tables import FrameSummary, Summary, cell_frame
 
 # Labels with their values; None stands for what statsmodels knows by that label.
 Pairs = list[tuple[str, Any]]
+
+_SLIM = (
+    *("Dep. Variable:", "Model:", "No. Observations:", "Covariance Type:"),
+    *("R-squared:", "Adj. R-squared:", "F-statistic:", "Prob (F-statistic):"),
+)
+_WEIGHTS = {
+    "freq_weights": "The freq_weights count repeated rows.",
+    "weights": "The weights are inverse variances, as in WLS: the error distribution "
+    "is that of a row of weight 1.",
+    "survey_weights": "The survey_weights are inverse sampling probabilities. So the "
+    "likelihood is weighted, standard errors are a sandwich, and the criteria are "
+    "adjusted by Kish's design effect.",
+}
 
 
 class SummaryParts(NamedTuple):
@@ -31,6 +45,20 @@ class SummaryParts(NamedTuple):
     tables: list[SimpleTable]
     normality: tuple[Pairs, Pairs] | None
     notes: list[str]
+    omitted: list[int]
+
+    def slim(self) -> SummaryParts:
+        left, right = (
+            [pair for pair in side if pair[0] in _SLIM] for side in self.header
+        )
+        notes = [note for note in self.notes if not note.startswith("The normality")]
+        return self._replace(
+            header=(left, right), tables=[], normality=None, notes=notes
+        )
+
+    @property
+    def numbered_notes(self) -> list[str]:
+        return [f"[{i}] {note}" for i, note in enumerate(self.notes, 1)]
 
 
 def summary_parts(
@@ -62,9 +90,59 @@ def summary_parts(
             f"{shape.pvalue_method} p-values.",
         ]
     caveats = [f"Warning: {each}" for each in fit.record.caveats]
-    every = filter(None, [*notes, *trouble, *fit.record.remarks, *caveats])
-    numbered = [f"[{i}] {note}" for i, note in enumerate(every, 1)]
-    return SummaryParts(title, header, fit.problem.n_coef, tables, normality, numbered)
+    every = filter(
+        None, [*notes, *_data_notes(fit), *trouble, *fit.record.remarks, *caveats]
+    )
+    (left, right), (shares, test) = header, fit_lines(fit)
+    count, omitted = (
+        fit.problem.n_shown_coef,
+        np.flatnonzero(~fit.problem.kept).tolist(),
+    )
+    return SummaryParts(
+        title,
+        (left + shares, right + test),
+        count,
+        tables,
+        normality,
+        [*every],
+        omitted,
+    )
+
+
+def fit_lines(fit: Fit) -> tuple[Pairs, Pairs]:
+    """Return R² and the test of the slopes, unless they went with the rows."""
+    if fit.design.rows is None and "rsquared" not in fit.known:
+        return [], []
+    left = [
+        ("R-squared:", [f"{fit.rsquared:.3f}"]),
+        ("Adj. R-squared:", [f"{fit.rsquared_adj:.3f}"]),
+    ]
+    statistic = pvalue = np.nan
+    if fit.problem.n_lines == 1:
+        statistic, pvalue = slopes_f_test(
+            fit, fit.covariance.df_inference or fit.problem.df_resid
+        )
+    return left, [
+        ("F-statistic:", [f"{statistic:#.4g}"]),
+        ("Prob (F-statistic):", [f"{pvalue:#.3g}"]),
+    ]
+
+
+def _data_notes(fit: Fit) -> list[str]:
+    design = fit.design
+    notes = [text for name, text in _WEIGHTS.items() if name in design.blocks]
+    if levels := design.levels():
+        listed = ", ".join(
+            f"{name} ({len(each):,} levels)" for name, each in levels.items()
+        )
+        dropped = f" Rows alone in a level are dropped: {design.n_singletons:,}."
+        within = " Distributions are fitted to the within-transformed rows."
+        notes.append(
+            f"Absorbed: {listed}."
+            + (dropped if design.n_singletons else "")
+            + (within if fit.problem.within else "")
+        )
+    return notes + omission_note(design)
 
 
 def table(
@@ -106,7 +184,12 @@ def likelihood_parts(
         _error_table(fit, reference, names, alpha),
     )
     return summary_parts(
-        fit, title, (left, right), [errors], notes, [" ".join(fit.trouble())]
+        fit,
+        title,
+        (left, right),
+        [errors],
+        notes,
+        [fit.boundary_note(), " ".join(fit.trouble())],
     )
 
 
@@ -119,9 +202,9 @@ def _error_table(
         params, reference.critical_value(alpha) * bse, problem.domains
     )
     rows = []
-    for j in range(problem.n_coef, len(names)):
+    for j in range(problem.n_coef, len(params)):
         row = [forg(params[j], prec=4), forg(bse[j]), "", "", *map(forg, ends[j])]
-        if j >= len(names) - problem.n_scale:
+        if j >= len(params) - problem.n_scale:
             ratio = params[j] / bse[j]
             row[2:4] = forg(ratio), f"{reference.pvalues(ratio):6.3f}"
         if np.isnan(bse[j]):
@@ -131,7 +214,9 @@ def _error_table(
     rows += [[forg(value, prec=4), "fixed", "", "", "", ""] for value in fixed.values()]
     tests = _test_header(reference.use_t) if problem.n_scale else ["", ""]
     header = ["estimate", "std err", *tests, *_interval_header(alpha)]
-    return table(rows, header, [*names[problem.n_coef :], *fixed], "Error distribution")
+    return table(
+        rows, header, [*names[problem.n_shown_coef :], *fixed], "Error distribution"
+    )
 
 
 def text_summary(
@@ -150,9 +235,15 @@ def text_summary(
     ]
     if parts.normality:
         tables.append(summary_top(results, "", *parts.normality, yname, names))
+    for j in parts.omitted:
+        for cell, text in zip(
+            tables[1][j + 1][2:], ["omitted", "", "", "", ""], strict=True
+        ):
+            cell.data = text
     summary = Summary(tables)
     notes = (
-        textwrap.fill(n, summary.width, subsequent_indent="    ") for n in parts.notes
+        textwrap.fill(n, summary.width, subsequent_indent="    ")
+        for n in parts.numbered_notes
     )
     summary.add_extra_txt(["Notes:", *notes])
     return summary
@@ -189,7 +280,7 @@ def frame_summary(
         summary.add_df(cell_frame(each))
     if parts.normality:
         add_pairs(*parts.normality)
-    for line in ["Notes:", *parts.notes]:
+    for line in ["Notes:", *parts.numbered_notes]:
         summary.add_text(line)
     return summary
 

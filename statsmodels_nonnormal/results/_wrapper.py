@@ -1,17 +1,21 @@
 """The wrapper that turns a result's arrays into pandas objects."""
 
 import copy
+import sys
 from typing import Any, ClassVar
 
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from ..saving._archive import read_file, write_file
 from ..saving._results import reduce_result
+from ._other_tools import WATCHED, for_caller
 
 _RESIDUALS = ("pearson", "quantile", "martingale", "deviance")
 _BY_PARAMETER = (
     "HC0_se",
     "HC1_se",
+    "HC2_se",
+    "HC3_se",
     "bsejac",
     "bsejhj",
     "precision_gain",
@@ -28,6 +32,10 @@ class NonNormalResultsWrapper(LikelihoodResultsWrapper):
         **dict.fromkeys(_BY_PARAMETER, "columns"),
     }
     _wrap_methods: ClassVar[dict[str, str]] = {}
+
+    def __getattribute__(self, name: str) -> Any:
+        found = super().__getattribute__(name)
+        return for_caller(name, found, sys._getframe(1)) if name in WATCHED else found
 
     def conf_int(self, alpha: float = 0.05, *args: Any, **kwargs: Any) -> Any:
         """Return intervals of coverage 1 - `alpha`; ``method="profile"`` for those."""

@@ -43,7 +43,11 @@ def design_state(design: Design) -> Plain:
         },
         **{key: first[name].get("formula") for name, (_, key) in _MATRIX_KEYS.items()},
     }
-    return state | {"inputs": inputs, "omitted": design.omitted and vars(design.omitted)}
+    return state | {
+        "inputs": inputs,
+        "n_singletons": design.n_singletons,
+        "omitted": design.omitted and vars(design.omitted),
+    }
 
 
 def design_from_state(state: Plain) -> Design:
@@ -68,6 +72,7 @@ def design_from_state(state: Plain) -> Design:
     return Design(
         blocks={name: _block_from_state(each) for name, each in given.items()},
         rows=rows,
+        n_singletons=state.get("n_singletons", 0),
         omitted=omitted and Omitted(**omitted),
         **{key: state[key] for key in ("nobs", "labelled", *_FACTS)},
     )

@@ -8,6 +8,7 @@ from statsmodels.base.model import LikelihoodModelResults
 
 from .._loader import restore
 from ..diagnostics.normality import shape_of
+from ..inference._wald import slopes_f_test
 from ..problems._fit import Fit, Self, fit_of
 from ._archive import pack
 from ._design_state import design_state
@@ -39,4 +40,7 @@ def without_rows(fit: Self) -> Self:
         every: list[Fit] = fit.outlive_rows()
         for each in every:
             shape_of(each)
+            each.known["rsquared"] = each.rsquared
+            if each.problem.n_lines == 1:
+                slopes_f_test(each, 1.0)
     return fit.on(fit.design.without_rows())

@@ -8,20 +8,17 @@ import pytest
 import statsmodels.formula
 
 from statsmodels_nonnormal._compat import BEFORE_0_15
-from statsmodels_nonnormal.data._inputs import OPTIONS
 from statsmodels_nonnormal.models._design_model import DesignModel
 from statsmodels_nonnormal.problems._linear import LinearProblem
 
 
 class ToyModel(DesignModel):
-    _row_options = tuple(OPTIONS)
-
     def __init__(self, endog, exog=None, *, n_components=1, **kwargs):
         super().__init__(endog, exog, **kwargs)
         self.n_components = n_components
         design = replace(self.design, k_constant=int(self.k_constant))
-        names, options = [*design.coef_names, "sigma"], {"n_components": n_components}
-        self._pose(LinearProblem(design, "toy", options, names, n_params=1))
+        options = {"n_components": n_components}
+        self._pose(LinearProblem(design, "toy", options, ["sigma"], n_params=1))
 
 
 def make_frame(n=60):

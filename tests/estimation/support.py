@@ -1,10 +1,10 @@
 """Estimators on arrays, for each model of the catalogue."""
 
 import numpy as np
-
 from statsmodels_nonnormal.estimation._covariance import information_covariance
-from statsmodels_nonnormal.estimation._estimate import FitOptions
 from statsmodels_nonnormal.estimation._sandwich import Dependence, influence_rows, meat
+
+from statsmodels_nonnormal.estimation._estimate import FitOptions
 
 OPTIONS = FitOptions()
 

@@ -64,7 +64,7 @@ def _causes(
     """Return clauses on what holds the distributions back, and what to try."""
     fit, ties = guard.fit, guard.ties
     if not len(fit.slopes):
-        return ["there are no slopes, and the mean is the sample's"], []
+        return ["there are no slopes apart from the mean, which is that of OLS"], []
     if ties.n_values <= 2:
         return ["the response has only two values"], ["a logit or probit model"]
     causes, remedies = [], []
@@ -75,13 +75,11 @@ def _causes(
             if ties.at_end
             else "a model of counts or of ordered categories"
         )
-    if not fit.has_constant:
-        causes.append("the regression has no constant")
-        remedies.append("an intercept")
     if not fit.is_exact and guard.rows_per_coefficient < ENOUGH_ROWS:
         kind = "independent rows' worth" if guard.dependence else "rows"
+        effects = " or absorbed effect" * bool(fit.n_absorbed)
         rows = guard.rows_per_coefficient
-        causes.append(f"there are only {rows:.2g} {kind} per coefficient")
+        causes.append(f"there are only {rows:.2g} {kind} per coefficient{effects}")
     if not guard.room or ties.share > 0.25:
         return causes or ["the fit is exact"], remedies
     tests = guard.tests_of(likelihood)

@@ -59,12 +59,15 @@ class Likelihood(NamedTuple):
     ----------
     shift, covariance : ndarray
         Its slopes less those of OLS, and their covariance.
+    trusts_spread : bool
+        Whether that covariance takes the spread for constant, as no sandwich does.
     scale, scale_design : ndarray, optional
         Those of its scale model, as in `RankTests`.
     """
 
     shift: Array
     covariance: Array
+    trusts_spread: bool
     scale: Array | None = None
     scale_design: Array | None = None
 
@@ -103,14 +106,14 @@ class Guard:
     def rows_per_coefficient(self) -> float:
         """Counted as the independent rows that would be as informative."""
         effect = self._design_effect(self._ols_rows, self._ols_whitener)
-        return self.fit.nobs / len(self.fit.basis) / effect
+        return self.fit.effective_nobs / self.fit.n_coef / effect
 
     @cached_property
     def room(self) -> float:
         """From 0 to 1: whether such data allow any step at all."""
         ties, fit = self.ties, self.fit
         is_discrete = ties.n_values <= 2 or ties.share >= ALL_TIES
-        too_short = fit.nobs <= LEAST_ROWS * len(fit.basis)
+        too_short = fit.nobs <= LEAST_ROWS * fit.n_coef
         if is_discrete or too_short or not len(fit.slopes) or fit.is_exact:
             return 0.0
         return _ramp(self.rows_per_coefficient, LEAST_ROWS, ENOUGH_ROWS)
@@ -119,7 +122,7 @@ class Guard:
     def likelihood_room(self) -> float:
         """The same for the distributions, which would fit ties and not errors."""
         untied = _ramp(self.ties.share, MANY_TIES, FEW_TIES)
-        return self.room * untied * self.fit.has_constant
+        return self.room * untied
 
     def may_use_likelihood(self, has_scale_model: bool) -> bool:
         """Tell whether the distributions are worth fitting for the coefficients."""
@@ -160,18 +163,20 @@ class Guard:
         blend: Blend,
         likelihood: Likelihood | None,
         sandwich: Callable[[Array], Array] | None,
+        power: float,
     ) -> tuple[Array, Array]:
         """Return the covariance of the estimate and that of OLS, in the basis.
 
         `sandwich` gives the covariance of a sum of rows, (row, direction). Without
-        it, rows are independent and their residuals are corrected as in HC3.
+        it, rows are independent. Residuals are divided by one less their leverage, to
+        that `power`.
         """
-        fit, power = self.fit, int(sandwich is None)
+        fit = self.fit
 
         def covariance(rows: Array) -> Array:
             if sandwich is not None:
                 return sandwich(rows.T / fit.nobs)
-            return (rows * fit.shares) @ rows.T / fit.nobs
+            return fit.mean_square(rows) / fit.nobs
 
         rows = fit.influence(power)
         ours = ols = covariance(rows)
@@ -190,7 +195,7 @@ class Guard:
 
         efficient = np.zeros(ols.shape)
         efficient[0, 0], efficient[1:, 1:] = ols[0, 0], likelihood.covariance
-        if sandwich is None:
+        if likelihood.trusts_spread:
             efficient[1:, 1:] = self._with_changing_spread(likelihood)
         efficient[1:, 1:] += self._rare_directions()
         weight, gap = blend.likelihood, np.r_[0.0, likelihood.shift] - shift
@@ -207,11 +212,13 @@ class Guard:
     def gain(self, likelihood: Likelihood) -> float:
         """Return the variance of OLS's slopes over that which it claims."""
         fit, count = self.fit, len(self.fit.slopes)
-        if self.dependence is None:
-            ols = count * (fit.resid**2 @ fit.shares) / (fit.nobs - count - 1)
+        if likelihood.trusts_spread:
+            ols = count * (fit.resid**2 @ fit.shares) / (fit.nobs - fit.n_coef)
         else:
             rows = self._ols_rows.T / fit.nobs
-            ols = np.trace(meat(rows, fit.counts, self.dependence, 0).matrix)
+            ols = np.trace(
+                meat(rows, fit.counts, self.dependence or Dependence(), 0).matrix
+            )
         return float(ols / np.trace(likelihood.covariance))
 
     def _evidence(self, tests: RankTests, name: str) -> float:
@@ -219,11 +226,11 @@ class Guard:
 
     def _step_weights(self) -> Array:
         fit = self.fit
-        unevenness = fit.nobs * (fit.leverage**2 @ fit.counts) / len(fit.basis) ** 2
+        unevenness = fit.distances**2 @ fit.shares / len(fit.to_design) ** 2
         curvature = self._evidence(self.tests, "curvature")
         shared = [min(np.log(unevenness), 0.8), max(curvature + 1, 0.0)]
         features = [
-            [1.0, np.log(fit.nobs / 300), self._disagreement(step), *shared]
+            [1.0, np.log(fit.effective_nobs / 300), self._disagreement(step), *shared]
             for step in self.steps
         ]
         typical = self.pilot.spread / np.sqrt(fit.resid**2 @ fit.shares)
@@ -249,7 +256,7 @@ class Guard:
     def _disagreement(self, step: Step) -> float:
         """Return Hausman's contrast of a step with OLS, per slope."""
         rows = step.contrast(leverage_power=1)
-        variance = (rows * self.fit.shares) @ rows.T + 0.02 * self._ols_variance
+        variance = self.fit.mean_square(rows) + 0.02 * self._ols_variance
         whiten = whitener(variance, 1e-14 * np.trace(variance))
         squares = self.fit.nobs * ((whiten @ step.shift) ** 2).mean()
         return max(squares / self._design_effect(rows, whiten) - self.resampled, 0.0)
@@ -264,11 +271,11 @@ class Guard:
 
     @cached_property
     def _ols_rows(self) -> Array:
-        return self.fit.slopes * (self.fit.resid / (1 - self.fit.leverage))
+        return self.fit.influence(leverage_power=1)[1:]
 
     @cached_property
     def _ols_variance(self) -> Array:
-        return (self._ols_rows * self.fit.shares) @ self._ols_rows.T
+        return self.fit.mean_square(self._ols_rows)
 
     @cached_property
     def _ols_whitener(self) -> Array:
@@ -305,7 +312,7 @@ class Guard:
         The least of m exponential errors, the best case, has mean square 2 / m**2.
         """
         fit = self.fit
-        excess = (fit.leverage - 3 * len(fit.basis) / fit.nobs).clip(0)
+        excess = (fit.distances - 3 * len(fit.basis)).clip(0) / fit.nobs
         variance = min(fit.resid**2 @ fit.shares, (3 * self.pilot.spread) ** 2)
         return 2 * variance * fit.gram(excess)[1:, 1:] / fit.nobs
 

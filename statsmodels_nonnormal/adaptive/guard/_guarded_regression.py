@@ -14,14 +14,16 @@ from ...estimation._estimate import Refits, Refitter
 from ...estimation.regression._least_squares import find_ties
 from ...estimation.regression._regression import Regression
 from ...inference.covariance._sandwich import Dependence
+from ...problems._records import square_root
 from ._guard import Blend, Guard, Likelihood
 
 
 class Average(NamedTuple):
-    """The candidates' averaged coefficients, their covariance, and any rows' scale."""
+    """The candidates' mean coefficients, a root of their covariance, and any scale."""
 
     params: Array
-    covariance: Array
+    root: Array
+    trusts_spread: bool
     scale: Array | None = None
 
 
@@ -49,9 +51,11 @@ class GuardedRegression:
             return None
         gap = average.params - self.data.units.origin
         shift = self.to_basis @ gap - self.guard.fit.coef
-        covariance = self.to_basis[1:] @ average.covariance @ self.to_basis[1:].T
+        root = self.to_basis[1:] @ average.root
         scale_design = None if average.scale is None else self.data.standard.exog_scale
-        return Likelihood(shift[1:], covariance, average.scale, scale_design)
+        return Likelihood(
+            shift[1:], root @ root.T, average.trusts_spread, average.scale, scale_design
+        )
 
     def params(self, blend: Blend, likelihood: Likelihood | None) -> Array:
         shift = self.guard.fit.coef + self.guard.shift(blend, likelihood)
@@ -67,11 +71,12 @@ class GuardedRegression:
         blend: Blend,
         average: Average | None,
         sandwich: Callable[[Array], Array] | None,
+        power: float,
     ) -> tuple[Array, Array]:
-        """Return the covariance of the coefficients, and the variances of OLS's."""
-        found = self.guard.covariances(blend, self.likelihood(average), sandwich)
-        ours, ols = (self.to_params @ each @ self.to_params.T for each in found)
-        return ours, np.diag(ols).copy()
+        """Return a root of the coefficients' covariance, and OLS's variances."""
+        found = self.guard.covariances(blend, self.likelihood(average), sandwich, power)
+        ours, ols = (self.to_params @ square_root(each) for each in found)
+        return ours, (ols**2).sum(axis=1)
 
     def changes(self, blend: Blend, of_likelihood: Array | None) -> Array:
         """Return the one-step changes on deleting an observation, (row, column)."""

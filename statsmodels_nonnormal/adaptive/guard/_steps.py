@@ -27,7 +27,7 @@ class Step:
     def shift(self) -> Array:
         return self.huber.shift[1:]
 
-    def contrast(self, leverage_power: int) -> Array:
+    def contrast(self, leverage_power: float) -> Array:
         """Return each row's influence on `shift`, (slope, row), times `fit.nobs`.
 
         Residuals are divided by one less their leverage, to that power.
@@ -39,7 +39,7 @@ class Step:
         rows = self._bread @ fit.basis
         rows *= precision * (errors * stretch).clip(-bound, bound)
         rows -= fit.slopes * (fit.resid * stretch)
-        return rows
+        return fit.surveyed(rows)
 
     @cached_property
     def _bread(self) -> Array:
@@ -65,7 +65,7 @@ def _fitted_scale(fit: LeastSquares, pilot: HuberFit) -> Array:
     sizes = np.log(np.abs(pilot.errors) + 0.3 * pilot.spread)
     sizes -= sizes @ fit.shares
     slopes = fit.project(sizes)[1:]
-    noise = len(slopes) * (sizes**2 @ fit.shares) / fit.nobs
+    noise = len(slopes) * (sizes**2 @ fit.shares) / fit.effective_nobs
     kept = max(1 - noise / max(slopes @ slopes, 1e-300), 0.0)
     log_scale = 1.5 * kept * slopes @ fit.slopes
     return np.exp(log_scale.clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE))

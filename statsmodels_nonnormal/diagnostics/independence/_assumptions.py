@@ -24,6 +24,7 @@ _CHANCE = 0.002  # the product of the p-values of the gap and of the rank tests
 _CLEAR = 0.01  # the p-value at which one rank test is named
 _MANY_TIES = 0.1
 _FEW_ROWS = 4.0  # per coefficient
+_INCIDENTAL_ROWS = 15.0  # the same for many of them, unless the fit is OLS
 _RARE_ROWS = 8.0  # behind one coefficient
 _CODE = 1e7  # spreads from the median, beyond which rounding error hides the other rows
 _FAR = 100.0  # spreads, at which one response is worth a remark
@@ -55,7 +56,7 @@ def describe_dependence(
     tests: RankTests, data: Regression, names: Sequence[str], level: float = _CLEAR
 ) -> tuple[list[str], list[str]]:
     """Return clauses on how the errors change, and what to try."""
-    exog = data.plain.exog[:, tested_rows(data, len(tests.fit.counts))]
+    exog = data.exog.T[:, tested_rows(data, len(tests.fit.counts))]
     where = {}
     for name in ("spread", "shape", "curvature"):
         if tests.results[name].pvalue < level:
@@ -90,7 +91,7 @@ def join(clauses: Sequence[str]) -> str:
 def find_outlier(problem: LinearProblem, spreads: float = _CODE) -> Findings:
     """Name a response far from all others; beyond `spreads` it is a caveat."""
     data, label = problem.regression, problem.design.kept_rows().label
-    endog = data.plain.endog[0]
+    endog = data.endog if data.offset is None else data.endog - data.offset
     sample = endog[tested_rows(data, _TESTED_ROWS)]
     middle = np.median(sample)
     sizes = np.abs(sample - middle)
@@ -121,8 +122,10 @@ def mean_coefficients(fit: Fit) -> Array:
     ):
         return lines[0]
     # The errors' mean, which the line leaves out, has a slope of its own here.
-    means = np.nan_to_num(fit.error_dist.mean()) * fit.row_scale() / data.units.spread
-    shift = data.standard.exog @ (means * problem.counts) / problem.nobs
+    means = (
+        np.nan_to_num(fit.error_dist.mean()) * fit.modelled_scale() / data.units.spread
+    )
+    shift = data.standard.exog @ (means * data.plain.weights[0]) / problem.nobs
     return lines[0] + data.units.coef_map @ shift
 
 
@@ -130,12 +133,12 @@ def rank_tests(fit: Fit, dependence: Dependence | None, count: int) -> RankTests
     """Return the tests of what a fit assumes, on at most `count` rows."""
     data = fit.problem.regression
     rows = tested_rows(data, count)
-    sample = data.standard.part(slice(1), rows)
-    ols = data.least_squares(sample)
+    ols = data.least_squares(rows=rows)
     tests = RankTests(ols, ols.resistant(data.ties), data.ties, dependence)
     if not fit.problem.n_scale:
         return tests
-    return replace(tests, scale=fit.row_scale()[rows], scale_design=sample.exog_scale)
+    scale_design = data.standard.exog_scale[:, rows]
+    return replace(tests, scale=fit.modelled_scale()[rows], scale_design=scale_design)
 
 
 def with_findings(fit: Self, dependence: Dependence | None) -> Self:
@@ -148,7 +151,7 @@ class _AssumptionCheck:
 
     def __init__(self, fit: Fit, dependence: Dependence | None) -> None:
         self.fit, self.dependence, self.data = fit, dependence, fit.problem.regression
-        self.names, self.coef = fit.design.coef_names, mean_coefficients(fit)
+        self.names, self.coef = fit.problem.column_names, mean_coefficients(fit)
         # About the mean line of regimes, the errors change by design.
         self.has_one_line = fit.problem.n_lines == 1
         errors = fit.covariance.bse[: len(self.coef)]
@@ -208,10 +211,12 @@ class _AssumptionCheck:
         if level**2 < 9 * self._ones @ self._ols_covariance @ self._ones:
             return
         weights = data.plain.weights[0]
-        mean = np.average(data.endog, weights=weights)
+        whole = weights if data.var_weights is None else weights * data.var_weights
+        mean = np.average(data.endog, weights=whole)
+        fitted = np.average(self.fit.fittedvalues, weights=whole)
         both = (
-            f"The fitted mean of the response is {mean + level * data.units.spread:.4g}"
-            f", but that of the sample, and of OLS, is {mean:.4g}."
+            f"The fitted mean of the response is {fitted:.4g}, but that of the sample, "
+            f"and of OLS, is {mean:.4g}."
         )
         # A line between the mode and the mean is what a resistant fit is for.
         resid = data.standard.endog[0]
@@ -234,17 +239,25 @@ class _AssumptionCheck:
 
     def _check_rows(self, found: Findings) -> None:
         sample, count = self.data.standard, len(self.coef)
-        if count > 2 and sample.nobs[0] < _FEW_ROWS * count:
+        effects, is_ols = self.fit.problem.n_effects, np.abs(self._shift).max() < 1e-7
+        rows = sample.nobs[0] / (count + effects)
+        is_within = self.fit.problem.within and effects
+        is_biased = count + effects >= 20 and not (is_ols or is_within)
+        if rows < (
+            _INCIDENTAL_ROWS if is_biased else _FEW_ROWS * (count > 2 and not effects)
+        ):
+            what = "coefficient" + " or absorbed effect" * bool(effects)
             found.caveats.append(
-                f"There are only {sample.nobs[0] / count:.3g} rows per coefficient. "
-                "The residuals are then much smaller than the errors, and the "
-                "standard errors too small. Use smf.adaptive or OLS."
+                f"There are only {rows:.3g} rows per {what}. The residuals are then "
+                "much smaller than the errors, which biases the fitted distribution "
+                "and makes the standard errors too small (the incidental-parameter "
+                "problem). Use the default of smf.adaptive, or OLS."
             )
             return
         # A coefficient's rows, counted by the unevenness of their weights in it.
         least = max(3 * count / sample.nobs[0], 1 / _RARE_ROWS)
         rare = np.flatnonzero(self._leverage * (sample.weights[0] > 0) > least)
-        if rare.size and np.abs(self._shift).max() > 1e-7:
+        if rare.size and not is_ols:
             coef_map = self.data.units.coef_map
             parts = (coef_map @ sample.exog[:, rare]) ** 2 @ sample.weights[0, rare]
             shares = parts / (coef_map**2).sum(axis=1) / sample.nobs[0]
@@ -271,7 +284,7 @@ class _AssumptionCheck:
 
     @cached_property
     def _is_slope(self) -> Array:
-        exog = self.data.plain.exog
+        exog = self.data.exog.T
         maybe = np.flatnonzero(exog[:, 0] == exog[:, -1])
         constant = [j for j in maybe if (exog[j] == exog[j, 0]).all()]
         return ~np.isin(np.arange(len(exog)), constant)
@@ -286,10 +299,14 @@ class _AssumptionCheck:
     def _ols_covariance(self) -> Array:
         """HC3 or the dependence's sandwich, in standard units."""
         sample, count = self.data.standard, len(self.coef)
-        resid, weights = sample.endog[0] / sample.nobs[0], sample.weights[0]
+        resid, counts = (
+            self.data.surveyed(sample.endog[0] / sample.nobs[0]),
+            self.data.frequencies,
+        )
         if self.dependence is not None:
-            return meat((sample.exog * resid).T, weights, self.dependence, count).matrix
-        squares = weights * (resid / (1 - self._leverage)) ** 2
+            return meat((sample.exog * resid).T, counts, self.dependence, count).matrix
+        leverage = self.data.surveyed(self._leverage) + self.data.absorbed_leverage
+        squares = counts * (resid / (1 - leverage.clip(max=FULL_LEVERAGE))) ** 2
         parts = (slice(i, i + 8192) for i in range(0, sample.nrows, 8192))
         grams = ((sample.exog[:, p] * squares[p]) @ sample.exog[:, p].T for p in parts)
         return sum(grams, np.zeros((count, count)))

@@ -52,9 +52,9 @@ def rank_scores(fit: LeastSquares, pilot: HuberFit) -> dict[str, Array]:
 
 
 def _polynomials(fit: LeastSquares, errors: Array) -> _Polynomials:
-    quantiles = _quantiles(errors, fit.counts)
+    quantiles = _quantiles(errors, fit.surveyed(fit.counts))
     # Unsmoothed, a sharp edge would show where the line is least certain.
-    width = _SMOOTHING * (len(fit.basis) / fit.nobs) ** 0.25
+    width = _SMOOTHING * (len(fit.basis) / fit.effective_nobs) ** 0.25
     signs = np.tanh((quantiles[:, None] - quantiles) / (2 * width))
     levels, density = signs.mean(axis=1), (1 - signs**2).mean(axis=1) / (2 * width)
     scores = _legendre(np.interp(errors, quantiles, levels))

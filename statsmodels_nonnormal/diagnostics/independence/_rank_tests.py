@@ -87,6 +87,8 @@ class RankTests:
     @cached_property
     def results(self) -> dict[str, ChiSquare]:
         fit, found, rows = self.fit, {}, {}
+        # Unequal survey weights have a design effect even among independent rows.
+        dependence = self.dependence or (None if fit.factors is None else Dependence())
         for name, directions in self._directions.items():
             scores = self._scores[name]
             moments = (scores * fit.shares) @ directions.T
@@ -96,16 +98,16 @@ class RankTests:
             found[name] = ChiSquare(
                 max(float(moments.size + excess), 0.0), moments.size
             )
-            if self.dependence is not None:
+            if dependence is not None:
                 products = (scores - moments @ directions)[:, None] * directions
                 rows[name] = products.reshape(-1, len(fit.counts))
         found["overall"] = ChiSquare(*map(sum, zip(*found.values(), strict=True)))
-        if self.dependence is None:
+        if dependence is None:
             return found
         rows["overall"] = np.vstack([*rows.values()])
         for name, each in rows.items():
-            dependent = meat(each.T, fit.counts, self.dependence, 0).matrix
-            independent = (each**2 @ fit.counts).sum() / max(len(each), 1)
+            dependent = meat(fit.surveyed(each).T, fit.counts, dependence, 0).matrix
+            independent = fit.nobs * (each**2 @ fit.shares).sum() / max(len(each), 1)
             found[name] = found[name].with_design_effects(
                 dependent / (independent or 1)
             )
@@ -132,9 +134,7 @@ class RankTests:
         if self.scale is None:
             return self.fit, self.pilot
         fit, scale = self.fit, self._relative_scale
-        line = LeastSquares.fit(
-            fit.basis / scale, self.pilot.errors / scale, fit.counts
-        )
+        line = fit.beside_constant(fit.own_basis / scale, self.pilot.errors / scale)
         return line, line.resistant(self.ties)
 
     @property
@@ -151,14 +151,14 @@ class RankTests:
     def _directions(self) -> dict[str, Array]:
         """Orthonormal directions, which no change of parametrization alters."""
         fit, count = self.fit, len(self.fit.slopes)
-        squares = (fit.nobs * fit.leverage - 1).clip(1e-12) / max(count, 1)
+        squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12) / max(count, 1)
         # Far rows are drawn in, since that is where the line is least certain.
         pull = np.minimum(_MAX_DISTANCE / np.sqrt(squares), 1.0)
         near = fit.slopes * pull
         linear = _orthonormal(near - (near @ fit.shares)[:, None], fit.shares)
         unmodelled = linear
         if self.scale_design is not None:
-            modelled = LeastSquares.fit(self.scale_design, fit.resid, fit.counts)
+            modelled = fit.beside_constant(self.scale_design, fit.resid)
             kept = _beyond(modelled, fit.slopes)
             unmodelled = _beyond(modelled, (kept * fit.shares) @ fit.slopes.T @ near)
 

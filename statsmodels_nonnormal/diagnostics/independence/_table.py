@@ -103,7 +103,7 @@ def _agreement(
     variance comes from the difference of the influences, so neither fit need be
     efficient.
     """
-    slopes = slice(int(fit.has_constant), None)
+    slopes = slice(1, None)
     ols = fit.influence(leverage_power=0) / fit.nobs
     rows = ((influence - ols) / np.sqrt(1 - fit.leverage))[slopes]
     variance = (rows * fit.counts) @ rows.T
@@ -131,7 +131,7 @@ def _of_least_squares(result: Any) -> RankTests:
     lengths = np.linalg.norm(exog, axis=0)
     design = linalg.orth(exog / np.where(lengths > 0, lengths, 1)).T * len(exog) ** 0.5
     origin = design @ np.asarray(result.fittedvalues) / (len(exog) * size)
-    fit = LeastSquares.fit(design, resid / size, counts, origin)
+    fit = LeastSquares.fit(design, resid / size, counts, None, origin)
     ties = find_ties(model.endog, counts)
     scale = None if np.ptp(weights) == 0 else np.where(counts, weights, 1.0) ** -0.5
     return RankTests(fit, fit.resistant(ties), ties, _dependence(result), scale)
@@ -144,13 +144,16 @@ def _dependence(result: Any) -> Dependence | None:
         ways = groups.T if len(groups) == len(result.resid) else groups
         codes = [pd.factorize(way)[0] for way in np.atleast_2d(ways)]
         return Dependence(groups=np.column_stack(codes), corrected=True)
-    if kind == "hac":
-        kernel = keywords["weights_func"]
-        kernel = kernel if callable(kernel) else kernel_dict[kernel]
-        return Dependence(lag_weights=kernel(keywords["maxlags"]))
-    if kind.startswith(("hac-", "nw-")):
-        raise ValueError(
-            f"The tests cannot follow cov_type={result.cov_type!r}. Refit with "
-            'cov_type="cluster".'
-        )
-    return None
+    if "maxlags" not in keywords:
+        return None
+    kernel = keywords["weights_func"]
+    lags = (kernel if callable(kernel) else kernel_dict[kernel])(keywords["maxlags"])
+    panels, periods = (
+        None
+        if keywords.get(key) is None
+        else pd.factorize(np.asarray(keywords[key]), True)[0]
+        for key in ("groups", "time")
+    )
+    if "panel" in kind and panels is None and periods is not None:
+        panels = np.r_[0, np.cumsum(np.diff(periods) < 0)]
+    return Dependence(lag_weights=lags, panels=panels, periods=periods)

@@ -63,6 +63,8 @@ def shape_of(fit: Fit) -> ResidualShape | None:
 
     def compute() -> ResidualShape | None:
         copies = fit.problem.nobs - len(fit.design.kept_rows())
+        if fit.problem.is_surveyed or fit.problem.n_effects:
+            return None
         if copies * len(fit.design.coef_names) > _MAX_REPEATED_CELLS:
             return None
         return residual_shape(*fit.least_squares_residuals())

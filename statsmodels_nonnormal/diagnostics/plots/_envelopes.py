@@ -38,9 +38,9 @@ def quantile_envelope(
     resid: Array, weights: Array, replicates: Array | None, levels: Array
 ) -> Envelope:
     """Set quantile residuals against those of refits, or of a known distribution."""
-    nobs = int(weights.sum())
+    nobs = round(weights.sum())
     ranks, order = _shown_ranks(nobs), np.argsort(resid)
-    observed = resid[order[np.searchsorted(np.cumsum(weights[order]), ranks)]]
+    observed = resid[order[np.searchsorted(np.cumsum(weights[order]), ranks - 0.5)]]
     if replicates is None:
         band, source = _known_distribution_band(ranks, nobs, levels), "conservative"
     else:

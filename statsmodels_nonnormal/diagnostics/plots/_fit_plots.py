@@ -28,7 +28,9 @@ _DETREND_NOBS = 500
 def diagnostics(fit: Fit, resid: Array, fig: Any, rng: Seed) -> Any:
     """Draw four panels; `resid` are the quantile residuals."""
     scatter, density, quantiles, distances = four_panels(fig)
-    draw_residuals(scatter, fit.fittedvalues, resid, fit.problem.counts)
+    draw_residuals(
+        scatter, fit.fittedvalues, resid, fit.problem.regression.plain.weights[0]
+    )
     error_density(fit, density, None)
     qq(fit, resid, quantiles, None, 0.05, fit.problem.nobs > _DETREND_NOBS, None, rng)
     found = Influence(fit)
@@ -48,7 +50,7 @@ def error_density(
     components: bool = True,
     bins: Any = None,
 ) -> Any:
-    counts = fit.problem.counts
+    counts = fit.problem.regression.plain.weights[0]
     fits = [(_label(fit), fit), *_labelled_fits(others, fit.design.endog)]
     bars = histogram(fit.resid, counts, bins)
     grid = density_grid(bars.edges)
@@ -73,7 +75,9 @@ def qq(
     rng: Seed,
 ) -> Any:
     levels, replicates = band_levels(alpha), refitted_residuals(fit, nrep, rng)
-    envelope = quantile_envelope(resid, fit.problem.counts, replicates, levels)
+    envelope = quantile_envelope(
+        resid, fit.problem.regression.plain.weights[0], replicates, levels
+    )
     return draw_qq(one_panel(ax, fig), envelope, "Quantile residual", detrend)
 
 
@@ -129,5 +133,5 @@ def _densities(fit: Fit | RegressionResults, rows: Array, responses: Array) -> A
     if not isinstance(fit, Fit):
         means = np.asarray(fit.fittedvalues)[rows]
         return stats.norm.pdf(responses, means, np.sqrt(fit.scale))[..., None]
-    distribution = fit.predictive.distribution(fit.design.new_rows().take(rows))
+    distribution = fit.predictive.distribution(fit.rows().take(rows))
     return np.exp(distribution.component_logpdf(responses))

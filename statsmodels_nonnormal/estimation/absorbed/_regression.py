@@ -73,9 +73,36 @@ class AbsorbedRegression(Regression):
         return effects[0]
 
     @cached_property
+    def regressor_effects(self) -> Array:
+        """The least squares effects of each regressor, (column, level)."""
+        return self._within.effects(self.exog.T)
+
+    @cached_property
+    def effect_variances(self) -> Array:
+        """Parts, by level, of the variance of a row's effect over that of an error.
+
+        They are exact for one factor and for balanced ones.
+        """
+        totals = self.factors.sums(self._row_weights[None])[0]
+        shared = (1 - 1 / len(self.factors.sizes)) / self._row_weights.sum()
+        return 1 / np.where(totals > 0, totals, np.inf) - shared
+
+    @cached_property
+    def absorbed_leverage(self) -> Array:
+        own = self.surveyed(self.root_weights**2)
+        return (own * self.factors.expand(self.effect_variances)).clip(0)
+
+    @property
+    def n_absorbed(self) -> int:
+        return self.factors.n_parameters()
+
+    @cached_property
+    def _row_weights(self) -> Array:
+        return self.surveyed(self.frequencies) * self.root_weights**2
+
+    @cached_property
     def _within(self) -> Within:
-        weights = self.surveyed(self.frequencies) * self.root_weights**2
-        return Within(self.factors, weights)
+        return Within(self.factors, self._row_weights)
 
     def _design(self) -> Array:
         return self._rescale(self._within.demean(self.exog.T))
@@ -87,7 +114,7 @@ class AbsorbedRegression(Regression):
         noise = np.array([self._noise(column, share) for column in self.exog.T])
         absorbed = np.sqrt([column**2 @ share for column in plain.exog]) <= noise
         if absorbed.any():
-            raise DegenerateData("absorbed", int(absorbed.argmax()))
+            raise DegenerateData("absorbed", *np.flatnonzero(absorbed).tolist())
         units = super()._find_units()
         collinear = units.spread / np.diag(units.coef_map) <= noise
         if collinear.any():
@@ -101,3 +128,19 @@ class AbsorbedRegression(Regression):
         mean = np.average(column, weights=weights)
         spread = np.sqrt((column - mean) ** 2 @ weights)
         return _ABSORBED * spread + _ROUNDING * abs(mean) * np.sqrt(weights.sum())
+
+
+class WithinRegression(AbsorbedRegression):
+    """The within-transformed rows, taken for a plain regression without a constant.
+
+    A level's transformed errors are exchangeable and its regressors sum to zero, so a
+    distribution fitted to them leaves the slopes unbiased with any number of rows.
+    """
+
+    @cached_property
+    def standard(self) -> Sample:
+        return self.units.standardize(self.plain)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return fit_pilot(self.standard)

@@ -5,7 +5,7 @@ Nothing here depends on how the design is parametrized, or on the order of rows.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,55 +79,78 @@ class HuberFit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """The regression of a response on a constant and a design.
+    """A regression, with its design split into a level and slopes.
 
     Attributes
     ----------
     basis : ndarray (direction, row)
-        Orthonormal in the mean over observations. The first direction is the
-        constant, and the others are the slopes.
-    counts : ndarray
-        The frequency weights.
+        Orthonormal in the mean over observations: a constant, then the slopes, which
+        are all of the design's directions that have mean zero.
+    own_basis : ndarray (direction, row)
+        The same with the design's own level first. That differs only if the design
+        has no constant, and is zero if none of its columns has a mean.
+    counts, factors : ndarray
+        The frequency weights, and any survey weights scaled to a mean of one.
     coef, resid : ndarray
-        The coefficients on `basis`, and the residuals.
+        The coefficients on `own_basis`, and the residuals.
     origin : ndarray
         The coefficients of a line that had been taken from the response before.
-    to_design : ndarray (column, direction)
-        Turns coefficients on `basis` into those of their projection on the design.
-    from_design : ndarray (direction, column)
-        Turns coefficients on the design into those on `basis`.
+    to_design, from_design : ndarray
+        Turn coefficients on `own_basis` into those on the design, and back.
     """
 
     basis: Array
+    own_basis: Array
     counts: Array
+    factors: Array | None
     coef: Array
     resid: Array
     origin: Array
     to_design: Array
     from_design: Array
+    absorbed_leverage: Array | float = 0.0
+    n_absorbed: float = 0.0
 
     @classmethod
     def fit(
-        cls, design: Array, endog: Array, counts: Array, origin: Array | None = None
+        cls,
+        design: Array,
+        endog: Array,
+        counts: Array,
+        factors: Array | None = None,
+        origin: Array | None = None,
     ) -> LeastSquares:
         """Regress on a well-scaled `design`, (column, row).
 
         `origin` holds the coefficients of a line already taken from `endog`.
         """
         shares = counts / counts.sum()
-        means = design @ shares
-        centred = design - means[:, None]
-        gram = (centred * shares) @ centred.T
+        if factors is not None:
+            factors = factors / (factors @ shares)
+            shares = shares * factors
+        gram = (design * shares) @ design.T
         whiten = whitener(gram)
-        basis = np.empty((1 + len(whiten), len(shares)))
+        means = whiten @ (design @ shares)
+        size = float(np.linalg.norm(means))
+        if size < 1e-8:
+            transform = np.insert(whiten, 0, 0.0, axis=0)
+        else:
+            transform = np.linalg.qr(means[:, None], "complete")[0].T @ whiten
+            transform[0] = means / size @ whiten
+        own = transform @ design
+        basis = own if size > 1 - 1e-10 else own.copy()
         basis[0] = 1.0
-        np.matmul(whiten, centred, out=basis[1:])
-        from_design = np.vstack([means, whiten @ gram])
-        coef = basis @ (shares * endog)
-        resid = endog - coef @ basis
-        taken = np.zeros(len(basis)) if origin is None else from_design @ origin
-        to_design = np.linalg.pinv(from_design)
-        return cls(basis, counts, coef, resid, taken, to_design, from_design)
+        coef, from_design = own @ (shares * endog), transform @ gram
+        taken = 0 * coef if origin is None else from_design @ origin
+        resid = endog - coef @ own
+        return cls(
+            basis, own, counts, factors, coef, resid, taken, transform.T, from_design
+        )
+
+    def beside_constant(self, design: Array, endog: Array) -> LeastSquares:
+        """Regress on a constant and another design, with the same weights."""
+        design = np.insert(design, 0, 1.0, axis=0)
+        return LeastSquares.fit(design, endog, self.counts, self.factors)
 
     @cached_property
     def nobs(self) -> float:
@@ -135,44 +158,52 @@ class LeastSquares:
 
     @cached_property
     def shares(self) -> Array:
-        return self.counts / self.nobs
+        return self.surveyed(self.counts / self.nobs)
+
+    @cached_property
+    def effective_nobs(self) -> float:
+        """Kish's number of equally weighted observations that would be as precise."""
+        return self.nobs / float(self.surveyed(self.shares).sum())
+
+    @property
+    def n_coef(self) -> float:
+        """The design's columns, and any absorbed effects."""
+        return len(self.to_design) + self.n_absorbed
 
     @property
     def slopes(self) -> Array:
         return self.basis[1:]
 
     @cached_property
+    def distances(self) -> Array:
+        """Each row's squared length in the design; their mean is its rank."""
+        return np.einsum("jr,jr->r", self.own_basis, self.own_basis)
+
+    @cached_property
     def leverage(self) -> Array:
         """The leverage of one observation of each row."""
-        sizes = np.einsum("jr,jr->r", self.basis, self.basis)
-        return np.minimum(sizes / self.nobs, FULL_LEVERAGE)
-
-    @property
-    def has_constant(self) -> bool:
-        """Whether the design itself spans the constant."""
-        return self.to_design.shape[0] == len(self.basis)
+        own = self.surveyed(self.distances / self.nobs)
+        return np.minimum(own + self.absorbed_leverage, FULL_LEVERAGE)
 
     @property
     def is_exact(self) -> bool:
-        """Whether the constant, or a resample, has left no residuals."""
+        """Whether a resample has left no residuals."""
         return bool(self.resid**2 @ self.shares < 1e-20)
 
-    @cached_property
-    def on_design(self) -> LeastSquares:
-        """The regression on the design alone, in the same coordinates."""
-        if self.has_constant:
-            return self
-        onto = self.from_design @ self.to_design
-        resid = self.resid + (self.coef - onto @ self.coef) @ self.basis
-        return replace(self, basis=onto @ self.basis, resid=resid)
+    def surveyed(self, values: Array) -> Array:
+        return values if self.factors is None else values * self.factors
 
-    def influence(self, leverage_power: int) -> Array:
-        """Return each row's influence on the design's own fit, times `nobs`.
+    def influence(self, leverage_power: float) -> Array:
+        """Return each observation's influence on `coef`, times `nobs`.
 
         Residuals are divided by one less their leverage, to that power.
         """
-        own = self.on_design
-        return own.basis * (own.resid / (1 - own.leverage) ** leverage_power)
+        resid = self.resid / (1 - self.leverage) ** leverage_power
+        return self.own_basis * self.surveyed(resid)
+
+    def mean_square(self, rows: Array) -> Array:
+        """Return the mean of the outer products of influences, (direction, row)."""
+        return (rows * (self.counts / self.nobs)) @ rows.T
 
     def gram(self, weights: Array) -> Array:
         """Return the mean of the basis's weighted cross products."""

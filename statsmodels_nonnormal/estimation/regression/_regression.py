@@ -90,6 +90,37 @@ class Regression:
     def pilot(self) -> Pilot:
         return fit_pilot(self.standard)
 
+    @cached_property
+    def ties(self) -> Ties:
+        return find_ties(self.endog, self.frequencies)
+
+    @cached_property
+    def absorbed_leverage(self) -> Array:
+        """What effects that are not in `exog` add to each observation's leverage."""
+        return np.broadcast_to(0.0, len(self.endog))
+
+    @property
+    def n_absorbed(self) -> int:
+        return 0
+
+    def least_squares(
+        self, sample: Sample | None = None, rows: slice = slice(None)
+    ) -> LeastSquares:
+        """Return OLS in standard units, on some rows of the data or of a replicate."""
+        sample = (self.standard if sample is None else sample).part(slice(1), rows)
+        factors = None if self.survey_factors is None else self.survey_factors[rows]
+        counts = (
+            sample.weights[0]
+            if factors is None
+            else np.round(sample.weights[0] / factors, 9)
+        )
+        origin = -self.units.standard_coefficients(0 * self.units.origin)
+        fit = LeastSquares.fit(sample.exog, sample.endog[0], counts, factors, origin)
+        n_absorbed = self.n_absorbed * sample.nrows / len(self.endog)
+        return replace(
+            fit, absorbed_leverage=self.absorbed_leverage[rows], n_absorbed=n_absorbed
+        )
+
     def response(self, endog: Array) -> Array:
         """Return responses, (replicate, row), as `plain` holds its own."""
         return self._rescale(endog if self.offset is None else endog - self.offset)

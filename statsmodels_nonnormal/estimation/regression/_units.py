@@ -16,12 +16,11 @@ _EXACT_FIT = 1e-14
 
 
 class DegenerateData(ValueError):
-    """Data that identify no regression. `column` numbers the culprit, if any."""
+    """Data that identify no regression. `columns` number the culprits, if any."""
 
-    def __init__(self, kind: str, column: int = -1) -> None:
-        super().__init__(kind, column)
-        self.kind = kind
-        self.column = column
+    def __init__(self, kind: str, *columns: int) -> None:
+        super().__init__(kind, *columns)
+        self.kind, self.columns = kind, columns
 
 
 @dataclass(frozen=True)
@@ -79,9 +78,13 @@ def _norms(triangle: Array) -> Array:
 
 
 def _inverse(triangle: Array, kind: str) -> Array:
-    dependent = np.diag(triangle) <= _COLLINEAR * _norms(triangle)
-    if dependent.any():
-        raise DegenerateData(kind, int(np.argmax(dependent)))
+    columns, found, rest = list(range(len(triangle))), [], triangle
+    while (dependent := np.abs(np.diag(rest)) <= _COLLINEAR * _norms(rest)).any():
+        # The diagonal says nothing beyond a dependent column, until that is gone.
+        found.append(columns.pop(int(dependent.argmax())))
+        rest = np.linalg.qr(triangle[:, columns], mode="r") if columns else np.eye(1)
+    if found:
+        raise DegenerateData(kind, *found)
     return linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle
 
 

@@ -7,36 +7,69 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
-from ...estimation._information import influence_rows, information, invert
+from ...estimation._information import influence_rows, information, inverse_root
 from ...problems._fit import LikelihoodFit
-from ...problems._records import Covariance
+from ...problems._linear import LinearProblem
+from ...problems._records import Covariance, square_root
 from ..resampling._bootstrap import bootstrap_covariance
 from ._cusps import curvature_correction
 from ._request import INFORMATION, CovarianceRequest
-from ._sandwich import meat
+from ._sandwich import Dependence, meat
 
-_REPAIRS = {
-    "cluster": " The two-way variance was negative in some directions; there it is "
-    "the sum of the one-way variances.",
-    "HAC": " The kernel's variance was negative in some directions; there it is that "
-    "of Bartlett's kernel.",
-}
+_TWO_WAY = (
+    " The two-way variance was negative in some directions; there it is the sum of the "
+    "one-way variances."
+)
+_KERNEL = (
+    " The kernel's variance was negative in some directions; there it is that of "
+    "Bartlett's kernel."
+)
 
 
 def covariance_of(fit: LikelihoodFit, request: CovarianceRequest) -> Covariance:
     """Return the covariance that was asked for."""
+    problem, asked = fit.problem, request
+    request = robust_if_surveyed(problem, request)
     if request.cov_type == "bootstrap":
         found = bootstrap_covariance(fit, request.keywords)
-        found = replace(found, undefined=fit.record.at_bounds)
+        found = replace(found, undefined=found.undefined | fit.record.at_bounds)
     elif request.dependence is None:
         found = _from_information(fit, request.cov_type)
     else:
         rows, undefined = influence(fit)
-        found = sandwich(rows, fit.local.weights, request, fit.problem.n_coef)
+        if power := request.dependence.leverage_power:
+            rows /= (1 - _leverage(fit)[:, None]) ** power
+        # Standard units keep the digits of an ill-conditioned design.
+        units = problem.conditioner(len(fit.params))
+        found = sandwich(
+            rows @ np.linalg.inv(units).T,
+            problem.counts,
+            request,
+            len(units),
+            problem.n_coef,
+        )
         doubt = " Here they need many rows: check them with the bootstrap."
         description = found.description + doubt * (fit.information == "expected")
-        found = replace(found, undefined=undefined, description=description)
-    return replace(found, cov_type=request.cov_type, use_t=request.use_t)
+        found = found.with_root(
+            units @ found.factor, undefined=undefined, description=description
+        )
+    return replace(found, cov_type=asked.cov_type, use_t=asked.use_t)
+
+
+def robust_if_surveyed(
+    problem: LinearProblem, request: CovarianceRequest
+) -> CovarianceRequest:
+    """Return the sandwich that stands for the default under survey weights."""
+    if not (problem.is_surveyed and request.cov_type == "nonrobust"):
+        return request
+    dependence = Dependence(corrected=True, n_absorbed=problem.n_effects)
+    return replace(request, cov_type="HC1", dependence=dependence)
+
+
+def _leverage(fit: LikelihoodFit) -> Array:
+    data, scale = fit.problem.regression, fit.modelled_scale()
+    exog = data.standard.exog * (np.median(scale) / scale)
+    return data.least_squares(replace(data.standard, exog=exog)).leverage
 
 
 def _from_information(fit: LikelihoodFit, cov_type: str) -> Covariance:
@@ -44,15 +77,16 @@ def _from_information(fit: LikelihoodFit, cov_type: str) -> Covariance:
     kind = fit.information or "expected" if cov_type == "nonrobust" else cov_type
     if cov_type != "nonrobust":
         problem.check_information(fit.params, kind)
-    inverse, undefined = invert(local, information(local, kind))
-    matrix = local.jacobian @ inverse @ local.jacobian.T
+    inverse, undefined = inverse_root(local, information(local, kind))
+    # The effects take their share of the residuals, however many rows there are.
+    root = local.jacobian @ inverse / np.sqrt(1 - problem.n_effects / problem.nobs)
     if cov_type == "nonrobust":
-        matrix, source = problem.correct_covariance(fit.params, matrix)
+        root, source = problem.correct_covariance(fit.params, root)
     description = (
         f"Standard errors come from {source or INFORMATION[kind]}, and assume that the "
         "errors are independent and follow the fitted distribution."
     )
-    return Covariance(matrix, undefined, description=description)
+    return Covariance.of(root, undefined, description=description)
 
 
 def influence(fit: LikelihoodFit) -> tuple[Array, Array]:
@@ -71,23 +105,23 @@ def influence(fit: LikelihoodFit) -> tuple[Array, Array]:
 
 
 def sandwich(
-    rows: Array, counts: Array, request: CovarianceRequest, n_coef: int
+    rows: Array, counts: Array, request: CovarianceRequest, n_params: int, n_coef: int
 ) -> Covariance:
     """Return the covariance of an estimate whose rows have the influences `rows`."""
     assert request.dependence is not None
-    keywords, size = request.keywords, rows.shape[1]
-    matrix, repaired = meat(rows, counts, request.dependence, size, n_coef)
+    keywords = request.keywords
+    matrix, repaired = meat(rows, counts, request.dependence, n_params, n_coef)
     description = (
         f"Standard errors are robust to {request.robust_to}. They do not remove any "
         "bias that a wrong distribution leaves in the estimates."
     )
-    by_clusters = request.cov_type == "cluster" and keywords["df_correction"]
-    return Covariance(
-        matrix,
-        np.zeros(size, dtype=bool),
-        request.cov_type,
-        description + _REPAIRS.get(request.cov_type, "") * repaired,
-        request.use_t,
-        min(keywords["n_groups"]) - 1.0 if by_clusters else None,
-        keywords,
+    repair = _TWO_WAY if request.cov_type == "cluster" else _KERNEL
+    by_groups = keywords.get("df_correction")
+    return Covariance.of(
+        square_root(matrix),
+        cov_type=request.cov_type,
+        description=description + repair * repaired,
+        use_t=request.use_t,
+        df_inference=min(keywords["n_groups"]) - 1.0 if by_groups else None,
+        keywords=keywords,
     )

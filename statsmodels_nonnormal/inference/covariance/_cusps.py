@@ -25,7 +25,8 @@ def curvature_correction(fit: LikelihoodFit) -> Array:
     problem, local, distribution = fit.problem, fit.local, fit.error_dist
     coef_map = problem.regression.units.coef_map  # from well-scaled coefficients
     count, scale = len(coef_map), fit.row_scale()
-    design = fit.design.exog @ coef_map / scale[:, None]
+    design = problem.columns(fit.design) @ coef_map / scale[:, None]
+    weights = problem.regression.plain.weights[0]
 
     jacobian = np.vstack(
         [np.linalg.solve(coef_map, local.jacobian[:count]), local.jacobian[count:]]
@@ -35,10 +36,10 @@ def curvature_correction(fit: LikelihoodFit) -> Array:
     moves = np.linalg.pinv(jacobian / lengths[:, None])[:, :count] / lengths[:count]
     expected = moves.T @ local.expected() @ moves
 
-    per_row = np.trace(expected) / (local.weights @ (design**2).sum(axis=1))
+    per_row = np.trace(expected) / (weights @ (design**2).sum(axis=1))
     step = _bandwidth(distribution, problem.nobs, per_row)
-    used = local.weights > 0
-    curvatures = local.weights[used] * _curvatures(
+    used = weights > 0
+    curvatures = weights[used] * _curvatures(
         distribution, (fit.resid / scale)[used], step
     )
     shown = design[used].T @ (curvatures[:, None] * design[used])

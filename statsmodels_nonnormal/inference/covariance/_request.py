@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,38 +12,37 @@ from statsmodels.stats.sandwich_covariance import kernel_dict, weights_bartlett
 
 from ..._arguments import check_choice, check_count, reject_unknown_keywords
 from ..._limits import MAX_REPLICATES
+from ..._typing import Array
 from ...problems._linear import LinearProblem
 from ...problems._records import Covariance
-from ._sandwich import Dependence, count_clusters, lagged
+from ._sandwich import Dependence, autocovariances, count_clusters
 
 INFORMATION = {
     "observed": "the observed information",
     "expected": "the expected information",
     "opg": "the outer product of the scores",
 }
+_LEVERAGE_POWERS = {"HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
+_LAGS = ("maxlags", "kernel", "weights_func", "use_correction", "df_correction")
 _KEYWORDS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("nonrobust", *INFORMATION, "HC0", "HC1"), ()),
-    "HAC": ("maxlags", "kernel", "weights_func", "use_correction"),
+    **dict.fromkeys(("nonrobust", *INFORMATION, *_LEVERAGE_POWERS, "bootstrap"), ()),
+    "HAC": _LAGS,
+    "hac-panel": (*_LAGS, "groups", "time"),
+    "hac-groupsum": (*_LAGS, "time"),
     "cluster": ("groups", "use_correction", "df_correction"),
-    "bootstrap": (),
 }
-_LEVERAGE = (
-    "it rescales residuals by the leverages of least squares, which a likelihood fit "
-    'does not have. Use "HC1", or "bootstrap" in a small sample'
-)
-_PANEL = 'panel kernels are not implemented. Use "cluster", by unit or by unit and time'
+_SPELLINGS = {name.lower(): name for name in _KEYWORDS}
+_SPELLINGS |= {"nw-panel": "hac-panel", "nw-groupsum": "hac-groupsum"}
+# What a result's own cov_kwds report besides their input.
+_REPORTED = ("description", "adjust_df", "n_groups", "n_failed")
 _JACKKNIFE = (
     'the cluster jackknife is not implemented. Use "bootstrap" with '
     'cov_kwds={"kind": "cluster", "groups": ...}'
 )
+_FIXED = 'the model option fixed={"sigma": ...} does that'
 _REFUSED = {
-    **dict.fromkeys(("hc2", "hc3"), _LEVERAGE),
-    **dict.fromkeys(("hac-panel", "hac-groupsum", "nw-panel", "nw-groupsum"), _PANEL),
     **dict.fromkeys(("cluster-crv3", "cluster-jk"), _JACKKNIFE),
-    **dict.fromkeys(
-        ("fixed scale", "fixed_scale"),
-        'the model option fixed={"sigma": ...} does that',
-    ),
+    **dict.fromkeys(("fixed scale", "fixed_scale"), _FIXED),
 }
 
 
@@ -67,9 +66,9 @@ class CovarianceRequest:
     def robust_to(self) -> str:
         """What its sandwich allows for."""
         keywords = self.keywords
-        if self.cov_type == "HAC":
+        if "maxlags" in keywords:
             kernel, lags = keywords["kernel"], keywords["maxlags"]
-            return f"autocorrelation (HAC, {kernel} kernel, {lags} lags)"
+            return f"autocorrelation ({self.cov_type}, {kernel} kernel, {lags} lags)"
         if self.cov_type == "cluster":
             counts = " and ".join(map(str, keywords["n_groups"]))
             return f"correlation within {counts} clusters"
@@ -79,12 +78,13 @@ class CovarianceRequest:
 def dependence_of(covariance: Covariance) -> Dependence | None:
     """Return the clusters of a covariance, or its lags with Bartlett's kernel."""
     keywords = covariance.keywords
-    if "groups" in keywords:
-        groups = keywords["groups"]
-        return Dependence(groups.reshape(len(groups), -1), corrected=True)
+    groups = keywords.get("groups")
     if "maxlags" in keywords:
-        return Dependence(lag_weights=weights_bartlett(keywords["maxlags"]))
-    return None
+        lags = weights_bartlett(keywords["maxlags"])
+        return Dependence(lag_weights=lags, panels=groups, periods=keywords.get("time"))
+    if groups is None:
+        return None
+    return Dependence(groups.reshape(len(groups), -1), corrected=True)
 
 
 def read_request(
@@ -94,32 +94,41 @@ def read_request(
     spelled = str(cov_type).lower()
     if spelled in _REFUSED:
         raise ValueError(f"cov_type={cov_type!r} is refused: {_REFUSED[spelled]}.")
-    cov_type = {name.lower(): name for name in _KEYWORDS}.get(spelled, cov_type)
+    cov_type = _SPELLINGS.get(spelled, cov_type)
     check_choice("cov_type", cov_type, _KEYWORDS)
     if not isinstance(cov_kwds, Mapping | None):
         raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
-    given, valid = dict(cov_kwds or {}), _KEYWORDS[cov_type]
+    given = {k: v for k, v in (cov_kwds or {}).items() if k not in _REPORTED}
+    if (asked := given.pop("use_t", None)) is not None:
+        use_t = bool(asked)
     if cov_type == "bootstrap":  # which checks its other keywords itself
         check_count("nrep", given.get("nrep", 2), 2, MAX_REPLICATES)
         return CovarianceRequest(cov_type, given, use_t)
-    if given and not valid:
+    if given and not _KEYWORDS[cov_type]:
         raise TypeError(
             f"cov_type={cov_type!r} takes no cov_kwds, but got {next(iter(given))!r}. "
             'Did you mean cov_type="cluster", "HAC" or "bootstrap"?'
         )
-    reject_unknown_keywords(given, valid, f"cov_kwds of cov_type={cov_type!r}")
-    dependence = None
+    reject_unknown_keywords(
+        given, _KEYWORDS[cov_type], f"cov_kwds of cov_type={cov_type!r}"
+    )
+    if cov_type in INFORMATION:
+        problem.refuse_survey_weights(f"cov_type={cov_type!r}", "the default sandwich")
+    if cov_type == "nonrobust" or cov_type in INFORMATION:
+        return CovarianceRequest(cov_type, given, use_t)
+    if problem.df_resid < 1:
+        raise ValueError(f"cov_type={cov_type!r} needs more rows than parameters.")
     if cov_type == "cluster":
         given, dependence = _read_clusters(problem, **given)
-    elif cov_type == "HAC":
-        given, dependence = _read_lags(problem.nobs, **given)
-        if given["kernel"] != "bartlett":
-            _refuse_negative(problem, dependence, given["kernel"])
-    elif cov_type in ("HC0", "HC1"):
-        dependence = Dependence(corrected=cov_type == "HC1")
-    if dependence and problem.df_resid < 1:
-        raise ValueError(f"cov_type={cov_type!r} needs more rows than parameters.")
-    return CovarianceRequest(cov_type, given, use_t, dependence)
+    elif cov_type in _LEVERAGE_POWERS:
+        power = _LEVERAGE_POWERS[cov_type]
+        dependence = Dependence(corrected=cov_type == "HC1", leverage_power=power)
+    else:
+        given, dependence = _read_lags(problem, cov_type, **given)
+    n_absorbed = problem.count_effects(dependence.groups)
+    return CovarianceRequest(
+        cov_type, given, use_t, replace(dependence, n_absorbed=n_absorbed)
+    )
 
 
 def _read_clusters(
@@ -133,58 +142,124 @@ def _read_clusters(
             'cov_type="cluster" needs cov_kwds={"groups": ...}: a column name, a '
             "Series or an array, or two of them."
         )
-    labels = problem.design.align(groups, "groups")
-    ways = [pd.factorize(way)[0] for way in labels.reshape(len(labels), -1).T]
-    counts = [count_clusters(way, problem.counts) for way in ways]
-    if min(counts) < 2:
-        raise ValueError("groups has a single cluster; at least two are needed.")
-    codes = np.column_stack(ways).astype(np.int64)
+    codes = _codes(problem, groups, "groups")
     keywords = {
-        "groups": codes[:, 0] if len(ways) == 1 else codes,
-        "n_groups": counts,
+        "groups": codes[:, 0] if codes.shape[1] == 1 else codes,
+        "n_groups": [count_clusters(way, problem.counts) for way in codes.T],
         "use_correction": bool(use_correction),
         "df_correction": df_correction is None or bool(df_correction),
     }
     return keywords, Dependence(groups=codes, corrected=bool(use_correction))
 
 
+def _codes(problem: LinearProblem, given: Any, name: str) -> Array:
+    """Return codes for the labels of one or two columns; periods in order."""
+    labels = problem.design.align(given, name)
+    ways = [
+        pd.factorize(way, name == "time")[0]
+        for way in labels.reshape(len(labels), -1).T
+    ]
+    if min(count_clusters(way, problem.counts) for way in ways) < 2:
+        unit = "period" if name == "time" else "cluster"
+        raise ValueError(f"{name} has a single {unit}; at least two are needed.")
+    return np.column_stack(ways).astype(np.int64)
+
+
 def _read_lags(
-    nobs: int,
+    problem: LinearProblem,
+    cov_type: str,
     maxlags: int | None = None,
     kernel: Any = None,
     weights_func: Any = None,
-    use_correction: bool = False,
+    use_correction: bool | str | None = None,
+    df_correction: bool | None = True,
+    **labels: Any,
 ) -> tuple[dict[str, Any], Dependence]:
-    if maxlags is None:
-        maxlags = int(4 * (nobs / 100) ** (2 / 9))  # Newey and West's rule
+    keywords, length = _read_panel(problem, cov_type, labels)
+    if maxlags is None:  # Newey and West's rule
+        maxlags = min(int(4 * (length / 100) ** (2 / 9)), length - 1)
     maxlags = check_count("maxlags", maxlags, 0)
-    if maxlags >= nobs:
-        raise ValueError(f"maxlags={maxlags:,} needs more than the {nobs:,} rows.")
-    if kernel is not None and weights_func is not None:
+    if maxlags >= problem.nobs:
+        raise ValueError(
+            f"maxlags={maxlags:,} needs more than the {problem.nobs:,} rows."
+        )
+    name, weights = _read_kernel(kernel, weights_func, maxlags)
+    if use_correction is None:
+        use_correction = {"HAC": False, "hac-panel": "hac"}.get(cov_type, "cluster")
+    if isinstance(use_correction, str):
+        check_choice("use_correction", use_correction, ("hac", "cluster", "c", "clu"))
+    by_clusters = str(use_correction).startswith("c")
+    corrected = "cluster" if by_clusters else bool(use_correction)
+    keywords |= {"maxlags": maxlags, "kernel": name, "use_correction": corrected}
+    if cov_type != "HAC":
+        keywords["df_correction"] = df_correction is None or bool(df_correction)
+    if name == "custom":
+        keywords["weights_func"] = weights
+    dependence = Dependence(
+        None, weights, corrected, keywords.get("groups"), keywords.get("time")
+    )
+    if name != "bartlett":
+        _refuse_negative(problem, dependence, name)
+    return keywords, dependence
+
+
+def _read_panel(
+    problem: LinearProblem, cov_type: str, labels: dict[str, Any]
+) -> tuple[dict[str, Any], int]:
+    """Return the codes of units and periods, and the length of the longest series."""
+    if cov_type == "HAC":
+        return {}, problem.nobs
+    found: dict[str, Any] = {}
+    for name, given in labels.items():
+        if given is not None:
+            codes = _codes(problem, given, name)
+            if codes.shape[1] > 1:
+                raise ValueError(f"{name} must be one column for {cov_type}.")
+            found[name] = codes[:, 0]
+    if not found:
+        wanted = '"time": ...' if cov_type == "hac-groupsum" else '"groups": ...'
+        raise ValueError(f"cov_type={cov_type!r} needs cov_kwds={{{wanted}}}.")
+    # As in statsmodels, a new unit begins wherever time starts again.
+    units = (
+        found["groups"]
+        if "groups" in found
+        else np.r_[0, np.cumsum(np.diff(found["time"]) < 0)]
+    )
+    n_units = count_clusters(units, problem.counts)
+    if cov_type == "hac-groupsum":
+        n_periods = int(found["time"].max()) + 1
+        return found | {"n_groups": [n_units if n_units > 1 else n_periods]}, n_periods
+    if n_units < 2:
+        raise ValueError(
+            "time never starts again, so it shows no units. Pass groups too, or sort "
+            "the rows by unit and then by time."
+        )
+    length = int(np.bincount(units, problem.counts).max())
+    return found | {"groups": units, "n_groups": [n_units]}, length
+
+
+def _read_kernel(kernel: Any, weights_func: Any, maxlags: int) -> tuple[str, Array]:
+    if kernel not in (None, "custom") and weights_func is not None:
         raise TypeError("kernel and weights_func are one option; give only one.")
-    kernel = kernel or weights_func or "bartlett"
-    if not callable(kernel):
+    kernel = weights_func if weights_func is not None else kernel or "bartlett"
+    if isinstance(kernel, str):
         check_choice("kernel", kernel, kernel_dict)
-    function = kernel if callable(kernel) else kernel_dict[kernel]
-    weights = np.asarray(function(maxlags), dtype=float)
+        kernel = kernel_dict[kernel]
+    weights = np.asarray(kernel(maxlags) if callable(kernel) else kernel, dtype=float)
     if weights.shape != (maxlags + 1,) or not np.isfinite(weights).all():
         raise ValueError("kernel must return a finite weight for lags 0 to maxlags.")
-    keywords = {
-        "maxlags": maxlags,
-        "kernel": "custom" if callable(kernel) else kernel,
-        "use_correction": bool(use_correction),
-    }
-    return keywords, Dependence(lag_weights=weights, corrected=bool(use_correction))
+    return next((k for k, v in kernel_dict.items() if v is kernel), "custom"), weights
 
 
 def _refuse_negative(
     problem: LinearProblem, dependence: Dependence, kernel: str
 ) -> None:
     """Refuse a kernel under which OLS has no standard errors either."""
-    assert dependence.lag_weights is not None
-    sample, coef_map = problem.regression.standard, problem.regression.units.coef_map
-    rows = (sample.exog * sample.endog).T @ coef_map.T
-    if (np.diag(lagged(rows, sample.weights[0], dependence.lag_weights)) < 0).any():
+    data = problem.regression
+    rows = (
+        data.standard.exog * data.surveyed(data.standard.endog)
+    ).T @ data.units.coef_map.T
+    if (np.diag(autocovariances(rows, problem.counts, dependence)) < 0).any():
         raise ValueError(
             f"The {kernel} kernel gives a negative variance on these data. The "
             'default, kernel="bartlett", never does.'

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,25 @@ class Dependence:
         Cluster numbers from zero, for one or two ways of clustering.
     lag_weights : ndarray, optional
         The kernel's weight on lags 0, 1, ...
-    corrected : bool
-        Whether to apply the usual small-sample factor.
+    corrected : bool or "cluster"
+        Whether to apply the usual small-sample factor, or with lags that of clusters.
+    panels : ndarray of int, optional
+        Each row's unit, if the lags run only within units.
+    periods : ndarray of int, optional
+        Each row's period. Without `panels`, the lags run over the periods' sums.
+    leverage_power : float
+        That of one less the leverage, by which HC2 and HC3 divide the rows.
+    n_absorbed : int
+        The absorbed effects that count among the parameters.
     """
 
     groups: Array | None = None
     lag_weights: Array | None = None
-    corrected: bool = False
+    corrected: bool | str = False
+    panels: Array | None = None
+    periods: Array | None = None
+    leverage_power: float = 0.0
+    n_absorbed: int = 0
 
     @property
     def ties_rows(self) -> bool:
@@ -56,20 +68,27 @@ def meat(
     small-sample factors. A repair leaves the first `n_coef` columns alone if their own
     covariance is valid.
     """
-    nobs, fallback = weights.sum(), None
+    nobs, fallback, used = weights.sum(), None, weights.sum()
     if dependence.groups is not None:
-        groups, corrected = dependence.groups, dependence.corrected
-        matrix, fallback = _clustered(rows, weights, groups, corrected)
+        matrix, fallback = _clustered(
+            rows, weights, dependence.groups, bool(dependence.corrected)
+        )
+        used = nobs - 1
     elif dependence.lag_weights is not None:
-        matrix = lagged(rows, weights, dependence.lag_weights)
+        matrix = autocovariances(rows, weights, dependence)
         bartlett = 1 - np.linspace(0, 1, len(dependence.lag_weights), endpoint=False)
         if not np.allclose(dependence.lag_weights, bartlett):
-            fallback = lagged(rows, weights, bartlett)
+            fallback = autocovariances(
+                rows, weights, replace(dependence, lag_weights=bartlett)
+            )
+        codes = dependence.periods if dependence.panels is None else dependence.panels
+        if dependence.corrected == "cluster" and codes is not None:
+            used = (nobs - 1) / (1 - 1 / count_clusters(codes, weights))
     else:
         matrix = rows.T @ (weights[:, None] * rows)
     found = Meat(matrix) if fallback is None else _repaired(matrix, fallback, n_coef)
-    used = nobs - (dependence.groups is not None)
-    factor = used / (nobs - n_params) if dependence.corrected else 1.0
+    left = max(nobs - n_params - dependence.n_absorbed, 1)
+    factor = used / left if dependence.corrected else 1.0
     return Meat(factor * (found.matrix + found.matrix.T) / 2, found.repaired)
 
 
@@ -79,14 +98,15 @@ def leverage_floor(fit: LeastSquares) -> tuple[Array, Array]:
     A row that a coefficient has to itself has no residual, and a few such rows may
     all lie near their mean by chance. They get at least the pooled variance.
     """
-    own, count = fit.on_design, len(fit.to_design)
-    usual = np.clip(2 * count / own.nobs, 0.15, 0.8)
-    rarity = ((own.leverage - usual) / 0.15).clip(0, 1)
-    rows = np.flatnonzero(rarity * own.counts)
-    pooled = own.resid**2 @ own.counts / (own.nobs - count)
-    own_variance = (own.resid[rows] / (1 - own.leverage[rows])) ** 2
-    missing = (rarity[rows] * pooled - own_variance).clip(0) * own.counts[rows]
-    basis, lone = own.basis[:, rows] / own.nobs, own.leverage[rows] >= FULL_LEVERAGE
+    usual = np.clip(2 * len(fit.to_design) / fit.nobs, 0.15, 0.8)
+    rarity = ((fit.distances / fit.nobs - usual) / 0.15).clip(0, 1)
+    rows = np.flatnonzero(rarity * fit.counts)
+    pooled = fit.resid**2 @ fit.shares / max(1 - fit.n_coef / fit.nobs, 1e-3)
+    own_variance = (fit.resid[rows] / (1 - fit.leverage[rows])) ** 2
+    missing = (
+        (rarity[rows] * pooled - own_variance).clip(0) * fit.shares[rows] / fit.nobs
+    )
+    basis, lone = fit.own_basis[:, rows], fit.leverage[rows] >= FULL_LEVERAGE
     return (basis * missing * lone) @ basis.T, (basis * missing * ~lone) @ basis.T
 
 
@@ -95,13 +115,17 @@ def count_clusters(codes: Array, weights: Array) -> int:
     return int(np.count_nonzero(np.bincount(codes, weights)))
 
 
+def _sums(rows: Array, weights: Array, codes: Array) -> Array:
+    return np.array([np.bincount(codes, weights * column) for column in rows.T])
+
+
 def _clustered(
     rows: Array, weights: Array, groups: Array, corrected: bool
 ) -> tuple[Array, Array | None]:
     """Return the covariance and, if it can be negative, one to fall back on."""
 
     def one_way(codes: Array) -> Array:
-        sums = np.array([np.bincount(codes, weights * column) for column in rows.T])
+        sums = _sums(rows, weights, codes)
         count = count_clusters(codes, weights)
         return sums @ sums.T * (count / (count - 1) if corrected else 1.0)
 
@@ -153,15 +177,33 @@ def _without_negative_part(matrix: Array, fallback: Array) -> Meat:
     return Meat(matrix + repair, bool(negative.any()))
 
 
-def lagged(rows: Array, weights: Array, lag_weights: Array) -> Array:
+def autocovariances(rows: Array, weights: Array, dependence: Dependence) -> Array:
     """Return the kernel's sum of autocovariances, which may be negative."""
+    lag_weights, panels, periods = (
+        dependence.lag_weights,
+        dependence.panels,
+        dependence.periods,
+    )
+    assert lag_weights is not None
+    if panels is not None:
+        order = np.lexsort([panels if periods is None else periods, panels])
+        rows, weights, panels = rows[order], weights[order], panels[order]
+    elif periods is not None:
+        rows = _sums(rows, weights, periods).T
+        weights = np.ones(len(rows))
     # Copies beyond the longest lag meet only their own kind, and need no memory.
     copies = np.minimum(weights, len(lag_weights)).astype(int)
     window = lag_weights[0] + 2 * lag_weights[1:].sum()
     total = window * rows.T @ ((weights - copies)[:, None] * rows)
     series = np.repeat(rows, copies, axis=0)
+    units = None if panels is None else np.repeat(panels, copies)[:, None]
     total += lag_weights[0] * series.T @ series
     for lag, weight in enumerate(lag_weights[1:], 1):
-        product = series[lag:].T @ series[:-lag]
+        later = (
+            series[lag:]
+            if units is None
+            else series[lag:] * (units[lag:] == units[:-lag])
+        )
+        product = later.T @ series[:-lag]
         total += weight * (product + product.T)
     return total

@@ -14,15 +14,17 @@ from ..._limits import MAX_REPLICATES
 from ..._parallel import check_jobs
 from ..._random import draw_seed
 from ..._typing import Array, Seed
-from ..._warn import warn_caller
+from ..._warnings import warn_caller
 from ...data._columns import UserData
 from ...problems._fit import Fit
+from ...problems._linear import LinearProblem
 from ...problems._records import Covariance
 from . import _schemes
-from ._replicates import BootstrapResults, Replicator
+from ._replicates import BootstrapResults, Replicator, usable_draws
 
 _KINDS = ("pairs", "residual", "parametric", "cluster", "block")
 _KEYWORDS = ("nrep", "kind", "rng", "n_jobs", "progress", "groups", "block_length")
+_ROWS_PER_EFFECT = 50
 _TOLERATED = 0.05  # share of failed replicates that passes without a warning
 
 
@@ -45,19 +47,36 @@ def bootstrap(
     if block_length is not None and kind != "block":
         raise ValueError(f'block_length goes with kind="block", not {kind!r}.')
     if kind in ("residual", "parametric"):
+        fit.problem.refuse_survey_weights(
+            f"The {kind} bootstrap", 'kind="pairs" or "cluster"'
+        )
         fit = fit.by_observation()
-    sample = fit.problem.regression.standard
+    problem, sample = fit.problem, fit.problem.regression.standard
     designs = [sample.exog]
     if len(sample.exog_scale):
         designs.append(np.vstack([np.ones(sample.nrows), sample.exog_scale]))
-    scheme, counts = _scheme(fit, kind, groups, block_length), fit.problem.counts
-    work = Replicator(fit.refitter(True), scheme, designs, counts, draw_seed(rng))
+    if kind == "pairs" and problem.nobs < _ROWS_PER_EFFECT * problem.n_effects:
+        # Single rows would leave levels with too few, so whole levels are drawn.
+        assert fit.design.absorb is not None
+        kind, groups = (
+            "cluster",
+            fit.design.absorb[:, fit.design.absorb.max(axis=0).argmax()],
+        )
+    work = Replicator(
+        fit.refitter(True),
+        _scheme(fit, kind, groups, block_length),
+        designs,
+        problem.conditioner(problem.n_coef),
+        problem.counts,
+        draw_seed(rng),
+    )
     found = BootstrapResults(
-        work.run(nrep, n_jobs, progress),
-        fit.params,
-        fit.problem.names if fit.design.labelled else None,
+        problem.shown(usable_draws(work.run(nrep, n_jobs, progress)), np.nan),
+        nrep,
+        problem.shown(fit.params),
+        problem.shown_names if fit.design.labelled else None,
         kind,
-        partial(work.acceleration, n_jobs),
+        partial(_acceleration, problem, work, n_jobs),
     )
     message = (
         f"{found.n_failed} of {found.nrep} bootstrap replicates failed: they did not "
@@ -71,16 +90,23 @@ def bootstrap(
     return found
 
 
+def _acceleration(
+    problem: LinearProblem, work: Replicator, n_jobs: int | None
+) -> Array:
+    return problem.shown(work.acceleration(n_jobs), np.nan)
+
+
 def bootstrap_covariance(fit: Fit, keywords: dict[str, Any]) -> Covariance:
     reject_unknown_keywords(keywords, _KEYWORDS, "cov_kwds of cov_type='bootstrap'")
-    return covariance_of_draws(bootstrap(fit, **keywords))
+    return covariance_of_draws(fit, bootstrap(fit, **keywords))
 
 
-def covariance_of_draws(found: BootstrapResults) -> Covariance:
-    matrix = np.asarray(found.cov_params())
-    return Covariance(
-        matrix,
-        np.zeros(len(matrix), dtype=bool),
+def covariance_of_draws(fit: Fit, found: BootstrapResults) -> Covariance:
+    draws = np.asarray(found.params)[:, fit.problem.kept]
+    gaps = np.nan_to_num(draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
+    return Covariance.of(
+        np.linalg.qr(gaps, mode="r").T,
+        np.isnan(draws[0]),
         description=f"Standard errors come from {found.nrep} replicates of the "
         f"{found.kind} bootstrap, of which {found.n_failed} failed.",
         keywords={"kind": found.kind, "nrep": found.nrep, "n_failed": found.n_failed},
@@ -108,7 +134,8 @@ def _scheme(
             '"parametric".'
         )
     scale = fit.row_scale()
-    return _schemes.Residuals(fit.fittedvalues, scale, fit.resid / scale)
+    errors = fit.resid / scale / np.sqrt(1 - fit.problem.n_effects / nobs)
+    return _schemes.Residuals(fit.fittedvalues, scale, errors)
 
 
 def _cluster_codes(fit: Fit, groups: UserData) -> Array:

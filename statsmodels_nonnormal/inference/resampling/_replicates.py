@@ -19,6 +19,7 @@ from ._schemes import Jackknife, Scheme
 
 _BATCH_CELLS = 100_000
 _MAX_BATCH = 250
+_TRACE = 1e-6
 
 
 def batches(count: int, nrows: int, most: int = _MAX_BATCH) -> list[range]:
@@ -38,6 +39,7 @@ class Replicator:
     refit: Refitter
     scheme: Scheme
     designs: list[Array]
+    coef_map: Array  # from standard coefficients to the user's
     weights: Array
     seed: int
 
@@ -60,26 +62,50 @@ class Replicator:
         count = Jackknife(self.weights, self.scheme).groups()[1].max() + 1
         tasks = batches(count, len(self.weights))
         values = np.vstack(run_tasks(Replicator.jackknifed, self, tasks, n_jobs))
-        values = values[np.isfinite(values).all(axis=1)]
+        values = usable_draws(values)
         gaps = values.mean(axis=0) - values
         gaps /= np.sqrt((gaps**2).sum(axis=0)) + 1e-300
         return (gaps**3).sum(axis=0) / 6
 
     def _estimates(self, endog: Array | None, weights: Array | None) -> Array:
-        identified = np.ones(1, dtype=bool)
+        """Return a row of NaN for a failure, and NaN for each unknown coefficient."""
+        unknown = np.zeros((1, len(self.coef_map)), dtype=bool)
         if weights is not None:
-            # A resample that loses a rare category leaves its coefficient unknown.
-            identified = np.array([self._has_full_rank(each) for each in weights])
-            weights = np.where(identified[:, None], weights, self.weights)
+            # A resample that loses a category leaves some coefficients unknown. A trace
+            # of the lost rows lets the others be fitted.
+            unknown = np.array([self._unknown(each) for each in weights])
+            weights = weights + _TRACE * self.weights * unknown.any(
+                axis=1, keepdims=True
+            )
         fits = self.refit(endog, weights)
-        usable = identified & fits.converged & np.isfinite(fits.params).all(axis=1)
-        return np.where(usable[:, None], fits.params, np.nan)
-
-    def _has_full_rank(self, weights: Array) -> bool:
-        grams = ((design * weights) @ design.T for design in self.designs)
-        return all(
-            np.linalg.eigvalsh(gram)[0] > 1e-10 * weights.sum() for gram in grams
+        usable = (
+            fits.converged & np.isfinite(fits.params).all(axis=1) & ~unknown.all(axis=1)
         )
+        params = np.where(usable[:, None], fits.params, np.nan)
+        params[:, : unknown.shape[1]] += np.where(unknown, np.nan, 0.0)
+        return params
+
+    def _unknown(self, weights: Array) -> Array:
+        """Mark the coefficients that rows of these weights do not identify."""
+        lost = []
+        for design in self.designs:
+            values, vectors = np.linalg.eigh((design * weights) @ design.T)
+            lost.append(vectors[:, values <= 1e-10 * weights.sum()])
+        rows = self.coef_map.reshape(len(self.coef_map), -1, len(lost[0]))
+        parts = ((rows @ lost[0]) ** 2).sum(axis=(1, 2))
+        is_unknown = parts > 1e-12 * (self.coef_map**2).sum(axis=1)
+        return is_unknown | any(each.size for each in lost[1:])
+
+
+def usable_draws(draws: Array) -> Array:
+    """Keep the complete replicates, or else the coefficients that all of them have.
+
+    The latter serves units with dummies of their own, which every resample loses.
+    """
+    complete, fitted = np.isfinite(draws).all(axis=1), np.isfinite(draws).any(axis=1)
+    if 4 * complete.sum() >= fitted.sum():
+        return draws[complete]
+    return np.where(np.isfinite(draws[fitted]).all(axis=0), draws[fitted], np.nan)
 
 
 class BootstrapResults:
@@ -88,7 +114,8 @@ class BootstrapResults:
     Attributes
     ----------
     params : DataFrame or ndarray
-        The estimates, a row for each replicate that succeeded.
+        The estimates, a row for each replicate that succeeded. A coefficient that is
+        omitted, or that most resamples lose with its category, is NaN.
     n_failed : int
         Replicates that did not converge, or that lost a category of a regressor.
     nrep : int
@@ -100,19 +127,20 @@ class BootstrapResults:
     def __init__(
         self,
         draws: Array,
+        nrep: int,
         estimate: Array,
         names: list[str] | None,
         kind: str,
         acceleration: Callable[[], Array],
     ) -> None:
-        self._draws = draws[np.isfinite(draws).all(axis=1)]
+        self._draws = draws
         self._estimate, self._names, self._find_acceleration = (
             estimate,
             names,
             acceleration,
         )
-        self.kind, self.nrep = kind, len(draws)
-        self.n_failed = len(draws) - len(self._draws)
+        self.kind, self.nrep = kind, nrep
+        self.n_failed = nrep - len(draws)
         self.params: Any = (
             self._draws if names is None else pd.DataFrame(self._draws, columns=names)
         )

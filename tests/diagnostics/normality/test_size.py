@@ -133,7 +133,9 @@ def test_power_limit_removes_the_gain_from_refitting():
     gains, bases = statistic(refitted), statistic(held)
     is_informative = bases > 1e-8  # one sample is normal to within rounding
     ratio = np.median(gains[is_informative] / bases[is_informative])
-    assert _asymptotics.power_limit(3.841 * ratio, refitted) == pytest.approx(0.05, abs=0.004)
+    assert _asymptotics.power_limit(3.841 * ratio, refitted) == pytest.approx(
+        0.05, abs=0.004
+    )
 
 
 def test_lilliefors_limit_does_not_drift():
