@@ -1,4 +1,4 @@
-"""Bartolucci and Scaccia (2005): Tables 1 to 6, with the adaptive estimator added."""
+"""Bartolucci and Scaccia (2005): Tables 1 to 6, with the adaptive average added."""
 
 import warnings
 from itertools import product
@@ -18,8 +18,8 @@ PAPER = pd.read_csv(Path(__file__).with_suffix(".csv"), index_col=[0, 1, 2, 3])
 PAPER_SAMPLES = 1000
 LEVELS = [0.5, 0.25, 0.1, 0.05, 0.01]
 
-# Each law's sampler, log density up to a constant, mean and variance.
-LAWS = {
+# Each distribution's sampler, log density up to a constant, mean and variance.
+DISTRIBUTIONS = {
     "normal": (lambda rng, n: rng.normal(size=n), lambda e: -(e**2) / 2, 0, 1),
     "extreme value": (
         lambda rng, n: rng.gumbel(size=n),
@@ -50,8 +50,8 @@ LAWS = {
 TRUTH = {"R1": np.array([-1.0, 2.0, 3.0]), "R2": np.array([1.0, 0.95])}
 
 
-def draw(design, law, n, rng):
-    sampler, _, mean, variance = LAWS[law]
+def draw(design, dist, n, rng):
+    sampler, _, mean, variance = DISTRIBUTIONS[dist]
     errors = (sampler(rng, n) - mean) / np.sqrt(variance)
     if design == "R1":
         exog = np.vander((2 * np.arange(n) + 1) / n - 1, 3, increasing=True)
@@ -60,9 +60,9 @@ def draw(design, law, n, rng):
     return y, sm.add_constant(np.r_[0, y[:-1]])
 
 
-def known_law(y, exog, law, start):
+def oracle(y, exog, dist, start):
     """Maximize the true likelihood over coefficients and scale, without the package."""
-    _, log_density, mean, variance = LAWS[law]
+    _, log_density, mean, variance = DISTRIBUTIONS[dist]
 
     def loss(params):
         z = mean + np.sqrt(variance) * (y - exog @ params[:-1]) / params[-1]
@@ -73,7 +73,7 @@ def known_law(y, exog, law, start):
         return optimize.minimize(loss, [*start, 1], method="Nelder-Mead").x[:-1]
 
 
-def estimates(y, exog, law, truth):
+def estimates(y, exog, dist, truth):
     """Return one sample's figures, by (measure, method, coefficient)."""
     three = snn.AdaptiveModel(
         y, exog, strategy="pretest", candidates=[("normal_mixture", 3)]
@@ -81,10 +81,10 @@ def estimates(y, exog, law, truth):
     fits = {
         "OLS": sm.OLS(y, exog).fit(use_t=False),
         "pretest 2": snn.AdaptiveModel(y, exog, strategy="pretest").fit(),
-        "adaptive": snn.AdaptiveModel(y, exog).fit(),
+        "average": snn.AdaptiveModel(y, exog, strategy="average").fit(),
     }
     coefficients = {name: fit.params for name, fit in fits.items()} | {
-        "known law": known_law(y, exog, law, truth),
+        "oracle": oracle(y, exog, dist, truth),
         "pretest 3": three.fit(cov_type="opg").params,  # spares the bootstrap
     }
     figures = {}
@@ -109,16 +109,16 @@ def rejections(y, exog):
     return {("power", "test", str(level)): float(pvalue < level) for level in LEVELS}
 
 
-def cell(design, law, n, ntests, nfits):
+def cell(design, dist, n, ntests, nfits):
     """Return a cell's means, their errors, and the errors that the paper's have."""
     # A third component often ends on the variance ratio's bound.
     warnings.simplefilter("ignore", ConvergenceWarning)
-    rng = generator(design, law, n)
-    samples = [draw(design, law, n, rng) for _ in range(ntests)]
+    rng = generator(design, dist, n)
+    samples = [draw(design, dist, n, rng) for _ in range(ntests)]
     parts = []
     for rows in (
         [rejections(*data) for data in samples],
-        [estimates(*data, law, TRUTH[design]) for data in samples[:nfits]],
+        [estimates(*data, dist, TRUTH[design]) for data in samples[:nfits]],
     ):
         table = pd.DataFrame(rows)
         table.columns = pd.MultiIndex.from_tuples(table.columns)
@@ -139,7 +139,9 @@ def report(design, cells):
     paper = PAPER.loc[design].reindex(index=ours.index, columns=ours.columns)
 
     def show(title, select, digits):
-        tables = (select(each).T.rename_axis("law, n") for each in (ours, paper, error))
+        tables = (
+            select(each).T.rename_axis("errors, n") for each in (ours, paper, error)
+        )
         print_comparison(f"{design}, {title}", *tables, digits=digits)
 
     show("power by level", lambda table: table.loc["power", "test"], 3)
@@ -160,9 +162,9 @@ def report(design, cells):
 
 if __name__ == "__main__":
     full = full_mode(__doc__)
-    grid = list(product(LAWS, [25, 50, 100] if full else [25]))
+    grid = list(product(DISTRIBUTIONS, [25, 50, 100] if full else [25]))
     counts = (4000, 200) if full else (20, 2)
     for design in TRUTH:
         jobs = (delayed(cell)(design, *each, *counts) for each in grid)
         found = zip(grid, Parallel(-1 if full else 1)(jobs), strict=True)
-        report(design, {f"{law} {n}": figures for (law, n), figures in found})
+        report(design, {f"{dist} {n}": figures for (dist, n), figures in found})

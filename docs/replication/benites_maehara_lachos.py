@@ -20,8 +20,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
 
-# Each law's model, its true tail, a sampler of the precision U, and E[U ** -0.5].
-LAWS = {
+# Each distribution's model, true tail, sampler of the precision U, and E[U ** -0.5].
+DISTRIBUTIONS = {
     "SN": (snn.SkewNormalModel, None, lambda rng, n: np.ones(n), 1.0),
     "ST": (
         snn.SkewTModel,
@@ -90,9 +90,9 @@ def truth(variances):
     return np.array([-1, -4, -3, -4, 1, *variances, 0.2])
 
 
-def draw(law, variances, n, rng):
+def draw(dist, variances, n, rng):
     """Draw from the stochastic representation, without the package."""
-    _, _, precisions, root_moment = LAWS[law]
+    _, _, precisions, root_moment = DISTRIBUTIONS[dist]
     second = (rng.random(n) > 0.2).astype(int)
     delta = np.array([1 / np.sqrt(2), -4 / np.sqrt(17)])[second]
     z = delta * np.abs(rng.normal(size=n)) + np.sqrt(1 - delta**2) * rng.normal(size=n)
@@ -118,11 +118,11 @@ def in_papers_terms(res):
     return values, np.sqrt(np.diag(slopes @ np.asarray(res.cov_params()) @ slopes.T))
 
 
-def simulate(law, variances, n, nsamples):
+def simulate(dist, variances, n, nsamples):
     """Return (sample, estimate or error, name) for default fits."""
-    rng, model = generator(law, variances, n), LAWS[law][0]
+    rng, model = generator(dist, variances, n), DISTRIBUTIONS[dist][0]
     fits = [
-        model(*draw(law, variances, n, rng), n_components=2).fit()
+        model(*draw(dist, variances, n, rng), n_components=2).fit()
         for _ in range(nsamples)
     ]
     assert all(fit.converged for fit in fits)
@@ -131,7 +131,9 @@ def simulate(law, variances, n, nsamples):
 
 def recovery(nsamples):
     for scenario, variances in SCENARIOS.items():
-        runs = np.stack([simulate(law, variances, 500, nsamples) for law in LAWS], -1)
+        runs = np.stack(
+            [simulate(dist, variances, 500, nsamples) for dist in DISTRIBUTIONS], -1
+        )
         values, errors = runs[:, 0], runs[:, 1]
         for title, ours, paper, error in [
             ("mean", values.mean(axis=0), PAPER_MEANS, mean_error(values)),
@@ -145,7 +147,7 @@ def recovery(nsamples):
         ]:
             print_comparison(
                 f"Study 1, scenario {scenario}: {title}",
-                pd.DataFrame(ours, NAMES, list(LAWS)),
+                pd.DataFrame(ours, NAMES, list(DISTRIBUTIONS)),
                 np.split(np.array(paper), 2, axis=1)[scenario - 1],
                 error,
             )
@@ -166,8 +168,8 @@ def stopping_early(nsamples):
 
 
 def consistency(sizes, nsamples):
-    variances, cells = (1.0, 0.5), list(product(LAWS, sizes))
-    runs = [simulate(law, variances, n, nsamples)[:, 0] for law, n in cells]
+    variances, cells = (1.0, 0.5), list(product(DISTRIBUTIONS, sizes))
+    runs = [simulate(dist, variances, n, nsamples)[:, 0] for dist, n in cells]
     shown = [0, 1, 4, 5, 6]
     errors = (np.stack(runs, axis=1) - truth(variances))[..., shown]
     rmse = np.sqrt((errors**2).mean(axis=0))
@@ -181,16 +183,16 @@ def consistency(sizes, nsamples):
 
 def robustness(shifts, nsamples):
     changes = {}
-    for law, (model, tail, _, _) in LAWS.items():
-        rng, options = generator("outlier", law), {"n_components": 2, "fixed": tail}
+    for dist, (model, tail, _, _) in DISTRIBUTIONS.items():
+        rng, options = generator("outlier", dist), {"n_components": 2, "fixed": tail}
         for _ in range(nsamples):
-            y, exog = draw(law, (1.0, 0.5), 500, rng)
+            y, exog = draw(dist, (1.0, 0.5), 500, rng)
             clean = model(y, exog, **options).fit()
             for shift in shifts:
                 moved = model(y + shift * (y.index == 149), exog, **options)
                 after = in_papers_terms(moved.fit(start_params=clean.params))[0]
                 change = 100 * np.abs(after / in_papers_terms(clean)[0] - 1)
-                changes.setdefault((law, shift), []).append(change)
+                changes.setdefault((dist, shift), []).append(change)
     values = np.stack(list(changes.values()), axis=1)
     table = pd.DataFrame(values.mean(axis=0), pd.Index(list(changes)), NAMES)
     error = pd.DataFrame(mean_error(values), table.index, NAMES)

@@ -37,7 +37,7 @@ def contaminated(rng, n, shift, scale):
     return errors
 
 
-LAWS = {
+DISTRIBUTIONS = {
     "normal": lambda rng, n: rng.normal(size=n),
     "t(3)": lambda rng, n: rng.standard_t(3, n),
     "t(5)": lambda rng, n: rng.standard_t(5, n),
@@ -50,7 +50,7 @@ LAWS = {
     "outlier": partial(contaminated, shift=5, scale=0),
 }
 
-# Tables 5 to 7: a row per law, a column per method.
+# Tables 5 to 7: a row per distribution, a column per method.
 PAPER_POWER = {
     20: [
         [0.0256, 0.0425, 0.0619, 0.0892],
@@ -128,7 +128,7 @@ def rescaled_for_two_columns(errors, robust):
 def rejection_rates(n, counts, methods, exog=None):
     """Return the 5% rejection rates by chi-square and by the simulated null."""
     by_chi_square, by_simulation = [], []
-    for name, draw in LAWS.items():
+    for name, draw in DISTRIBUTIONS.items():
         rng = generator(name, n)
         tables = [
             snn.normality_table(draw(rng, n), methods, exog)
@@ -138,14 +138,14 @@ def rejection_rates(n, counts, methods, exog=None):
         pvalues = np.array([table["pvalue"].to_numpy() for table in tables])
         by_chi_square.append(np.mean(statistics > stats.chi2.isf(0.05, 2), axis=0))
         by_simulation.append(np.mean(pvalues <= 0.05, axis=0))
-    laws = pd.Index(list(LAWS), name="errors")
+    dists = pd.Index(list(DISTRIBUTIONS), name="errors")
     return (
-        pd.DataFrame(rates, laws, METHODS) for rates in (by_chi_square, by_simulation)
+        pd.DataFrame(rates, dists, METHODS) for rates in (by_chi_square, by_simulation)
     )
 
 
 def power_tables(nsamples):
-    counts = dict.fromkeys(LAWS, nsamples) | {"normal": 5 * nsamples}
+    counts = dict.fromkeys(DISTRIBUTIONS, nsamples) | {"normal": 5 * nsamples}
     per_row = np.array(list(counts.values()))[:, None]
 
     def show(title, rates, paper=None):
