@@ -2,9 +2,10 @@
 
 import numpy as np
 from statsmodels_nonnormal.estimation._covariance import information_covariance
-from statsmodels_nonnormal.estimation._sandwich import Dependence, influence_rows, meat
 
 from statsmodels_nonnormal.estimation._estimate import FitOptions
+from statsmodels_nonnormal.estimation._information import influence_rows
+from statsmodels_nonnormal.inference.covariance._sandwich import Dependence, meat
 
 OPTIONS = FitOptions()
 

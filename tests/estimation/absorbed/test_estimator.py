@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from statsmodels_nonnormal.estimation._sandwich import influence_rows
 
+from statsmodels_nonnormal.estimation._information import influence_rows
 from statsmodels_nonnormal.estimation.absorbed._estimator import AbsorbedEstimator
 from statsmodels_nonnormal.estimation.absorbed._factors import Factors
 from statsmodels_nonnormal.estimation.absorbed._regression import AbsorbedRegression
@@ -20,7 +20,7 @@ from tests.estimation.support import OPTIONS, covariance
 
 
 def spec_of(entry):
-    return entry.shared_fit().model._estimator.spec
+    return entry.shared_fit().model._problem.estimator.spec
 
 
 class Panel:
