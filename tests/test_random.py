@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from tests.models.workflow_support import survey_fit
+from tests.workflow_support import survey_fit
 
 
 def test_a_legacy_random_state_seeds_draws_and_is_advanced_by_them():

@@ -23,7 +23,7 @@ _FIT_KEYWORDS = (
     *("maxiter", "penalized", "n_starts", "rng"),
     *("cov_type", "cov_kwds", "use_t", "disp", "n_jobs"),
     # Tools such as MICE pass these. No one start would suit all candidates.
-    *("start_params", *IGNORED),
+    *("start_params", "retall", *IGNORED),
 )
 
 

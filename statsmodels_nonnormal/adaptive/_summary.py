@@ -23,7 +23,7 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
             record.ols_params, errors, fit.covariance.bse, strict=True
         )
     ]
-    header = ["OLS coef", "OLS std err", "gain"]
+    header = ["OLS coef", "OLS s.e.", "gain"]
     tables = [
         table(
             gains,
@@ -32,11 +32,14 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
             "Precision gained over OLS",
         )
     ]
+    loss = " Below 1, the allowance for bias outweighs the precision that was won."
     notes = [
         *(guard.notes if guard else []),
         fit.covariance.description,
         "The gain is OLS's variance over ours, with the same kind of standard error: "
-        "the factor by which OLS would need more rows to be as precise.",
+        "the factor by which OLS would need more rows to be as precise."
+        + loss
+        * bool(guard and (errors < 0.97 * fit.covariance.bse).any()),
     ]
     consulted = guard is None or guard.consulted
     if consulted:

@@ -55,7 +55,10 @@ class Results(LikelihoodModelResults):
         if counts := covariance.keywords.get("n_groups"):
             self.n_groups = counts[0] if len(counts) == 1 else tuple(counts)
         self.cov_type, self.use_t = covariance.cov_type, covariance.use_t
-        self.cov_kwds = covariance.keywords | {"description": covariance.description}
+        self.cov_kwds = covariance.keywords | {
+            "description": covariance.description,
+            "use_t": covariance.use_t,
+        }
         self.df_resid_inference = covariance.df_inference or self.df_resid
 
     def _with_covariance(self, request: CovarianceRequest) -> Fit:

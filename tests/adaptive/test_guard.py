@@ -76,7 +76,7 @@ def test_it_agrees_with_ols_where_the_errors_depend_on_the_regressors(name):
         (lambda: ("y ~ 1", sample()), "no slopes"),
         (
             lambda: ("I(y + 2 * x**2) ~ x + g", sample()),
-            "not linear in x.*a curve in x",
+            "not linear in x.*interactions of x",
         ),
     ],
 )
@@ -232,3 +232,13 @@ def test_candidates_that_the_guard_skipped_are_there_when_asked_for():
     small.remove_data()
     assert small.candidates.equals(fit.candidates) and small.llf == fit.best.llf
     assert text(small).split("Notes")[1] == text(fit).split("Notes")[1] == before
+
+
+def test_a_floor_in_the_response_is_not_taken_for_an_edge_of_the_errors():
+    rng, gaps = np.random.default_rng(0), []
+    for _ in range(8):
+        x = rng.uniform(size=200)
+        y = 0.5 + (1 + x) * rng.gamma(0.8, 1.25, 200)
+        fit = smf.adaptive("y ~ x", pd.DataFrame({"y": y, "x": x})).fit()
+        gaps.append((fit.params["x"] - 1) / fit.bse["x"])
+    assert np.abs(gaps).max() < 3 and abs(np.mean(gaps)) < 1

@@ -1,10 +1,13 @@
 """Estimators on arrays, for each model of the catalogue."""
 
 import numpy as np
-from statsmodels_nonnormal.estimation._covariance import information_covariance
 
 from statsmodels_nonnormal.estimation._estimate import FitOptions
-from statsmodels_nonnormal.estimation._information import influence_rows
+from statsmodels_nonnormal.estimation._information import (
+    influence_rows,
+    information,
+    inverse_root,
+)
 from statsmodels_nonnormal.inference.covariance._sandwich import Dependence, meat
 
 OPTIONS = FitOptions()
@@ -12,7 +15,7 @@ OPTIONS = FitOptions()
 
 def estimator_like(entry, data):
     """Return the estimator of a catalogue entry, on the `Regression` given."""
-    template = entry.shared_fit().model._estimator
+    template = entry.shared_fit().model._problem.estimator
     return type(template)(data, template.spec)
 
 
@@ -23,7 +26,8 @@ def arrays(entry, nobs=300):
 
 
 def covariance(fit, kind="observed"):
-    return information_covariance(fit.local, kind).matrix
+    root = fit.local.jacobian @ inverse_root(fit.local, information(fit.local, kind))[0]
+    return root @ root.T
 
 
 def sandwich(fit, bread="observed", groups=None):

@@ -108,8 +108,8 @@ FURTHER = [
     ("mosaicData", "Weather", "high_temp ~ low_temp + avg_humidity + avg_wind"),
     ("Stat2Data", "Hawks", "Weight ~ Wing + Tail + Age"),
 ]
-# These were set aside before any constant was fitted.
-HELD_OUT = [
+# The rule on flattened lines answers the wells here; these fitted nothing else.
+CHECKED = [
     ("wooldridge", "card", "lwage ~ educ + exper + black + south + smsa"),
     ("wooldridge", "htv", "wage ~ educ + abil + exper"),
     ("DAAG", "cps1", "re78 ~ re75 + age + educ + marr"),
@@ -124,4 +124,25 @@ HELD_OUT = [
         "restaurant_inspections",
         "inspection_score ~ NumberofLocations + Year",
     ),
+]
+# These played no part in any rule or constant.
+HELD_OUT = [
+    ("wooldridge", "twoyear", "lwage ~ jc + univ + exper + female"),
+    ("wooldridge", "labsup", "faminc ~ educ + age + kids + black"),
+    ("Ecdat", "MedExp", "med ~ lc + ndisease + age + sex"),
+    ("modeldata", "credit_data", "Income ~ Seniority + Age + Expenses"),
+    (
+        "modeldata",
+        "stackoverflow",
+        "Salary ~ YearsCodedJob + OpenSource + Remote + CareerSatisfaction",
+    ),
+    ("survival", "nafld1", "bmi ~ age + male"),
+    ("openintro", "epa2021", "comb_mpg ~ engine_displacement + no_gears"),
+    ("KMsurv", "bfeed", "duration ~ smoke + yschool + agemth + poverty"),
+    (
+        "causaldata",
+        "scorecard",
+        "earnings_med ~ pred_degree_awarded_ipeds + year + np.log(count_working)",
+    ),
+    ("nlme", "Milk", "protein ~ Time + Diet"),
 ]

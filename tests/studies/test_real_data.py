@@ -15,7 +15,7 @@ import statsmodels.api as sm
 
 import statsmodels_nonnormal as snn
 
-from .populations import HELD_OUT, MAIN
+from .populations import CHECKED, HELD_OUT, MAIN
 
 pytestmark = pytest.mark.slow
 
@@ -66,7 +66,9 @@ def study(package, item, formula, nobs):
 
 
 @pytest.mark.parametrize("nobs", TARGETS)
-@pytest.mark.parametrize("populations", [MAIN, HELD_OUT], ids=["main", "held_out"])
+@pytest.mark.parametrize(
+    "populations", [MAIN, CHECKED, HELD_OUT], ids=["main", "checked", "held_out"]
+)
 def test_real_populations(populations, nobs):
     table = pd.DataFrame([study(*each, nobs) for each in populations])
     errors, gaps = table["squared error"], table["coverage"] - table["OLS coverage"]

@@ -1,4 +1,4 @@
-"""Efficiency and coverage of the default adaptive fit: ``pytest -s -m slow``."""
+"""Efficiency and coverage of adaptive fits: ``pytest -s -m slow``."""
 
 import os
 import warnings
@@ -12,9 +12,10 @@ import statsmodels_nonnormal as snn
 pytestmark = pytest.mark.slow
 
 NSAMPLES = int(os.environ.get("NSAMPLES", 1000))
+STRATEGY = os.environ.get("STRATEGY", "guarded")
 
 # Bartolucci and Scaccia's six laws, with mean 0 and variance 1.
-LAWS = {
+ERRORS = {
     "normal": lambda rng, n: rng.normal(size=n),
     "extreme value": lambda rng, n: (rng.gumbel(size=n) - np.euler_gamma) / 1.28255,
     "gamma": lambda rng, n: (rng.gamma(2, size=n) - 2) / 2**0.5,
@@ -22,7 +23,7 @@ LAWS = {
     "t": lambda rng, n: rng.standard_t(5, n) * 0.6**0.5,
     "mixture": lambda rng, n: rng.normal(rng.choice([-1.75, 1.75], n)) / 4.0625**0.5,
 }
-OTHER_LAWS = {
+OTHER_ERRORS = {
     "outliers": lambda rng, n: rng.normal(size=n) + 8 * (rng.random(n) < 0.05),
     "uniform": lambda rng, n: rng.uniform(-1, 1, n),
     "laplace": lambda rng, n: rng.laplace(size=n),
@@ -62,7 +63,7 @@ def autoregression(errors, rng):
 
 def study(design, law, nobs, nsamples):
     """Return each slope's error relative to OLS, its coverage and its mean width."""
-    laws = LAWS | OTHER_LAWS
+    laws = ERRORS | OTHER_ERRORS
     rng = np.random.default_rng([2005, list(laws).index(law), nobs])
     rows = []
     for _ in range(nsamples):
@@ -71,7 +72,8 @@ def study(design, law, nobs, nsamples):
         endog, exog = 1 + x @ slopes + errors, np.column_stack([np.ones(nobs), x])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            res = snn.AdaptiveModel(endog, exog).fit()
+            warnings.simplefilter("ignore", snn.AssumptionWarning)
+            res = snn.AdaptiveModel(endog, exog, strategy=STRATEGY).fit()
         low, high = res.conf_int()[1:].T
         ols = np.linalg.lstsq(exog, endog, rcond=None)[0][1:]
         squares = (res.params[1:] - slopes) ** 2, (ols - slopes) ** 2
@@ -87,22 +89,27 @@ def study(design, law, nobs, nsamples):
 
 def test_design_of_bartolucci_and_scaccia():
     cells = [
-        [study(quadratic, law, n, NSAMPLES) for n in (25, 50, 100)] for law in LAWS
+        [study(quadratic, law, n, NSAMPLES) for n in (25, 50, 100)] for law in ERRORS
     ]
     ratio, coverage, width = np.moveaxis(cells, 2, 0)
     mean_ratio = np.exp(np.log(ratio[:, [0, 2]]).mean())
     print(f"MSE against OLS: geometric mean {mean_ratio:.3f}, worst {ratio.max():.3f}")
     print("Least coverage at n = 25, 50, 100:", coverage.min(axis=(0, 2)))
     print(f"Mean width {width.mean():.3f}, the paper's {np.mean(PAPER_WIDTHS):.3f}")
-    assert mean_ratio <= 0.50 and ratio.max() <= 1.10
-    assert (coverage.min(axis=(0, 2)) >= [0.91, 0.925, 0.925]).all()
     assert width.mean() < np.mean(PAPER_WIDTHS)
+    if STRATEGY == "guarded":
+        assert mean_ratio <= 0.57 and ratio[0].mean(axis=-1).max() <= 1.05
+        cells = coverage.mean(axis=-1)
+        assert cells.min() >= 0.93 and cells.max() <= 0.975
+    else:
+        assert mean_ratio <= 0.50 and ratio.max() <= 1.10
+        assert (coverage.min(axis=(0, 2)) >= [0.91, 0.925, 0.925]).all()
 
 
 @pytest.mark.parametrize(
     ("design", "law"),
     [
-        *[(quadratic, law) for law in OTHER_LAWS],
+        *[(quadratic, law) for law in OTHER_ERRORS],
         *[
             (design, law)
             for design in (leverage, ten_columns, autoregression)

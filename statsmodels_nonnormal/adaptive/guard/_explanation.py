@@ -13,7 +13,7 @@ from ...estimation.regression._regression import Regression
 from ._guard import ENOUGH_ROWS, FEW_TIES, MANY_TIES, Blend, Guard, Likelihood
 
 _TRUSTED = 0.5  # a weight on the distributions that needs no excuse
-_NO_GAIN = 1.1
+_NO_GAIN, _LARGE_GAIN = 1.1, 3.0
 
 
 def explain(
@@ -31,12 +31,19 @@ def explain(
                 "There is little to gain: the errors are about as well served by the "
                 "normal distribution, for which OLS is best, as by any candidate."
             )
+        elif guard.gain(likelihood) > _LARGE_GAIN:
+            pvalue = guard.tests_of(likelihood).results["overall"].pvalue
+            notes.append(
+                "So large a gain rests on errors whose distribution is the same for "
+                f"all values of the regressors (test: p = {pvalue:.2f}). A small "
+                "sample can hide a change in it; if you expect one, report OLS too."
+            )
         return notes
     causes, remedies = _causes(guard, likelihood, data, names)
     amount = "little" if blend.likelihood else "no"
     note = f"The error distributions get {amount} weight, because {join(causes)}."
     if remedies:
-        note += f" For more precision or a better model, try {'; or '.join(remedies)}."
+        note += f" You might try {'; or '.join(remedies)}."
     return [*notes, note]
 
 
@@ -90,6 +97,8 @@ def _causes(
         return [describe_ties(ties)], []
     if guard.may_use_likelihood(False) and likelihood is None:
         return ["none of them could be fitted"], []
+    if likelihood is not None and guard.flattening(likelihood) > 0.5:
+        return ["they flatten the line, as a floor or a heap in the response would"], []
     clauses, advice = describe_dependence(tests, data, names, level=0.2)
     if clauses:
         return [f"there are signs that {join(clauses)}"], advice

@@ -38,9 +38,11 @@ _STEP_ODDS = np.array(
         [1.2, -0.7, -0.2, 1.6, -0.25],
     ]
 )
-# Those of the distributions. Columns: 1, evidence, distance from OLS, log gain.
-_LIKELIHOOD_ODDS = np.array([2.6, -1.2, -0.25, 1.1])
+# Those of the distributions. Columns: 1, evidence, evidence times size, distance from
+# OLS, flattening, log gain.
+_LIKELIHOOD_ODDS = np.array([2.7, -1.2, -0.6, -0.25, -2.0, 1.1])
 _CLEAR_EVIDENCE = 3.1  # a normal score, at which the distributions get no weight
+_SMALL_SAMPLE = 100  # rows
 _SWAMPED = 0.4  # resistant over ordinary spread, below which outliers swamp OLS
 _RESERVE = 0.15  # kept by OLS unless it is swamped
 
@@ -199,7 +201,7 @@ class Guard:
             efficient[1:, 1:] = self._with_changing_spread(likelihood)
         efficient[1:, 1:] += self._rare_directions()
         weight, gap = blend.likelihood, np.r_[0.0, likelihood.shift] - shift
-        rest = (1 - weight**2) ** 2
+        rest = (1 - weight ** (2 + self._size)) ** 2
         bias = 2 * weight * (1 - weight) ** 2 * np.outer(gap, gap)
         return rest * ours + (1 - rest) * efficient + bias, ols
 
@@ -208,6 +210,16 @@ class Guard:
         gaps = self._ols_whitener @ likelihood.shift
         effect = self._design_effect(self._ols_rows, self._ols_whitener)
         return float(self.fit.nobs * (gaps**2).mean() / effect)
+
+    def flattening(self, likelihood: Likelihood) -> float:
+        """Return the share of OLS's slopes that it takes away, from 0 to 1.
+
+        A floor or a heap in the response looks like a sharp edge of the errors about
+        a flat line, which promises a great gain and is wrong.
+        """
+        slopes = (self.fit.origin + self.fit.coef)[1:]
+        taken = -(likelihood.shift @ slopes) / max(slopes @ slopes, 1e-300)
+        return float(np.clip(taken, 0.0, 1.0))
 
     def gain(self, likelihood: Likelihood) -> float:
         """Return the variance of OLS's slopes over that which it claims."""
@@ -220,6 +232,11 @@ class Guard:
                 meat(rows, fit.counts, self.dependence or Dependence(), 0).matrix
             )
         return float(ols / np.trace(likelihood.covariance))
+
+    @property
+    def _size(self) -> float:
+        """From 0 to 1. More rows shrink the standard errors, but not a hidden bias."""
+        return max(1 - _SMALL_SAMPLE / self.fit.effective_nobs, 0.0)
 
     def _evidence(self, tests: RankTests, name: str) -> float:
         return tests.results[name].less_noise(self.resampled).normal_score
@@ -243,11 +260,15 @@ class Guard:
 
     def _likelihood_weight(self, likelihood: Likelihood) -> float:
         evidence = self._evidence(self.tests_of(likelihood), "overall")
+        flattening = self.flattening(likelihood)
+        log_gain = np.clip(np.log(self.gain(likelihood)), -2.5, 2.5)
         features = [
             1.0,
             max(evidence + 1, 0.0),
+            max(evidence + 1, 0.0) * self._size,
             self.distance(likelihood),
-            np.clip(np.log(self.gain(likelihood)), -2.5, 2.5),
+            flattening,
+            min(log_gain, log_gain * (1 - flattening)),
         ]
         weight = _past(special.expit(_LIKELIHOOD_ODDS @ features), 0.1)
         unclear = _ramp(evidence, _CLEAR_EVIDENCE, _CLEAR_EVIDENCE - 1)

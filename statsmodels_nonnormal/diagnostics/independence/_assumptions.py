@@ -74,7 +74,7 @@ def describe_dependence(
     if "spread" in where:
         remedies.append(f"a scale_formula with {where['spread']}")
     if "curvature" in where:
-        remedies.append(f"a curve in {where['curvature']}")
+        remedies.append(f"powers or interactions of {where['curvature']}")
     return clauses, remedies
 
 
@@ -208,7 +208,7 @@ class _AssumptionCheck:
         data, level = self.data, self._level
         if self.fit.predictive.problem.spec.center != "mean" or data.constant is None:
             return
-        if level**2 < 9 * self._ones @ self._ols_covariance @ self._ones:
+        if level**2 < 9 * self._ols_variances(self._ones):
             return
         weights = data.plain.weights[0]
         whole = weights if data.var_weights is None else weights * data.var_weights
@@ -295,26 +295,32 @@ class _AssumptionCheck:
         sizes = np.einsum("jr,jr->r", sample.exog, sample.exog) / sample.nobs[0]
         return np.minimum(sizes, FULL_LEVERAGE)
 
+    def _ols_variances(self, contrasts: Array) -> Array:
+        """The larger of the two, as a cluster's own dummy has no clustered variance."""
+        each = [((contrasts @ c) * contrasts).sum(axis=-1) for c in self._sandwiches]
+        return np.max(each, axis=0)
+
     @cached_property
-    def _ols_covariance(self) -> Array:
-        """HC3 or the dependence's sandwich, in standard units."""
+    def _sandwiches(self) -> list[Array]:
+        """Those of OLS, in standard units: HC3, and that of any dependence."""
         sample, count = self.data.standard, len(self.coef)
         resid, counts = (
             self.data.surveyed(sample.endog[0] / sample.nobs[0]),
             self.data.frequencies,
         )
-        if self.dependence is not None:
-            return meat((sample.exog * resid).T, counts, self.dependence, count).matrix
         leverage = self.data.surveyed(self._leverage) + self.data.absorbed_leverage
         squares = counts * (resid / (1 - leverage.clip(max=FULL_LEVERAGE))) ** 2
         parts = (slice(i, i + 8192) for i in range(0, sample.nrows, 8192))
         grams = ((sample.exog[:, p] * squares[p]) @ sample.exog[:, p].T for p in parts)
-        return sum(grams, np.zeros((count, count)))
+        found = [sum(grams, np.zeros((count, count)))]
+        if self.dependence is not None:
+            rows = (sample.exog * resid).T
+            found.append(meat(rows, counts, self.dependence, count).matrix)
+        return found
 
     @cached_property
     def _ols_errors(self) -> Array:
-        coef_map = self.data.units.coef_map
-        return np.sqrt(((coef_map @ self._ols_covariance) * coef_map).sum(axis=1))
+        return np.sqrt(self._ols_variances(self.data.units.coef_map))
 
     @cached_property
     def _tests(self) -> RankTests:

@@ -55,9 +55,12 @@ class ChiSquare(NamedTuple):
         This is Rao and Scott's correction, which matches two moments. Unlike a Wald
         test it needs no more clusters than degrees of freedom.
         """
-        first, second = float(np.trace(effects)), float((effects**2).sum())
-        if first <= 0:
+        if not self.df:
             return self
+        # Clusters that have their own dummies would seem to have no variance at all.
+        missing = max(1 - np.trace(effects) / len(effects), 0.0)
+        effects = effects + missing * np.eye(len(effects))
+        first, second = float(np.trace(effects)), float((effects**2).sum())
         return ChiSquare(self.statistic * first / second, first**2 / second)
 
 
@@ -118,7 +121,11 @@ class RankTests:
         fit = self.fit
         centred = exog - (exog @ fit.shares)[:, None]
         sizes = np.sqrt(centred**2 @ fit.shares)
-        varies = np.flatnonzero(sizes > 1e-10 * np.abs(exog).max(axis=1))
+        eligible = sizes > 1e-10 * np.abs(exog).max(axis=1)
+        if test == "curvature":  # a line fits any two values
+            low, high = exog.min(axis=1)[:, None], exog.max(axis=1)[:, None]
+            eligible &= ((low < exog) & (exog < high)).any(axis=1)
+        varies = np.flatnonzero(eligible)
         columns = centred[varies] / sizes[varies, None]
         if test == "curvature":
             columns **= 2

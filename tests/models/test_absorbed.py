@@ -1,0 +1,116 @@
+"""``absorb`` against explicit dummies, and against figures from pyfixest."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import CollinearityWarning
+
+import statsmodels_nonnormal as snn
+import statsmodels_nonnormal.formula.api as smf
+from tests.textbook import textbook
+from tests.workflow_support import gaussian
+
+BY_FIRM = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
+DUMMIES = "y ~ x + z + C(firm) + C(year)"
+
+
+def panel(n_firms=12, n_years=30, seed=0):
+    rng = np.random.default_rng(seed)
+    firm, year = np.indices((n_firms, n_years)).reshape(2, -1)
+    effect = rng.normal(size=n_firms)[firm] + (year % 3) / 2
+    x, z = rng.normal(size=(2, len(firm))) + effect
+    y = x - z + effect + rng.standard_t(3, len(firm))
+    return pd.DataFrame({"y": y, "x": x, "z": z, "firm": firm, "year": year % 3})
+
+
+DATA = panel()
+
+
+@pytest.mark.parametrize(
+    ("options", "cluster", "coefficients", "errors"),
+    [
+        ({}, "nr", [0.083369679, 0.058337192], [0.023060332, 0.021337401]),
+        (
+            {"weights": "hours"},
+            "nr",
+            [0.075193945, 0.054416257],
+            [0.022978756, 0.020412895],
+        ),
+        ({}, "exper", [0.083369679, 0.058337192], [0.022680342, 0.019648411]),
+    ],
+)
+def test_wagepan_as_pyfixest_has_it(options, cluster, coefficients, errors):
+    model = gaussian(
+        "lwage ~ union + married", textbook("wagepan"), absorb="nr + year", **options
+    )
+    res = model.fit(cov_type="cluster", cov_kwds={"groups": cluster})
+    assert_allclose(res.params[:2], coefficients, rtol=1e-6)
+    assert_allclose(res.bse[:2], errors, rtol=2e-4)
+
+
+@pytest.mark.parametrize("build", [gaussian, smf.student_t, smf.skew_t])
+def test_one_likelihood_with_dummies(build):
+    res = build("y ~ x + z", DATA, absorb="firm + year").fit()
+    wide = build(DUMMIES, DATA).fit()
+    assert_allclose(res.params, wide.params[res.params.index], rtol=1e-4, atol=1e-4)
+    for name in ("llf", "aic", "bic", "df_resid", "rsquared", "rsquared_adj"):
+        assert_allclose(getattr(res, name), getattr(wide, name), rtol=1e-5)
+    assert_allclose(res.predict(DATA[::40]), wide.predict(DATA[::40]), atol=1e-4)
+    firms = res.effects["firm"]
+    assert_allclose(firms[1:] - firms[0], wide.params.filter(like="firm"), atol=1e-4)
+
+
+def test_the_guard_is_anchored_at_the_within_estimator():
+    data = DATA.assign(y=1.0 * (DATA.y > 0))
+    res = smf.adaptive("y ~ x + z", data, absorb="firm").fit()
+    ols = smf.ols("y ~ x + z + C(firm)", data).fit(cov_type="HC3")
+    assert_allclose(res.params, ols.params[["x", "z"]])
+    assert_allclose(res.bse, ols.bse[["x", "z"]])
+    assert_allclose(res.predict(data), ols.fittedvalues, atol=1e-8)
+    assert_allclose(res.rsquared, ols.rsquared)
+
+
+def test_adaptive_gains_on_a_long_panel_and_its_tools_work():
+    panels = [panel(40, seed=seed) for seed in range(3)]
+    fits = [smf.adaptive("y ~ x + z", p, absorb="firm + year") for p in panels]
+    res, *_ = fits = [model.fit(**BY_FIRM) for model in fits]
+    assert np.mean([fit.precision_gain for fit in fits]) > 1.5
+    assert (np.abs(res.params - [1, -1]) < 3 * res.bse).all()
+    assert_allclose(res.resid.groupby(panel(40).firm).mean(), 0, atol=1e-6)
+    low, high = res.get_prediction(panel(40)).conf_int(obs=True).T
+    assert 0.92 < panel(40).y.between(low, high).mean() < 0.98
+    assert snn.independence_table(res).loc["overall", "pvalue"] > 0.01
+
+
+def test_bootstrap_of_absorbed_units():
+    res = smf.student_t("y ~ x + z", panel(40, 20), absorb="firm").fit(**BY_FIRM)
+    draws = res.bootstrap(60, kind="cluster", groups="firm", rng=0)
+    assert_allclose(draws.bse[:2], res.bse[:2], rtol=0.3)
+
+
+def test_few_rows_per_effect_are_a_warning():
+    with pytest.warns(snn.AssumptionWarning, match="incidental-parameter"):
+        smf.student_t("y ~ x", panel(60, 8), absorb="firm", fixed={"df": 5}).fit()
+
+
+def test_singletons_are_dropped_and_counted():
+    data = pd.concat([DATA, DATA[:2].assign(firm=[98, 99])], ignore_index=True)
+    res = gaussian("y ~ x", data, absorb="firm").fit()
+    assert res.nobs == len(DATA)
+    assert "alone in a level are dropped: 2" in " ".join(str(res.summary()).split())
+
+
+def test_a_regressor_that_the_effects_absorb():
+    data = DATA.assign(size=DATA.firm**2)
+    with pytest.warns(CollinearityWarning, match="absorbed effects.*size"):
+        res = gaussian("y ~ size + x", data, absorb="firm").fit()
+    assert_allclose(res.params["x"], smf.ols("y ~ x + C(firm)", data).fit().params["x"])
+    with pytest.raises(ValueError, match="'size' is collinear with the absorbed"):
+        gaussian("y ~ size", data, absorb="firm")
+
+
+def test_an_unseen_unit_is_named():
+    res = gaussian("y ~ x", DATA, absorb="firm").fit()
+    with pytest.raises(ValueError, match=r"firm.*77|77.*firm"):
+        res.predict(DATA[:1].assign(firm=77))
