@@ -57,6 +57,12 @@ class Entry:
         return self.build(self.draw()).fit()
 
 
+# For tests of the maximum itself, on real, tied or repeated rows.
+contradicted = pytest.mark.filterwarnings(
+    "ignore::statsmodels_nonnormal.AssumptionWarning"
+)
+
+
 @contextmanager
 def bounds_allowed():
     with warnings.catch_warnings():

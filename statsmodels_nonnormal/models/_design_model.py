@@ -11,7 +11,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from .._arguments import reject_unknown_keywords
 from .._typing import Array
 from ..data._build import build_design
-from ..data._columns import UserData, repeated
+from ..data._columns import UserData
 from ..data._design import Design
 from ..data._inputs import FORMULA_OPTIONS, OPTIONS
 from ..data._model_data import ArrayData, model_data
@@ -201,10 +201,6 @@ class DesignModel(GenericLikelihoodModel):
 
     def _pose(self, problem: LinearProblem) -> None:
         """Take the names and counts of the parameters from the model's problem."""
-        if twice := repeated(problem.shown_names):
-            raise ValueError(
-                f"Two parameters would be named {twice[0]!r}. Rename that column."
-            )
         if problem.design.rows is not self.design.rows:
             self._show(problem.design)  # singletons were dropped
         self._problem, self.design = problem, problem.design

@@ -10,6 +10,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._warnings import warn_caller
+from ..problems._fit import fit_of
 
 _NOT_ORTHOGONAL = (
     "assumes residuals that are orthogonal to the regressors, as only those of OLS "
@@ -27,15 +28,17 @@ _MISLED = {
     ("model", "plot_partregress_grid"): _OWN_OLS,
     ("model", "recursive_olsresiduals"): "fits OLS itself, and ignores this fit.",
 }
-WATCHED = frozenset(["pvalues", *(name for name, _ in _MISLED)])
+WATCHED = frozenset(["effects", "pvalues", *(name for name, _ in _MISLED)])
 
 
-def for_caller(name: str, value: Any, caller: FrameType) -> Any:
+def for_caller(result: object, name: str, value: Any, caller: FrameType) -> Any:
     """Return an attribute's value as the code that asks for it needs it."""
     package = caller.f_globals.get("__name__", "").partition(".")[0]
     function = caller.f_code.co_name
-    if package == "statsmodels" and (name, function) in _MISLED:
+    if package == "statsmodels" and (name, function) in _MISLED and not _is_ols(result):
         warn_caller(f"{function} {_MISLED[name, function]}", InvalidTestWarning)
+    if (name, function) == ("effects", "anova1_lm_single"):
+        return None  # It means other effects; without them it reaches our refusal.
     if package == "stargazer" and name == "pvalues":
         # It would give the most stars to a parameter that has no p-value.
         return (
@@ -44,3 +47,11 @@ def for_caller(name: str, value: Any, caller: FrameType) -> Any:
             else np.nan_to_num(value, nan=1.0)
         )
     return value
+
+
+def _is_ols(result: object) -> bool:
+    fit = fit_of(result)
+    assert fit is not None
+    exog, resid = fit.design.exog, fit.resid
+    sizes = np.linalg.norm(exog, axis=0) * np.linalg.norm(resid)
+    return not fit.problem.n_effects and bool((abs(resid @ exog) <= 1e-7 * sizes).all())

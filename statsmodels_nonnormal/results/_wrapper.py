@@ -35,7 +35,9 @@ class NonNormalResultsWrapper(LikelihoodResultsWrapper):
 
     def __getattribute__(self, name: str) -> Any:
         found = super().__getattribute__(name)
-        return for_caller(name, found, sys._getframe(1)) if name in WATCHED else found
+        if name not in WATCHED:
+            return found
+        return for_caller(self._results, name, found, sys._getframe(1))
 
     def conf_int(self, alpha: float = 0.05, *args: Any, **kwargs: Any) -> Any:
         """Return intervals of coverage 1 - `alpha`; ``method="profile"`` for those."""

@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
 from tests.textbook import DEPENDENT, TIED, textbook
+from tests.workflow_support import gaussian
 
 FORMULA = "y ~ x + C(g)"
 
@@ -178,8 +179,16 @@ def test_a_uniform_kernel_has_an_answer_wherever_ols_has_one(seed):
     data = pd.DataFrame({"x": x[:120], "y": np.convolve(y, np.ones(12), "valid")})
     options = {"cov_type": "HAC", "cov_kwds": {"maxlags": 11, "kernel": "uniform"}}
     ols = smf.ols("y ~ x", data).fit(**options)
-    for model in (smf.adaptive, smf.skew_t):
-        assert_allclose(model("y ~ x", data).fit(**options).bse[:2], ols.bse, rtol=0.8)
+    # The uniform kernel's own variance can be near zero by chance.
+    usual = ols.get_robustcov_results("HAC", maxlags=11).bse
+    for model in (smf.adaptive("y ~ x", data), gaussian("y ~ x", data)):
+        if np.diag(ols.cov_params()).min() < 0:
+            with pytest.raises(ValueError, match="uniform kernel gives a negative"):
+                model.fit(**options)
+        else:
+            errors = model.fit(**options).bse[:2]
+            assert (errors > 0.9 * ols.bse).all()
+            assert (errors < 1.3 * np.maximum(usual, ols.bse)).all()
 
 
 def test_a_code_for_a_missing_value_is_named():

@@ -70,13 +70,13 @@ def test_many_columns_do_not_let_a_mixture_win_by_chance():
 
 @pytest.mark.parametrize("criterion", ["aic", "bic", "icl"])
 def test_select_takes_the_best_and_widens_its_errors(criterion):
-    laws = {
+    distributions = {
         "t": smf.student_t,
         "two": ("normal_mixture", 2),
         "three": ("skew_normal", 3),
     }
     fit = adaptive(
-        FORMULA, MODES, candidates=laws, strategy="select", criterion=criterion
+        FORMULA, MODES, candidates=distributions, strategy="select", criterion=criterion
     ).fit()
     assert fit.candidates["weight"].idxmax() == fit.candidates[criterion].idxmin()
     assert_allclose(fit.params, fit.best.params[:3])

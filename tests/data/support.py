@@ -20,6 +20,9 @@ class ToyModel(DesignModel):
         options = {"n_components": n_components}
         self._pose(LinearProblem(design, "toy", options, ["sigma"], n_params=1))
 
+    def without_rows(self):
+        return ToyModel(self.design.without_rows(), n_components=self.n_components)
+
 
 def make_frame(n=60):
     rng = np.random.default_rng(0)

@@ -81,7 +81,6 @@ def test_inputs_are_aligned_by_index_and_dropped_together():
         ({"exog": np.ones((59, 2))}, "exog has 59 rows"),
         ({"exog": np.ones((60, 2001))}, "limit of 2,000"),
         ({"exog": FRAME[["x", "x"]]}, "duplicated column name, 'x'"),
-        ({"exog": X.assign(sigma=1.0)}, "named 'sigma'"),
         ({"offset": Y.reset_index(drop=True)}, "offset cannot be aligned"),
         ({"freq_weights": FRAME.x}, "whole numbers"),
         ({"freq_weights": -FRAME.k}, "non-negative"),

@@ -118,7 +118,7 @@ def test_generated_formulas_and_frames(kind):
         given = frame[options["subset"]] if options else frame
         positions = np.flatnonzero(options.get("subset", np.ones(N_ROWS)))
         kept = np.searchsorted(positions, model.design.align(range(N_ROWS), "rows"))
-        small = pickle.loads(pickle.dumps(model._without_rows()))
+        small = pickle.loads(pickle.dumps(model.without_rows()))
         for each in (model, small):
             again = each.design.new_rows(given).exog[kept]
             assert_allclose(again, ols.exog, atol=1e-12, err_msg=formula)

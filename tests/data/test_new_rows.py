@@ -78,10 +78,10 @@ def test_array_models_select_columns_by_name():
 def copies(model):
     """Yield a model as it is, saved, and with its rows removed before or after."""
     yield model
-    yield model._without_rows()
+    yield model.without_rows()
     yield pickle.loads(pickle.dumps(model))
-    yield pickle.loads(pickle.dumps(model))._without_rows()
-    yield pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(model._without_rows()))))
+    yield pickle.loads(pickle.dumps(model)).without_rows()
+    yield pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(model.without_rows()))))
 
 
 @pytest.mark.usefixtures("engine")

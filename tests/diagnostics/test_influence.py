@@ -1,7 +1,5 @@
 """Deletion diagnostics against OLS's closed forms and against plain refits."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_nonnormal as snn
 from statsmodels_nonnormal.diagnostics._influence import Influence
+from tests.catalogue import contradicted
 
 from ..catalogue import BY_NAME, for_each
 from ..real_data import regression
@@ -86,10 +85,13 @@ def test_a_row_that_alone_identifies_a_coefficient(method):
 def test_failed_refits_are_missing_and_named():
     fit = GAUSSIAN.fit(GAUSSIAN.draw(30)).get_influence()._fit
 
-    def refit(endog, weights):
-        return fit.refit(endog, weights)._replace(converged=weights[:, 7] > 0)
+    refitter = fit.refitter()
 
-    found = Influence(replace(fit, refit=refit))
+    def refit(endog, weights):
+        return refitter(endog, weights)._replace(converged=weights[:, 7] > 0)
+
+    fit.refitter = lambda: refit
+    found = Influence(fit)
     with pytest.warns(ConvergenceWarning, match="row 7 is NaN"):
         frame = found.summary_frame()
     assert frame.index[frame.status == "failed"].tolist() == [7]
@@ -147,6 +149,7 @@ def test_arrays_give_arrays():
     assert found.relative_change([0])[0] == pytest.approx(expected, rel=1e-2)
 
 
+@contradicted
 def test_the_56th_athlete_moves_the_bimodal_fit_most():
     model = snn.BimodalPowerNormalModel.from_formula(
         *regression("ais"), center="location"

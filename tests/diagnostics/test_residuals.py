@@ -33,10 +33,16 @@ def test_residuals_match_scipy_under_a_scale_model_and_an_offset():
         data, "y ~ x", scale_formula="~x", offset=-data.z, center="location"
     )
     a, b, sigma, skew, slope = res.params
-    law = stats.skewnorm(skew, a + b * data.x - data.z, sigma * np.exp(slope * data.x))
-    m = 1 + np.log(law.sf(data.y))
-    assert_allclose(res.resid_pearson, (data.y - law.mean()) / law.std())
-    assert_allclose(res.resid_quantile, stats.norm.ppf(law.cdf(data.y)), atol=1e-7)
+    distribution = stats.skewnorm(
+        skew, a + b * data.x - data.z, sigma * np.exp(slope * data.x)
+    )
+    m = 1 + np.log(distribution.sf(data.y))
+    assert_allclose(
+        res.resid_pearson, (data.y - distribution.mean()) / distribution.std()
+    )
+    assert_allclose(
+        res.resid_quantile, stats.norm.ppf(distribution.cdf(data.y)), atol=1e-7
+    )
     assert_allclose(res.resid_martingale, m, atol=1e-7)
     deviance = np.sign(m) * np.sqrt(-2 * (m + np.log(1 - m)))
     assert_allclose(res.resid_deviance, deviance, atol=1e-6)
@@ -44,8 +50,8 @@ def test_residuals_match_scipy_under_a_scale_model_and_an_offset():
 
 @pytest.mark.parametrize("z", [-1e6, -45.0, -9.0, -3.0, 0.3375, 4.2, 9.0, 45.0, 1e6])
 def test_residuals_are_accurate_deep_in_the_tails(z):
-    law = BY_NAME["gaussian"].shared_fit().error_dist
-    tails = _residuals.log_tails(law, np.array([z * law.std()]))
+    distribution = BY_NAME["gaussian"].shared_fit().error_dist
+    tails = _residuals.log_tails(distribution, np.array([z * distribution.std()]))
     with mpmath.workdps(50):
         hazard = -(
             mpmath.log1p(-mpmath.ncdf(z)) if z < 0 else mpmath.log(mpmath.ncdf(-z))
@@ -73,14 +79,14 @@ def test_the_default_test_is_that_of_ols():
     assert (ours.pvalue, ours.method) == (theirs.pvalue, "rrm")
 
 
-def test_the_bootstrap_tells_a_wrong_law_from_the_right_one():
+def test_the_bootstrap_tells_a_wrong_distribution_from_the_right_one():
     data = BY_NAME["skew_normal"].draw(400)
     right, wrong = (
         BY_NAME[name].fit(data).test_normality(resid="quantile", nrep=39)
         for name in ("skew_normal", "student_t")
     )
     assert right.pvalue > 0.1 and wrong.pvalue == 1 / 40
-    assert (right.pvalue_method, right.null_law) == (
+    assert (right.pvalue_method, right.null_distribution) == (
         "parametric bootstrap",
         "39 samples",
     )
@@ -107,20 +113,15 @@ def test_frequency_weights_equal_repeated_rows():
     assert (first.pvalue, first.nobs) == (second.pvalue, data.w.sum())
 
 
-def test_too_many_failed_refits_are_an_error():
+def test_too_many_failed_refits_are_an_error(monkeypatch):
     res = BY_NAME["gaussian"].shared_fit()
 
     def refit(endog, weights):
         return Refits(np.full((len(endog), 4), np.nan), None, None)
 
+    monkeypatch.setattr(type(res._fit), "refitter", lambda fit: refit)
     with pytest.raises(RuntimeError, match="19 of 19 refits"):
-        _residuals.bootstrap_quantile_residuals(
-            lambda params: res.error_dist,
-            None,
-            refit,
-            (19, 5),
-            np.random.default_rng(0),
-        )
+        _residuals.refitted_residuals(res._fit, 19, 0)
 
 
 @pytest.mark.parametrize(

@@ -234,9 +234,11 @@ def test_heavy_tails_claim_no_moments():
 
 
 def test_mixture_by_row_broadcasts_like_scipy():
-    law = Components(Normal(), np.array([[0.3, -7.0, np.log(0.5)], [0.7, 3.0, 0.0]]))
+    distribution = Components(
+        Normal(), np.array([[0.3, -7.0, np.log(0.5)], [0.7, 3.0, 0.0]])
+    )
     loc, scale = np.array([0.0, 10.0]), np.array([1.0, 2.0])
-    dist = Distribution(law, loc, scale)
+    dist = Distribution(distribution, loc, scale)
     parts = [
         stats.norm(loc - 7 * scale, 0.5 * scale),
         stats.norm(loc + 3 * scale, scale),

@@ -51,7 +51,7 @@ def test_fits_that_are_not_nested_are_refused():
     for other, message in [
         (smf.ols("y ~ I(x**2)", data).fit(), "regressors or offset"),
         (smf.ols("y ~ x", data.iloc[1:]).fit(), "same response and rows"),
-        (BY_NAME["skew_normal"].fit(data, "y ~ x"), "error law"),
+        (BY_NAME["skew_normal"].fit(data, "y ~ x"), "error distribution"),
         (STUDENT.fit(data, "y ~ 1", scale_formula="~ x"), "scale model"),
         (res, "fewer parameters"),
     ]:

@@ -42,14 +42,16 @@ def test_predictions_agree_with_simulated_responses(name):
 
 
 @for_every_fit
-def test_intervals_keep_rows_and_widen_the_fitted_law(name):
+def test_intervals_keep_rows_and_widen_the_fitted_distribution(name):
     res = fit_named(name)
     frame = res.get_prediction(NEW).summary_frame(0.1)
     assert frame.index.equals(NEW.index)
     assert frame.iloc[2].isna().all()
     assert_allclose(frame["mean"], res.predict(NEW, "mean"))
-    law, frame = res.get_distribution(NEW[:2]), frame[:2]
-    tails = np.r_[law.cdf(frame.obs_ci_lower), law.sf(frame.obs_ci_upper)]
+    distribution, frame = res.get_distribution(NEW[:2]), frame[:2]
+    tails = np.r_[
+        distribution.cdf(frame.obs_ci_lower), distribution.sf(frame.obs_ci_upper)
+    ]
     assert ((tails > 0.04) & (tails < 0.05)).all()
 
 
@@ -71,14 +73,14 @@ def test_standard_errors_match_the_delta_method_by_hand():
         "y ~ x + z", data, center="location", scale_formula="~ z"
     ).fit()
 
-    def law(params):
+    def distribution(params):
         line, scale = params[:3] @ [1, 0.5, 1], params[3] * np.exp(params[5])
         return stats.skewnorm(params[4], line, scale)
 
     for which, q, value in [
-        ("mean", None, lambda params: law(params).mean()),
-        ("var", None, lambda params: law(params).var()),
-        ("quantile", 0.9, lambda params: law(params).ppf(0.9)),
+        ("mean", None, lambda params: distribution(params).mean()),
+        ("var", None, lambda params: distribution(params).var()),
+        ("quantile", 0.9, lambda params: distribution(params).ppf(0.9)),
     ]:
         found = res.get_prediction(NEW[:1], which, q)
         slope = sm.tools.numdiff.approx_fprime(res.params.values, value, centered=True)
@@ -89,11 +91,11 @@ def test_standard_errors_match_the_delta_method_by_hand():
 @pytest.mark.parametrize("side", [-1, 1])
 @pytest.mark.parametrize("name", ["skew_t", "normal_mixture"])
 def test_predictive_ends_match_quadrature(name, side):
-    law = fit_named(name).error_dist
+    distribution = fit_named(name).error_dist
     errors = np.array([0.0, 0.05, 0.2, 0.5, 1.0, 4.0, 300.0])
-    ends = predictive_end(lambda rows: law, errors, 0.025, side)
+    ends = predictive_end(lambda rows: distribution, errors, 0.025, side)
     z = np.linspace(-7, 7, 20_001)[:, None]
-    tails = (law.cdf if side < 0 else law.sf)(ends + errors * z)
+    tails = (distribution.cdf if side < 0 else distribution.sf)(ends + errors * z)
     assert_allclose(
         integrate.trapezoid(tails * stats.norm.pdf(z), z, axis=0), 0.025, 5e-3
     )

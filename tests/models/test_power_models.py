@@ -11,7 +11,7 @@ from scipy import stats
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
 from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal
-from tests.catalogue import bounds_allowed
+from tests.catalogue import bounds_allowed, contradicted
 from tests.real_data import regression
 
 
@@ -20,6 +20,7 @@ def line_plus(errors):
     return exog @ [1.0, 2.0] + errors, exog
 
 
+@contradicted
 def test_power_two_is_ols_and_power_one_is_median_regression():
     formula, data = regression("engel")
     ols, two = (
@@ -73,6 +74,7 @@ def test_scale_model_below_power_one_beats_the_truth():
     assert (np.abs(res.params - [1, 2, 1, 0.7, 0.5]) < 3 * res.bse).all()
 
 
+@contradicted
 def test_bimodal_fit_of_the_athletes():
     model = smf.bimodal_power_normal(*regression("ais"), center="location")
     res = model.fit(cov_type="observed")
@@ -88,6 +90,7 @@ def test_bimodal_fit_of_the_athletes():
     assert (centred.bse[["bmi", "lbm"]] > 1.05 * res.bse[["bmi", "lbm"]]).all()
 
 
+@contradicted
 def test_power_normal_fit_of_the_athletes():
     res = smf.power_normal(*regression("ais"), center="location").fit()
     assert_allclose(res.params, [-29.83, 1.84668, -0.43397, 10.635, 193.6], rtol=2e-4)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import statsmodels_nonnormal.formula.api as smf
-from tests.catalogue import bounds_allowed
+from tests.catalogue import bounds_allowed, contradicted
 from tests.real_data import regression
 
 # sn 2.1.0, selm: log-likelihood, estimates and their errors. None: df at its limit.
@@ -59,6 +59,7 @@ HORSE_FLOORS = {
 
 
 @pytest.mark.parametrize(("data", "model", "llf", "params", "bse"), SN_FITS)
+@contradicted
 def test_fit_agrees_with_sn(data, model, llf, params, bse):
     with bounds_allowed():
         res = getattr(smf, model)(*regression(data), center="location").fit()
@@ -70,6 +71,7 @@ def test_fit_agrees_with_sn(data, model, llf, params, bse):
         assert_allclose(res.bse, bse, rtol=1e-3)
 
 
+@contradicted
 def test_penalized_fit_agrees_with_sn():
     model = smf.skew_normal(*regression("ais"), center="location")
     res = model.fit(penalized=True)

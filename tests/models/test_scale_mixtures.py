@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_nonnormal as snn
 from statsmodels_nonnormal.estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
-from tests.catalogue import BY_NAME, bounds_allowed
+from tests.catalogue import BY_NAME, bounds_allowed, contradicted
 
 MODELS = [
     snn.NormalMixtureModel,
@@ -134,6 +134,7 @@ def test_variance_ratio_and_common_scale(rng):
     assert common.llf < held.llf < snn.NormalMixtureModel(*data).fit().llf
 
 
+@contradicted
 def test_restriction_on_one_component_keeps_the_order_of_centres(rng):
     data = line_plus(two_normals(rng, 300, 0.3, (-4, 0.5), (2, 1.5)))
     for fixed in ({"sigma_2": 1.0}, {"mu_1": -4.0}, {"weight_1": 0.4}):
@@ -142,7 +143,7 @@ def test_restriction_on_one_component_keeps_the_order_of_centres(rng):
         assert np.abs(res.model.score(res.params) * res.bse).max() < 1e-4
 
 
-def test_zero_skew_gives_the_symmetric_law(rng):
+def test_zero_skew_gives_the_symmetric_distribution(rng):
     data = line_plus(rng.standard_t(0.8, 300))
     res = snn.SkewTModel(*data, fixed={"skew": 0}).fit()
     assert_allclose(res.params, snn.StudentTModel(*data).fit().params, rtol=1e-5)
@@ -161,7 +162,7 @@ def test_every_method_reaches_the_same_maximum(method):
     ("options", "message"),
     [
         ({"n_component": 3}, "Did you mean 'n_components'"),
-        ({"wieghts": 1}, "Did you mean 'freq_weights'"),
+        ({"wieghts": 1}, "Did you mean 'weights'"),
         ({"n_components": 10_000}, "limit of 20"),
         ({"center": "median"}, "center must be one of"),
         ({"fixed": {"dof": 4}}, "Did you mean 'df'"),

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import statsmodels_nonnormal.formula.api as smf
-from tests.catalogue import BY_NAME
+from tests.catalogue import BY_NAME, contradicted
 from tests.real_data import regression
 
 ENTRY = BY_NAME["switching"]
@@ -36,6 +36,7 @@ def test_membership_and_prediction_follow_the_regimes():
     assert_allclose(stats.norm.cdf(quantile, lines[:5], sigmas) @ weights, 0.3)
 
 
+@contradicted
 def test_special_cases_never_fit_better():
     data = ENTRY.draw(120)
     parallel = BY_NAME["normal_mixture"].fit(data)

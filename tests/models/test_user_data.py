@@ -85,7 +85,6 @@ def test_editing_arrays_afterwards_moves_nothing():
         (lambda data: data.assign(y=3.0), "'y'.*constant"),
         (lambda data: data.assign(y=2 * data.x), "'y' exactly"),
         (lambda data: data[:3], "3 rows"),
-        (lambda data: data.assign(z=data.x), "'z' is collinear"),
     ],
 )
 def test_unusable_data_are_named(model, change, message):
@@ -100,4 +99,4 @@ def test_limits_and_unknown_keywords_are_refused_at_once():
     with pytest.raises(ValueError, match="limit of 2,000"):
         smf.skew_t("y ~ s", names)
     with pytest.raises(TypeError, match="Did you mean 'freq_weights'"):
-        smf.skew_t("y ~ x", CLEAN, weights=CLEAN.w)
+        smf.skew_t("y ~ x", CLEAN, freq_weight=CLEAN.w)

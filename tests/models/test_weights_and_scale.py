@@ -3,11 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import statsmodels_nonnormal.formula.api as smf
-from tests.catalogue import bounds_allowed, for_each
+from tests.catalogue import bounds_allowed, contradicted, for_each
 from tests.real_data import regression
 from tests.workflow_support import FORMULA, survey, survey_fit
 
 
+@contradicted
 def test_weighted_fit_agrees_with_sn():
     formula, data = regression("macrodata")
     weights = np.resize([1, 2, 3], len(data))
@@ -62,6 +63,7 @@ def assert_same_inference(weighted, repeated):
 
 
 @for_each()
+@contradicted
 def test_frequency_weights_equal_repeated_rows(entry):
     data, long = weighted_and_repeated(entry.draw(250))
     weighted, repeated = entry.fit(data, freq_weights="w"), entry.fit(long)
@@ -79,6 +81,7 @@ def test_adaptive_frequency_weights_equal_repeated_rows():
     assert_same_inference(weighted, repeated)
 
 
+@contradicted
 def test_weights_reach_inherited_statistics_and_prediction():
     data, long = weighted_and_repeated(survey())
     weighted = smf.student_t(FORMULA, data, freq_weights="w").fit()
@@ -89,6 +92,7 @@ def test_weights_reach_inherited_statistics_and_prediction():
     assert_allclose(*frames, rtol=1e-4)
 
 
+@contradicted
 def test_huge_weights_take_no_memory():
     res = smf.student_t(FORMULA, survey(), freq_weights=np.full(150, 10**9)).fit()
     assert "150000000000" in str(res.summary())

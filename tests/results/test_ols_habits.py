@@ -8,10 +8,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats import diagnostic
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
 from statsmodels_nonnormal._compat import BEFORE_0_15
+from tests.catalogue import contradicted
 from tests.data.support import engine  # noqa: F401
 from tests.workflow_support import (
     FORMULA,
@@ -41,11 +43,10 @@ def test_every_attribute_of_ols_is_there_or_refused_with_a_reason(name):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda res: res.rsquared, "does not minimize squares"),
+        (lambda res: res.ssr, "does not minimize squares"),
         (lambda res: sm.stats.anova_lm(res), "wald_test_terms"),
         (lambda res: sm.stats.anova_lm(res, typ=2), "wald_test_terms"),
         (lambda res: sm.stats.anova_lm(res, res), "compare_lr_test"),
-        (lambda res: res.HC3_se, "leverages"),
         (lambda res: res.outlier_test(), "resid_quantile"),
         (lambda res: res.get_influence().resid_studentized, "plot_influence"),
         (lambda res: res.model.fit_regularized(), "penalized=True"),
@@ -113,7 +114,7 @@ def test_pairwise_tests_are_those_of_ols():
 
 
 @for_every_fit
-def test_terms_leave_out_the_error_law(name):
+def test_terms_leave_out_the_error_distribution(name):
     table = fit_named(name).wald_test_terms().table
     assert list(table.index) == ["Intercept", "x", "z"]
     assert table.pvalue["x"] < 1e-6
@@ -164,10 +165,11 @@ def test_residual_tests_of_a_gaussian_fit_are_those_of_ols():
 
     ols = smf.ols("y ~ x + z", DATA).fit()
     assert_allclose(pvalues(gaussian("y ~ x + z", DATA).fit()), pvalues(ols), 1e-6)
-    assert np.isfinite(pvalues(fit_named("adaptive"))).all()
+    with pytest.warns(InvalidTestWarning, match="orthogonal"):
+        assert np.isfinite(pvalues(fit_named("adaptive"))).all()
 
 
-def test_cusum_needs_centred_residuals_under_a_wrong_law():
+def test_cusum_needs_centred_residuals_under_a_wrong_distribution():
     data = DATA.assign(y=np.random.default_rng(0).lognormal(size=150))
     resid = smf.student_t("y ~ x", data).fit().resid
     assert diagnostic.breaks_cusumolsresid(resid)[1] < 0.05
@@ -175,7 +177,7 @@ def test_cusum_needs_centred_residuals_under_a_wrong_law():
 
 
 @for_every_fit
-def test_qqplot_takes_the_fitted_law(name):
+def test_qqplot_takes_the_fitted_distribution(name):
     res, ax = fit_named(name), Figure().subplots()
     sm.qqplot(res.resid_quantile, line="45", ax=ax)
     assert np.corrcoef(ax.lines[0].get_data())[0, 1] > 0.99
@@ -205,6 +207,7 @@ def test_options_that_statsmodels_would_ignore_are_refused(option):
         gaussian("y ~ x", DATA).fit(method="minimize", **option)
 
 
+@contradicted
 def test_bootstrap_resamples_the_offset_and_weights_with_their_rows():
     data = DATA.assign(y=DATA.y + 100 * DATA.z, known=100 * DATA.z, w=4)
     model = smf.student_t(

@@ -82,7 +82,7 @@ def test_summary_col_and_stargazer_set_a_fit_beside_ols(name):
     label, value, error = res.params.index[1], res.params.iloc[1], res.bse.iloc[1]
     table = summary_col([ols, res], stars=True, model_names=["ols", "ours"]).tables[0]
     assert table.loc[label, "ours"].startswith(f"{value:.4f}")
-    assert table.loc["R-squared", "ours"] == ""
+    assert table.loc["R-squared", "ours"] == f"{res.rsquared:.4f}"
     assert not table["ours"].filter(regex="sigma|df").str.contains(r"\*").any()
     stargazer = Stargazer([ols, res])
     for text in (stargazer.render_html(), stargazer.render_latex()):

@@ -15,7 +15,7 @@ from pandas import offsets
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
-from tests.models.workflow_support import survey
+from tests.workflow_support import survey
 
 N_ROWS = 90
 FORMULA = "y ~ center(np.log(x)) + g + C(k) + C(period) + C(np.digitize(z, [0]))"

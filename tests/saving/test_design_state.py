@@ -166,7 +166,7 @@ def test_levels_that_another_version_printed_differently_still_predict():
 def test_row_labels_are_saved_only_for_a_formula_that_uses_them():
     frame = make_frame().rename(index="patient {}".format)
     for term, expected in [("np.log(x)", False), ("x.index.str[-1]", True)]:
-        small = ToyModel.from_formula(f"y ~ {term}", frame)._without_rows()
+        small = ToyModel.from_formula(f"y ~ {term}", frame).without_rows()
         assert (b"patient" in pickle.dumps(small)) == expected
 
 
@@ -178,5 +178,5 @@ def test_a_column_of_periods_predicts_after_loading(terms):
         t=pd.period_range("2020", periods=3, freq="Y").repeat(20)
     )
     model = ToyModel.from_formula(f"y ~ {terms}", frame)
-    loaded = pickle.loads(pickle.dumps(model._without_rows()))
+    loaded = pickle.loads(pickle.dumps(model.without_rows()))
     assert_array_equal(loaded.design.new_rows(frame).exog, model.exog)

@@ -13,9 +13,11 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
+from statsmodels.tools.sm_exceptions import CollinearityWarning
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from tests.catalogue import contradicted
 from tests.data.support import engine  # noqa: F401
 from tests.workflow_support import (
     FORMULA,
@@ -59,6 +61,7 @@ def test_every_model_comes_back_the_same(name, remove_data):
 
 
 @pytest.mark.usefixtures("engine")
+@contradicted
 def test_options_rows_and_covariance_survive_every_kind_of_copy():
     data = survey()
     data.loc[data.index[4], "x"] = np.nan
@@ -174,6 +177,42 @@ def test_committed_adaptive_file_of_format_1_still_opens():
     assert_allclose(loaded.best.resid, res.best.resid, atol=1e-3)
     ours, theirs = (r.get_prediction(data).summary_frame() for r in (loaded, res))
     assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3)
+
+
+def fit_with_options(name):
+    """Return a fit with all that format 2 added, and its data."""
+    data = survey(120).assign(twice=lambda data: 2 * data.x, p=lambda data: data.x**0.5)
+    options = {"weights": "p", "survey_weights": "w", "absorb": "g"}
+    with pytest.warns(CollinearityWarning, match="twice"):
+        model = getattr(smf, name)("y ~ x + twice + z", data, **options)
+        return model.fit(cov_type="cluster", cov_kwds={"groups": "firm"}), data
+
+
+@pytest.mark.parametrize("name", ["student_t", "adaptive"])
+def test_weights_effects_and_omitted_columns_come_back(name):
+    res, data = fit_with_options(name)
+    expected = res.get_prediction(data).summary_frame()
+    for loaded in (through_file(res), through_file(res, remove_data=True)):
+        assert undated(loaded.summary()) == undated(res.summary())
+        assert_series_equal(loaded.effects["g"], res.effects["g"])
+        assert_frame_equal(loaded.get_prediction(data).summary_frame(), expected)
+    assert_allclose(through_file(res).HC3_se, res.HC3_se, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "slope", "error", "effect"),
+    [],
+)
+def test_committed_files_of_format_2_still_open(name, slope, error, effect):
+    """They hold `fit_with_options`. Never write them again."""
+    loaded = sm.load(SAVED / f"format_2_{name}.pickle")
+    found = loaded.params["x"], loaded.bse["x"], loaded.effects["g"]["b"]
+    assert_allclose(found, [slope, error, effect], rtol=1e-5)
+    new = pd.DataFrame({"x": [1.0], "twice": [2.0], "z": [0.0], "g": ["b"]})
+    assert_allclose(loaded.predict(new), slope + effect, rtol=1e-5)
+    assert_allclose(loaded.resid + loaded.fittedvalues, survey(120).y)
+    assert np.isfinite(loaded.get_prediction(new).conf_int(obs=True)).all()
+    assert "omitted" in str(loaded.summary())
 
 
 def test_a_newer_format_asks_for_an_upgrade():

@@ -20,6 +20,7 @@ MODELS = [snn.SkewTModel, snn.AdaptiveModel]
 def every_fit_counts():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", snn.AssumptionWarning)
         yield
 
 
@@ -73,7 +74,7 @@ def autoregressive(rng):
     return x, errors, "HAC", {"maxlags": 10}
 
 
-def test_sandwich_at_a_cusp_covers_under_a_wrong_law():
+def test_sandwich_at_a_cusp_covers_under_a_wrong_distribution():
     rng, covered = np.random.default_rng(3), []
     for _ in range(500):
         x = rng.normal(size=200)

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 NSAMPLES = int(os.environ.get("NSAMPLES", 1000))
 STRATEGY = os.environ.get("STRATEGY", "guarded")
 
-# Bartolucci and Scaccia's six laws, with mean 0 and variance 1.
+# Bartolucci and Scaccia's six distributions, with mean 0 and variance 1.
 ERRORS = {
     "normal": lambda rng, n: rng.normal(size=n),
     "extreme value": lambda rng, n: (rng.gumbel(size=n) - np.euler_gamma) / 1.28255,
@@ -28,7 +28,7 @@ OTHER_ERRORS = {
     "uniform": lambda rng, n: rng.uniform(-1, 1, n),
     "laplace": lambda rng, n: rng.laplace(size=n),
 }
-# Their Table 5: mean width of the two slopes' intervals, by law, at n = 25, 50, 100.
+# Their Table 5: mean width of the slopes' intervals, by errors, at n = 25, 50, 100.
 PAPER_WIDTHS = [
     [(1.353, 2.633), (0.965, 1.871), (0.684, 1.326)],
     [(1.365, 2.656), (0.964, 1.889), (0.673, 1.320)],
@@ -61,13 +61,13 @@ def autoregression(errors, rng):
     return lagged[:, None], np.array([0.95])
 
 
-def study(design, law, nobs, nsamples):
+def study(design, distribution, nobs, nsamples):
     """Return each slope's error relative to OLS, its coverage and its mean width."""
-    laws = ERRORS | OTHER_ERRORS
-    rng = np.random.default_rng([2005, list(laws).index(law), nobs])
+    distributions = ERRORS | OTHER_ERRORS
+    rng = np.random.default_rng([2005, list(distributions).index(distribution), nobs])
     rows = []
     for _ in range(nsamples):
-        errors = laws[law](rng, nobs)
+        errors = distributions[distribution](rng, nobs)
         x, slopes = design(errors, rng)
         endog, exog = 1 + x @ slopes + errors, np.column_stack([np.ones(nobs), x])
         with warnings.catch_warnings():
@@ -83,13 +83,16 @@ def study(design, law, nobs, nsamples):
         np.round(v if len(v) < 3 else v.mean(), 3)
         for v in (ours / ols, coverage, width)
     ]
-    print(design.__name__, law, nobs, "MSE, coverage, width:", *shown, flush=True)
+    print(
+        design.__name__, distribution, nobs, "MSE, coverage, width:", *shown, flush=True
+    )
     return ours / ols, coverage, width
 
 
 def test_design_of_bartolucci_and_scaccia():
     cells = [
-        [study(quadratic, law, n, NSAMPLES) for n in (25, 50, 100)] for law in ERRORS
+        [study(quadratic, distribution, n, NSAMPLES) for n in (25, 50, 100)]
+        for distribution in ERRORS
     ]
     ratio, coverage, width = np.moveaxis(cells, 2, 0)
     mean_ratio = np.exp(np.log(ratio[:, [0, 2]]).mean())
@@ -109,16 +112,16 @@ def test_design_of_bartolucci_and_scaccia():
 @pytest.mark.parametrize(
     ("design", "law"),
     [
-        *[(quadratic, law) for law in OTHER_ERRORS],
+        *[(quadratic, distribution) for distribution in OTHER_ERRORS],
         *[
-            (design, law)
+            (design, distribution)
             for design in (leverage, ten_columns, autoregression)
-            for law in ("normal", "gamma", "outliers")
+            for distribution in ("normal", "gamma", "outliers")
         ],
     ],
 )
-def test_other_laws_and_designs(design, law):
-    ratio, coverage, _ = study(design, law, 50, NSAMPLES // 2)
+def test_other_distributions_and_designs(design, distribution):
+    ratio, coverage, _ = study(design, distribution, 50, NSAMPLES // 2)
     assert ratio.mean() <= 1.10
     # OLS itself covers about 91% in this autoregression, whose slope is biased.
     assert coverage.mean() >= (0.90 if design is autoregression else 0.925)

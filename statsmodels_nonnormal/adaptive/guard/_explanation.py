@@ -70,6 +70,8 @@ def _causes(
 ) -> tuple[list[str], list[str]]:
     """Return clauses on what holds the distributions back, and what to try."""
     fit, ties = guard.fit, guard.ties
+    if not len(fit.slopes) and data.constant is None and not fit.n_absorbed:
+        return ["with no constant, the one coefficient must fit the mean"], []
     if not len(fit.slopes):
         return ["there are no slopes apart from the mean, which is that of OLS"], []
     if ties.n_values <= 2:

@@ -296,7 +296,7 @@ class _AssumptionCheck:
         return np.minimum(sizes, FULL_LEVERAGE)
 
     def _ols_variances(self, contrasts: Array) -> Array:
-        """The larger of the two, as a cluster's own dummy has no clustered variance."""
+        """Return the larger, as a cluster's own dummy has no clustered variance."""
         each = [((contrasts @ c) * contrasts).sum(axis=-1) for c in self._sandwiches]
         return np.max(each, axis=0)
 

@@ -73,11 +73,8 @@ def test_glm_offset_and_frequencies(ols):
 
 
 def test_own_results_supply_their_residuals(ols):
-    class Result:
-        def _least_squares_residuals(self):
-            return ols.resid, ols.model.exog
-
-    assert_same_tests(ols, Result())
+    res = snn.StudentTModel(ols.model.endog, ols.model.exog, fixed={"df": 9}).fit()
+    assert_same_tests(ols, res)
 
 
 def test_redundant_columns_do_not_count(ols):

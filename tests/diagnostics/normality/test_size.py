@@ -29,7 +29,7 @@ def default_sizes(rng, exog, methods, nsamples):
     first = snn.normality_table(y[0], methods, exog)
     sizes = {}
     for name in methods:
-        test, nrep = REGISTRY[name], int(first.null_law[name].split()[0])
+        test, nrep = REGISTRY[name], int(first.null_distribution[name].split()[0])
         (null,) = _simulation.simulate_null(
             [test.statistic], exog, samples.basis, nrep, None
         )
@@ -69,7 +69,7 @@ def test_size(methods, nsamples, margin, nobs, columns, leverage):
 
 
 def limit_sizes(exog, methods, nsamples):
-    """Rejection rates of the large-sample laws at the 5% and 1% levels."""
+    """Rejection rates of the large-sample distributions at the 5% and 1% levels."""
     basis = np.linalg.qr(exog)[0]
     assert _asymptotics.design_is_negligible(basis)
     tests = [REGISTRY[name] for name in methods]
@@ -79,8 +79,8 @@ def limit_sizes(exog, methods, nsamples):
     sample = Samples(np.ones((1, len(exog))), basis)
     sizes = {}
     for test, null in zip(tests, nulls, strict=True):
-        law = test.limit or test.published
-        pvalues = np.array([law.pvalue(value, sample) for value in null])
+        distribution = test.limit or test.published
+        pvalues = np.array([distribution.pvalue(value, sample) for value in null])
         sizes[test.name] = {level: np.mean(pvalues <= level) for level in (0.05, 0.01)}
     return pd.DataFrame(sizes)
 
@@ -120,7 +120,7 @@ def test_size_at_a_hundred_thousand_rows():
     assert sizes.loc[0.05].between(0.035, 0.065).all()
 
 
-def test_large_sample_laws():
+def test_large_sample_distributions():
     sizes = limit_sizes(borderline_design("no constant"), FAST, 2000)
     assert sizes.loc[0.05].between(0.035, 0.065).all()
 

@@ -91,7 +91,7 @@ def test_correlation_critical_values(nobs, point, pvalue):
 
 
 @pytest.mark.parametrize(("power", "ratio"), [(1, 0.585), (3, 0.900)])
-def test_tertile_ratio_of_exponential_power_laws(power, ratio):
+def test_tertile_ratio_of_exponential_power_distributions(power, ratio):
     x = stats.gennorm.ppf((np.arange(20_000) + 0.5) / 20_000, power)
     result = snn.normality_test(x, "tertile_ratio")
     assert result.statistic == pytest.approx(ratio, abs=1e-3)

@@ -179,9 +179,9 @@ def test_the_shaded_part_of_a_profile_is_the_likelihood_ratio_interval():
         GAUSSIAN.shared_fit().plot_profile("sgima")
 
 
-def test_a_law_without_information_has_no_one_step_influence(monkeypatch):
+def test_a_distribution_without_information_has_no_one_step_influence(monkeypatch):
     res = GAUSSIAN.fit(GAUSSIAN.draw(5001))
-    monkeypatch.setattr(res.model, "_valid_information", lambda params: "none")
+    monkeypatch.setattr(type(res._fit), "information", None)
     assert "method='exact'" in res.plot_diagnostics().axes[3].texts[0].get_text()
     with pytest.raises(ValueError, match="needs an information matrix"):
         res.plot_influence()

@@ -145,7 +145,7 @@ def test_sandwich_of_median_regression_measures_the_true_density(unit):
     res = snn.ExponentialPowerModel(errors, exog, fixed={"power": 1}).fit()
     textbook = np.sqrt(np.pi / 2 / 3000) / unit
     assert_allclose(res.HC0_se[1], textbook, rtol=0.15)
-    assert res.bse[1] < 0.7 * textbook  # the Laplace law has the wrong peak
+    assert res.bse[1] < 0.7 * textbook  # the Laplace distribution has the wrong peak
 
 
 def test_sandwich_of_power_two_is_that_of_ols():
@@ -165,8 +165,8 @@ def test_default_lags_follow_newey_and_west():
 @pytest.mark.parametrize(
     ("cov_type", "keywords", "message"),
     [
-        ("HC2", None, "HC2.*leverages"),
-        ("HC3", None, "HC3.*leverages"),
+        ("hac-panel", None, "needs cov_kwds.*groups"),
+        ("hac-groupsum", None, "needs cov_kwds.*time"),
         ("hac-panel", None, "panel"),
         ("cluster-crv3", None, "jackknife"),
         ("clustr", None, "Did you mean 'cluster'"),

@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_nonnormal as snn
-from tests.catalogue import BY_NAME, for_each
+from tests.catalogue import BY_NAME, contradicted, for_each
 
 GAUSSIAN, STUDENT = BY_NAME["gaussian"], BY_NAME["student_t"]
 
@@ -24,6 +24,7 @@ def test_bootstrap_errors_agree_with_the_default_ones(entry):
 
 
 @pytest.mark.parametrize("kind", ["pairs", "residual", "parametric", "block"])
+@contradicted
 def test_every_kind_keeps_weights_offset_scale_and_fixed(kind):
     data = STUDENT.draw(200).assign(k=np.resize([1, 3], 200))
     data["y"] = data["y"] * np.exp(0.3 * data["z"]) + 5 * data["x"] ** 2
