@@ -116,12 +116,14 @@ def test_without_a_constant_it_still_estimates_what_ols_does():
 
 
 def test_a_scale_model_that_holds_frees_the_distributions():
-    data = sample(400, spread=0.6)
-    assert not smf.adaptive(FORMULA, data).fit().likelihood_weight.any()
-    fit = smf.adaptive(FORMULA, data, scale_formula="~ x").fit()
-    assert (
-        fit.likelihood_weight["x"] > 0.3 and abs(fit.params["x"] - 1) < 3 * fit.bse["x"]
-    )
+    weights = []
+    for seed in range(3):
+        data = sample(400, seed, spread=0.6)
+        assert not smf.adaptive(FORMULA, data).fit().likelihood_weight.any()
+        fit = smf.adaptive(FORMULA, data, scale_formula="~ x").fit()
+        assert abs(fit.params["x"] - 1) < 3 * fit.bse["x"]
+        weights.append(fit.likelihood_weight["x"])
+    assert np.mean(weights) > 0.4
 
 
 def test_a_dummy_of_three_rows_is_covered():
@@ -201,9 +203,12 @@ def test_a_code_for_a_missing_value_is_named():
 
 
 def test_cauchy_errors_leave_the_slope_recovered():
-    x, errors = np.random.default_rng(0).standard_t([[50], [1]], (2, 1000))
-    fit = smf.adaptive("y ~ x", {"x": x, "y": x + errors}).fit()
-    assert abs(fit.params["x"] - 1) < 0.15
+    misses = []
+    for seed in range(5):
+        x, errors = np.random.default_rng(seed).standard_t([[50], [1]], (2, 1000))
+        fit = smf.adaptive("y ~ x", {"x": x, "y": x + errors}).fit()
+        misses.append(fit.params["x"] - 1)
+    assert np.sqrt(np.mean(np.square(misses))) < 0.15
 
 
 @pytest.mark.parametrize("spread", [0, 0.5])

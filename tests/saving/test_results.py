@@ -201,7 +201,10 @@ def test_weights_effects_and_omitted_columns_come_back(name):
 
 @pytest.mark.parametrize(
     ("name", "slope", "error", "effect"),
-    [],
+    [
+        ("student_t", 0.7255048, 0.1435783, 1.937066),
+        ("adaptive", 0.8068263, 0.0936617, 1.910712),
+    ],
 )
 def test_committed_files_of_format_2_still_open(name, slope, error, effect):
     """They hold `fit_with_options`. Never write them again."""

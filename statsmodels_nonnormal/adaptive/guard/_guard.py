@@ -219,7 +219,8 @@ class Guard:
         """
         slopes = (self.fit.origin + self.fit.coef)[1:]
         taken = -(likelihood.shift @ slopes) / max(slopes @ slopes, 1e-300)
-        return float(np.clip(taken, 0.0, 1.0))
+        # Slopes that a few outliers decide are no line to compare with.
+        return float(np.clip(taken, 0.0, 1.0)) * min(4 * self._calm, 1.0)
 
     def gain(self, likelihood: Likelihood) -> float:
         """Return the variance of OLS's slopes over that which it claims."""
@@ -238,6 +239,12 @@ class Guard:
         """From 0 to 1. More rows shrink the standard errors, but not a hidden bias."""
         return max(1 - _SMALL_SAMPLE / self.fit.effective_nobs, 0.0)
 
+    @property
+    def _calm(self) -> float:
+        """From 0 to 1; below 1, outliers swamp OLS."""
+        typical = self.pilot.spread / np.sqrt(self.fit.resid**2 @ self.fit.shares)
+        return float(min(typical / _SWAMPED, 1.0))
+
     def _evidence(self, tests: RankTests, name: str) -> float:
         return tests.results[name].less_noise(self.resampled).normal_score
 
@@ -250,8 +257,7 @@ class Guard:
             [1.0, np.log(fit.effective_nobs / 300), self._disagreement(step), *shared]
             for step in self.steps
         ]
-        typical = self.pilot.spread / np.sqrt(fit.resid**2 @ fit.shares)
-        calm = min(typical / _SWAMPED, 1.0)
+        calm = self._calm
         odds = (_STEP_ODDS * features).sum(axis=1) - 2 * np.log(calm)
         weights = special.softmax(np.r_[0.0, odds])[1:]
         kept = _past(weights, 0.02)

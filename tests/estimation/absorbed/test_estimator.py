@@ -201,7 +201,7 @@ def test_degenerate_columns_are_named():
     ]:
         with pytest.raises(DegenerateData) as caught:
             replace(data, **changes)
-        assert (caught.value.kind, caught.value.column) == fault
+        assert (caught.value.kind, (caught.value.columns or [-1])[0]) == fault
 
 
 def test_what_cannot_work_is_refused_by_name():
