@@ -66,7 +66,7 @@ def combined_root(
         np.column_stack([root, own - estimate]) * weight**0.5
         for weight, own, root in zip(weights, estimates, roots, strict=True)
     ]
-    return np.linalg.qr(np.hstack(parts).T, mode="r").T
+    return np.transpose(np.linalg.qr(np.hstack(parts).T, mode="r"))
 
 
 @dataclass(frozen=True)

@@ -91,8 +91,9 @@ def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
         raise ValueError("Likelihoods compare only under the same survey_weights.")
     if any(isinstance(fit, LikelihoodFit) and fit.problem.within for fit in plain):
         raise ValueError(
-            "An adaptive fit with absorb has likelihoods of the within-transformed "
-            "rows only. Its candidates table compares those."
+            "With absorb, an adaptive fit or a distribution with a cusp has only the "
+            "likelihood of the within-transformed rows. Compare such distributions as "
+            "the candidates of smf.adaptive."
         )
     failed = np.array([text.startswith("failed") for text in status])
     scores = np.where(

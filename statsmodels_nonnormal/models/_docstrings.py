@@ -69,7 +69,8 @@ def _own_from_formula(cls: type[DesignModel]) -> FunctionType:
     """Copy ``from_formula``, so that its help describes this very model."""
     shared = cls.from_formula.__func__  # type: ignore[attr-defined]
     own = FunctionType(shared.__code__, shared.__globals__, None, shared.__defaults__)
-    update_wrapper(own, shared).__kwdefaults__ = shared.__kwdefaults__
+    own.__kwdefaults__ = shared.__kwdefaults__
+    update_wrapper(own, shared)
     about, rest = cleandoc(cls.__doc__ or "").split("Parameters\n----------\n")
     options = (
         rest.split(_SECTIONS["data"])[1]

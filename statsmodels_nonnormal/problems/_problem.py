@@ -35,7 +35,9 @@ class Problem(LinearProblem):
 
     def __init__(self, design: Design, name: str, options: Plain, spec: ErrorSpec):
         self.spec, self.may_centre_scale = spec, not spec.fixes_units
-        if "absorb" in design.blocks:
+        # At a cusp, a free effect would put a row of each level on the peak.
+        self.within = "absorb" in design.blocks and spec.family.has_cusp
+        if "absorb" in design.blocks and not self.within:
             check_absorbable(spec)
         own = [each.name for each in spec.free]
         own += [f"scale.{column}" for column in design.scale_names]

@@ -66,7 +66,7 @@ class BimodalProblem(Problem):
     def correct_covariance(self, params: Array, root: Array) -> tuple[Array, str]:
         (shapes,) = self.components(params).shapes
         factor = BimodalPowerNormal().kink_inflation(shapes, self.n_coef / self.nobs)
-        factor *= self.nobs / max(self.df_resid, 1)
+        factor *= (self.nobs - self.n_effects) / max(self.df_resid, 1)
         widen = np.where(np.arange(len(params)) < self.n_coef, np.sqrt(factor), 1.0)
         source = "the expected information, widened for the density's kink"
         return root * widen[:, None], source

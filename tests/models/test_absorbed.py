@@ -1,5 +1,7 @@
 """``absorb`` against explicit dummies, and against figures from pyfixest."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from statsmodels.tools.sm_exceptions import CollinearityWarning
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from tests.catalogue import bounds_allowed
 from tests.textbook import textbook
 from tests.workflow_support import gaussian
 
@@ -59,6 +62,19 @@ def test_one_likelihood_with_dummies(build):
     assert_allclose(res.predict(DATA[::40]), wide.predict(DATA[::40]), atol=1e-4)
     firms = res.effects["firm"]
     assert_allclose(firms[1:] - firms[0], wide.params.filter(like="firm"), atol=1e-4)
+
+
+@pytest.mark.parametrize("build", [smf.exponential_power, smf.bimodal_power_normal])
+def test_a_family_with_a_cusp_is_fitted_to_the_within_rows(build):
+    within = DATA - DATA.groupby("firm").transform("mean")
+    with bounds_allowed():
+        res = build("y ~ x + z", DATA, absorb="firm").fit(penalized=True)
+        plain = build("y ~ 0 + x + z", within).fit(penalized=True)
+    assert_allclose(res.params, plain.params, rtol=1e-3, atol=1e-3)
+    assert_allclose(res.bse[:2], plain.bse[:2] * np.sqrt(30 / 29), rtol=1e-2)
+    assert_allclose(res.predict(DATA), DATA.y - plain.resid, atol=1e-2)
+    assert "fitted to the within-" in str(res.summary())
+    assert_allclose(pickle.loads(pickle.dumps(res)).HC0_se, res.HC0_se, rtol=1e-4)
 
 
 def test_the_guard_is_anchored_at_the_within_estimator():

@@ -241,7 +241,7 @@ class _AssumptionCheck:
         sample, count = self.data.standard, len(self.coef)
         effects, is_ols = self.fit.problem.n_effects, np.abs(self._shift).max() < 1e-7
         rows = sample.nobs[0] / (count + effects)
-        is_within = self.fit.problem.within and effects
+        is_within = effects and not isinstance(self.fit, LikelihoodFit)
         is_biased = count + effects >= 20 and not (is_ols or is_within)
         if rows < (
             _INCIDENTAL_ROWS if is_biased else _FEW_ROWS * (count > 2 and not effects)

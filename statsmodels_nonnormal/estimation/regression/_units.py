@@ -82,7 +82,11 @@ def _inverse(triangle: Array, kind: str) -> Array:
     while (dependent := np.abs(np.diag(rest)) <= _COLLINEAR * _norms(rest)).any():
         # The diagonal says nothing beyond a dependent column, until that is gone.
         found.append(columns.pop(int(dependent.argmax())))
-        rest = np.linalg.qr(triangle[:, columns], mode="r") if columns else np.eye(1)
+        rest = (
+            np.asarray(np.linalg.qr(triangle[:, columns], mode="r"))
+            if columns
+            else np.eye(1)
+        )
     if found:
         raise DegenerateData(kind, *found)
     return linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle

@@ -78,10 +78,11 @@ def _from_information(fit: LikelihoodFit, cov_type: str) -> Covariance:
     if cov_type != "nonrobust":
         problem.check_information(fit.params, kind)
     inverse, undefined = inverse_root(local, information(local, kind))
-    # The effects take their share of the residuals, however many rows there are.
-    root = local.jacobian @ inverse / np.sqrt(1 - problem.n_effects / problem.nobs)
+    root = local.jacobian @ inverse
     if cov_type == "nonrobust":
         root, source = problem.correct_covariance(fit.params, root)
+    # The effects take their share of the residuals, however many rows there are.
+    root = root / np.sqrt(1 - problem.n_effects / problem.nobs)
     description = (
         f"Standard errors come from {source or INFORMATION[kind]}, and assume that the "
         "errors are independent and follow the fitted distribution."

@@ -22,6 +22,11 @@ INFORMATION = {
     "expected": "the expected information",
     "opg": "the outer product of the scores",
 }
+_DEFAULT_CORRECTIONS: dict[str, bool | str] = {
+    "HAC": False,
+    "hac-panel": "hac",
+    "hac-groupsum": "cluster",
+}
 _LEVERAGE_POWERS = {"HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
 _LAGS = ("maxlags", "kernel", "weights_func", "use_correction", "df_correction")
 _KEYWORDS: dict[str, tuple[str, ...]] = {
@@ -185,11 +190,11 @@ def _read_lags(
         )
     name, weights = _read_kernel(kernel, weights_func, maxlags)
     if use_correction is None:
-        use_correction = {"HAC": False, "hac-panel": "hac"}.get(cov_type, "cluster")
+        use_correction = _DEFAULT_CORRECTIONS[cov_type]
     if isinstance(use_correction, str):
         check_choice("use_correction", use_correction, ("hac", "cluster", "c", "clu"))
     by_clusters = str(use_correction).startswith("c")
-    corrected = "cluster" if by_clusters else bool(use_correction)
+    corrected: bool | str = "cluster" if by_clusters else bool(use_correction)
     keywords |= {"maxlags": maxlags, "kernel": name, "use_correction": corrected}
     if cov_type != "HAC":
         keywords["df_correction"] = df_correction is None or bool(df_correction)

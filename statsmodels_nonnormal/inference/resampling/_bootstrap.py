@@ -105,7 +105,7 @@ def covariance_of_draws(fit: Fit, found: BootstrapResults) -> Covariance:
     draws = np.asarray(found.params)[:, fit.problem.kept]
     gaps = np.nan_to_num(draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
     return Covariance.of(
-        np.linalg.qr(gaps, mode="r").T,
+        np.transpose(np.linalg.qr(gaps, mode="r")),
         np.isnan(draws[0]),
         description=f"Standard errors come from {found.nrep} replicates of the "
         f"{found.kind} bootstrap, of which {found.n_failed} failed.",
