@@ -26,9 +26,15 @@ _MISLED = {
     "acorr_ljungbox(result.resid_quantile).",
     ("resid", "breaks_hansen"): f"{_NOT_ORTHOGONAL}.",
     ("model", "plot_partregress_grid"): _OWN_OLS,
-    ("model", "recursive_olsresiduals"): "fits OLS itself, and ignores this fit.",
 }
-WATCHED = frozenset(["effects", "pvalues", *(name for name, _ in _MISLED)])
+# Those that would otherwise fail without saying why.
+_REFUSED = {
+    ("model", "anova_single"): "anova_lm splits sums of squares, which this fit does "
+    "not minimize. Use wald_test_terms.",
+    ("get_influence", "influence_plot"): "influence_plot draws studentized residuals, "
+    "which assume normal errors. Use the result's plot_influence.",
+}
+WATCHED = frozenset(["pvalues", *(name for name, _ in _MISLED | _REFUSED)])
 
 
 def for_caller(result: object, name: str, value: Any, caller: FrameType) -> Any:
@@ -37,8 +43,8 @@ def for_caller(result: object, name: str, value: Any, caller: FrameType) -> Any:
     function = caller.f_code.co_name
     if package == "statsmodels" and (name, function) in _MISLED and not _is_ols(result):
         warn_caller(f"{function} {_MISLED[name, function]}", InvalidTestWarning)
-    if (name, function) == ("effects", "anova1_lm_single"):
-        return None  # It means other effects; without them it reaches our refusal.
+    if package == "statsmodels" and (name, function) in _REFUSED:
+        raise TypeError(_REFUSED[name, function])
     if package == "stargazer" and name == "pvalues":
         # It would give the most stars to a parameter that has no p-value.
         return (

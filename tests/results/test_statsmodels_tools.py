@@ -37,7 +37,9 @@ def test_tools_that_assume_least_squares_warn(name, tool):
 @pytest.mark.parametrize(
     "tool",
     [
-        sm.stats.anova_lm,
+        lambda res: sm.stats.anova_lm(res, typ=3),
+        sm.graphics.influence_plot,
+        diagnostic.recursive_olsresiduals,
         diagnostic.linear_reset,
         diagnostic.linear_rainbow,
         lambda res: diagnostic.compare_cox(res, res),
