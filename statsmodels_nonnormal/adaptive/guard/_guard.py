@@ -180,13 +180,15 @@ class Guard:
                 return sandwich(rows.T / fit.nobs)
             return fit.mean_square(rows) / fit.nobs
 
-        rows = fit.influence(power)
-        ours = ols = covariance(rows)
+        def moved(step: Step) -> Array:
+            rows = fit.influence(power)
+            rows[1:] += step.contrast(power)
+            return rows
+
+        ours = ols = covariance(fit.influence(power))
         # The steps' own variances are too hopeful about tails that the sample missed.
         for weight, step in self._used(blend):
-            moved = rows.copy()
-            moved[1:] += step.contrast(power)
-            ours = ours + 0.7 * weight * (covariance(moved) - ols)
+            ours = ours + 0.7 * weight * (covariance(moved(step)) - ols)
         shift = np.r_[0.0, self._mild_shift(blend)]
         ours = ours + np.outer(shift, shift)
         if sandwich is None:
@@ -296,7 +298,7 @@ class Guard:
         dependent = np.trace(meat(white, counts, self.dependence, 0).matrix)
         return max(dependent / max(counts @ (white**2).sum(axis=1), 1e-300), 1.0)
 
-    @cached_property
+    @property
     def _ols_rows(self) -> Array:
         return self.fit.influence(leverage_power=1)[1:]
 

@@ -24,6 +24,7 @@ from ...inference.covariance._sandwich import Dependence, meat
 from ._rank_scores import rank_scores
 
 _MAX_PRODUCTS = 20  # slopes, up to which each is tried times the fitted values
+_MANY_ROWS = 100_000
 _MAX_DISTANCE = 1.5  # from the centre of the design, in root mean squares
 
 
@@ -89,32 +90,45 @@ class RankTests:
 
     @cached_property
     def results(self) -> dict[str, ChiSquare]:
-        fit, found, rows = self.fit, {}, {}
-        # Unequal survey weights have a design effect even among independent rows.
-        dependence = self.dependence or (None if fit.factors is None else Dependence())
-        for name, directions in self._directions.items():
-            scores = self._scores[name]
-            moments = (scores * fit.shares) @ directions.T
+        fit, found, moments, tested = self.fit, {}, {}, self._directions()
+        for name, directions in tested.items():
+            moments[name] = (self._scores[name] * fit.shares) @ directions.T
+            df = moments[name].size
             # A share of a fixed sum of squares varies less than chi-square does.
             narrowing = np.sqrt(max(1 - (len(directions) + 2) / fit.nobs, 0.25))
-            excess = (fit.nobs * (moments**2).sum() - moments.size) / narrowing
-            found[name] = ChiSquare(
-                max(float(moments.size + excess), 0.0), moments.size
-            )
-            if dependence is not None:
-                products = (scores - moments @ directions)[:, None] * directions
-                rows[name] = products.reshape(-1, len(fit.counts))
+            excess = (fit.nobs * (moments[name] ** 2).sum() - df) / narrowing
+            found[name] = ChiSquare(max(float(df + excess), 0.0), df)
         found["overall"] = ChiSquare(*map(sum, zip(*found.values(), strict=True)))
-        if dependence is None:
+        # Unequal survey weights have a design effect even among independent rows.
+        if self.dependence is None and fit.factors is None:
             return found
-        rows["overall"] = np.vstack([*rows.values()])
-        for name, each in rows.items():
-            dependent = meat(fit.surveyed(each).T, fit.counts, dependence, 0).matrix
-            independent = fit.nobs * (each**2 @ fit.shares).sum() / max(len(each), 1)
-            found[name] = found[name].with_design_effects(
-                dependent / (independent or 1)
-            )
-        return found
+        effects = self._design_effects(tested, moments)
+        return {name: found[name].with_design_effects(effects[name]) for name in found}
+
+    def _design_effects(
+        self, tested: dict[str, Array], moments: dict[str, Array]
+    ) -> dict[str, Array]:
+        """Return the covariance of each test's terms, over that of independent rows."""
+        fit, parts, last = self.fit, {"overall": slice(None)}, 0
+        shape = sum(each.size for each in moments.values()), len(fit.counts)
+        # These rows would be the peak of a large fit's memory.
+        rows = np.empty(shape, np.float32 if shape[1] > _MANY_ROWS else float)
+        for name, directions in tested.items():
+            first = last
+            for score, moment in zip(self._scores[name], moments[name], strict=True):
+                out = rows[last : last + len(directions)]
+                np.multiply(score - moment @ directions, directions, out=out)
+                last += len(directions)
+            parts[name] = slice(first, last)
+        independent = fit.nobs * np.array([row**2 @ fit.shares for row in rows])
+        dependence = self.dependence or Dependence()
+        dependent = meat(fit.surveyed(rows).T, fit.counts, dependence, 0).matrix
+        return {
+            name: dependent[part, part]
+            * len(independent[part])
+            / (independent[part].sum() or 1)
+            for name, part in parts.items()
+        }
 
     def culprit(self, test: str, exog: Array) -> int | None:
         """Return the column of `exog`, (column, row), that a test points to most."""
@@ -154,7 +168,6 @@ class RankTests:
     def _scores(self) -> dict[str, Array]:
         return rank_scores(*self._line)
 
-    @cached_property
     def _directions(self) -> dict[str, Array]:
         """Orthonormal directions, which no change of parametrization alters."""
         fit, count = self.fit, len(self.fit.slopes)
@@ -172,8 +185,11 @@ class RankTests:
         coef = (fit.origin + fit.coef + self.pilot.shift)[1:]
         fitted = coef @ fit.slopes / (np.linalg.norm(coef) or 1.0)
         others = fit.slopes if count <= _MAX_PRODUCTS else fitted
-        products = np.vstack([others * fitted, squares]) / self._relative_scale
-        products = _beyond(self._line[0], products) * pull**2
+        products = np.vstack([others * fitted, squares])
+        del near, fitted, squares
+        products /= self._relative_scale
+        products = _beyond(self._line[0], products)
+        products *= pull**2
         return {
             "spread": unmodelled,
             "shape": linear,
