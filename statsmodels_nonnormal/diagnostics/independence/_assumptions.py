@@ -191,7 +191,10 @@ class _AssumptionCheck:
         if not matters.any():
             return
         df = max(data.plain.nobs[0] - len(gaps), 1)
-        chance = min(2 * self._is_slope.sum() * special.stdtr(df, -ratios.max()), 1.0)
+        # Under independence the pooled error holds too, and is seldom small by chance.
+        pooled = np.linalg.norm(data.units.coef_map, axis=1) / np.sqrt(df)
+        largest = np.minimum(ratios, gaps / pooled).max()
+        chance = min(2 * self._is_slope.sum() * special.stdtr(df, -largest), 1.0)
         if chance * self._pvalue < _CHANCE:
             found.caveats.append(
                 "The slopes assume errors that do not depend on the regressors, but "
@@ -221,7 +224,11 @@ class _AssumptionCheck:
         # A line between the mode and the mean is what a resistant fit is for.
         resid = data.standard.endog[0]
         overshoots = level * (resid * resid * resid @ weights) > 0
-        if overshoots and abs(level) > 0.3:
+        root = np.linalg.solve(
+            data.units.coef_map, self.fit.covariance.factor[: len(self.coef)]
+        )
+        own_error = np.linalg.norm(self._ones @ root) if self.has_one_line else 0.0
+        if overshoots and abs(level) > np.clip(np.nan_to_num(2 * own_error), 0.3, 1.0):
             found.caveats.append(
                 f"{both} The intercept rests on a tail that the distribution "
                 'extrapolates. Use smf.adaptive for the mean, or center="location".'
