@@ -110,7 +110,7 @@ def test_design_of_bartolucci_and_scaccia():
 
 
 @pytest.mark.parametrize(
-    ("design", "law"),
+    ("design", "distribution"),
     [
         *[(quadratic, distribution) for distribution in OTHER_ERRORS],
         *[
