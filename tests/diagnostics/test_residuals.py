@@ -86,7 +86,7 @@ def test_the_bootstrap_tells_a_wrong_distribution_from_the_right_one():
         for name in ("skew_normal", "student_t")
     )
     assert right.pvalue > 0.1 and wrong.pvalue == 1 / 40
-    assert (right.pvalue_method, right.null_distribution) == (
+    assert (right.pvalue_method, right.null_law) == (
         "parametric bootstrap",
         "39 samples",
     )

@@ -29,7 +29,7 @@ def default_sizes(rng, exog, methods, nsamples):
     first = snn.normality_table(y[0], methods, exog)
     sizes = {}
     for name in methods:
-        test, nrep = REGISTRY[name], int(first.null_distribution[name].split()[0])
+        test, nrep = REGISTRY[name], int(first.null_law[name].split()[0])
         (null,) = _simulation.simulate_null(
             [test.statistic], exog, samples.basis, nrep, None
         )
