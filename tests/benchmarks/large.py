@@ -62,6 +62,7 @@ def cases():
         yield f"bimodal, alpha {alpha}", snn.BimodalPowerNormalModel, draw
     yield "switching_regression", snn.SwitchingRegressionModel, crossing_lines
     yield "adaptive", snn.AdaptiveModel, skewed(1)
+    yield "adaptive, average", partial(snn.AdaptiveModel, strategy="average"), skewed(1)
 
 
 def fit(model, data):
@@ -85,7 +86,12 @@ def against_least_squares(nobs, columns, repeats, chosen=None):
 def scaling():
     print("Seconds and peak megabytes at 100,000, 1,000,000 and 10,000,000 rows")
     for label, model, draw in cases():
-        if label in ("skew_t(1)", "skew_t(2)", "power fixed at 1.5", "adaptive"):
+        if label in (
+            "skew_t(1)",
+            "skew_t(2)",
+            "power fixed at 1.5",
+            "adaptive, average",
+        ):
             for nobs in (10**5, 10**6, 10**7):
                 call = partial(fit, model, draw(nobs, 10))
                 memory, seconds = peak_bytes(call) / 1e6, median_seconds(call, 1)

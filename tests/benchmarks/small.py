@@ -116,9 +116,11 @@ def mixtures():
             )
     endog, exog = regression(skewed_errors(100), 3)
     frame = pd.DataFrame({"y": endog, "a": exog[:, 1], "b": exog[:, 2]})
-    ours = median_seconds(lambda: smf.adaptive("y ~ a + b", frame).fit().conf_int(), 9)
+    ours = median_seconds(
+        lambda: smf.adaptive("y ~ a + b", frame, strategy="average").fit().conf_int(), 9
+    )
     ols = median_seconds(lambda: smf.ols("y ~ a + b", frame).fit(), 51)
-    print(f"adaptive, 100 rows: {ours / ols:.0f} times smf.ols")
+    print(f"adaptive average, 100 rows: {ours / ols:.0f} times smf.ols")
 
 
 def bootstrap():

@@ -13,7 +13,12 @@ import statsmodels_nonnormal as snn
 
 pytestmark = pytest.mark.slow
 
-MODELS = [snn.SkewTModel, snn.AdaptiveModel]
+
+def average(*data):
+    return snn.AdaptiveModel(*data, strategy="average")
+
+
+MODELS = [snn.SkewTModel, average]
 
 
 @pytest.fixture(autouse=True)
