@@ -107,8 +107,7 @@ class Guard:
     @cached_property
     def rows_per_coefficient(self) -> float:
         """Counted as the independent rows that would be as informative."""
-        effect = self._design_effect(self._ols_rows, self._ols_whitener)
-        return self.fit.effective_nobs / self.fit.n_coef / effect
+        return self.fit.effective_nobs / self.fit.n_coef / self._ols_design_effect
 
     @cached_property
     def room(self) -> float:
@@ -210,8 +209,7 @@ class Guard:
     def distance(self, likelihood: Likelihood) -> float:
         """Return the mean square of its shift, in standard errors of OLS."""
         gaps = self._ols_whitener @ likelihood.shift
-        effect = self._design_effect(self._ols_rows, self._ols_whitener)
-        return float(self.fit.nobs * (gaps**2).mean() / effect)
+        return float(self.fit.nobs * (gaps**2).mean() / self._ols_design_effect)
 
     def flattening(self, likelihood: Likelihood) -> float:
         """Return the share of OLS's slopes that it takes away, from 0 to 1.
@@ -309,6 +307,10 @@ class Guard:
     @cached_property
     def _ols_whitener(self) -> Array:
         return whitener(self._ols_variance, 1e-14 * np.trace(self._ols_variance))
+
+    @cached_property
+    def _ols_design_effect(self) -> float:
+        return self._design_effect(self._ols_rows, self._ols_whitener)
 
     def _used(self, blend: Blend) -> list[tuple[float, Step]]:
         return [(blend.steps[j], self.steps[j]) for j in np.flatnonzero(blend.steps)]
