@@ -99,6 +99,18 @@ def test_adaptive_gains_on_a_long_panel_and_its_tools_work():
     assert snn.independence_table(res).loc["overall", "pvalue"] > 0.01
 
 
+def test_exact_influence_of_a_guarded_panel_is_that_of_a_refit():
+    def fit(rows):
+        return smf.adaptive("y ~ x + z", rows, absorb="firm").fit()
+
+    res, rows = fit(DATA), [3, 90, 200, 310]
+    influence = res.get_influence()
+    for row in rows:
+        change = influence.relative_change([row]) * res.params.abs()
+        expected = (res.params - fit(DATA.drop(row)).params).abs()
+        assert_allclose(change, expected, atol=0.05 * res.bse.min())
+
+
 def test_bootstrap_of_absorbed_units():
     res = smf.student_t("y ~ x + z", panel(40, 20), absorb="firm").fit(**BY_FIRM)
     draws = res.bootstrap(60, kind="cluster", groups="firm", rng=0)

@@ -119,10 +119,12 @@ class LeastSquares:
         counts: Array,
         factors: Array | None = None,
         origin: Array | None = None,
+        centred: bool = False,
     ) -> LeastSquares:
         """Regress on a well-scaled `design`, (column, row).
 
-        `origin` holds the coefficients of a line already taken from `endog`.
+        `origin` holds the coefficients of a line already taken from `endog`. If
+        `centred`, no direction of the design stands for the mean.
         """
         shares = counts / counts.sum()
         if factors is not None:
@@ -132,7 +134,7 @@ class LeastSquares:
         whiten = whitener(gram)
         means = whiten @ (design @ shares)
         size = float(np.linalg.norm(means))
-        if size < 1e-8:
+        if centred or size < 1e-8:
             transform = np.insert(whiten, 0, 0.0, axis=0)
         else:
             transform = np.linalg.qr(means[:, None], "complete")[0].T @ whiten

@@ -107,6 +107,8 @@ class Regression:
         self, sample: Sample | None = None, rows: slice = slice(None)
     ) -> LeastSquares:
         """Return OLS in standard units, on some rows of the data or of a replicate."""
+        # New weights give centred columns a mean, which must not pass for a level.
+        centred = sample is not None and self._is_centred
         sample = (self.standard if sample is None else sample).part(slice(1), rows)
         factors = None if self.survey_factors is None else self.survey_factors[rows]
         counts = (
@@ -115,11 +117,20 @@ class Regression:
             else np.round(sample.weights[0] / factors, 9)
         )
         origin = -self.units.standard_coefficients(0 * self.units.origin)
-        fit = LeastSquares.fit(sample.exog, sample.endog[0], counts, factors, origin)
+        fit = LeastSquares.fit(
+            sample.exog, sample.endog[0], counts, factors, origin, centred
+        )
         n_absorbed = self.n_absorbed * sample.nrows / len(self.endog)
         return replace(
             fit, absorbed_leverage=self.absorbed_leverage[rows], n_absorbed=n_absorbed
         )
+
+    @cached_property
+    def _is_centred(self) -> bool:
+        """Whether every column has mean zero, as under absorbed effects."""
+        sample = self.standard
+        means = sample.exog @ sample.weights[0] / sample.nobs[0]
+        return bool(np.linalg.norm(means) < 1e-8)
 
     def response(self, endog: Array) -> Array:
         """Return responses, (replicate, row), as `plain` holds its own."""
