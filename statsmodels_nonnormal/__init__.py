@@ -3,6 +3,7 @@
 from ._version import __version__ as __version__
 from .adaptive._model import AdaptiveModel
 from .adaptive._results import AdaptiveResults
+from .data._censoring import interval
 from .diagnostics.independence._assumptions import AssumptionWarning
 from .diagnostics.independence._table import independence_table
 from .diagnostics.normality import (
@@ -27,6 +28,7 @@ from .models._scale_mixtures import (
     StudentTModel,
 )
 from .models._switching import SwitchingRegressionModel
+from .models._tobit import TobitModel
 from .results._likelihood_results import NonNormalResults
 
 __all__ = [
@@ -45,8 +47,10 @@ __all__ = [
     "SkewTModel",
     "StudentTModel",
     "SwitchingRegressionModel",
+    "TobitModel",
     "compare_fits",
     "independence_table",
+    "interval",
     "normality_table",
     "normality_test",
     "plot_qq",

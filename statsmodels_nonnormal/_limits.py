@@ -5,6 +5,7 @@ MAX_DESIGN_COLUMNS = 2_000
 MAX_DESIGN_CELLS = 1_000_000_000
 MAX_REPLICATES = 1_000_000
 MAX_STARTS = 10_000
+MIN_SHAPE_ROWS = 10  # in a level that has a shape of its own
 
 
 def check_design_size(n_rows: int, n_columns: int, what: str) -> None:

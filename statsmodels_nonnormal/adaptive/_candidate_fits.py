@@ -17,6 +17,7 @@ from ..estimation.search._search import MIN_SIGMA, Search
 from ..estimation.smooth._cluster_start import cluster_start
 from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference._comparison import criteria_row, fit_status
+from ..inference._curvature import row_curvatures
 from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._criteria import CRITERIA, criterion_weights
@@ -128,7 +129,22 @@ class CandidateFits:
 
 
 def fit_candidates(problem: AdaptiveProblem, options: FitOptions) -> CandidateFits:
-    return _compare(problem, _attempt(problem.problems, options))
+    attempts = _attempt(problem.problems, options)
+    for j, each in enumerate(problem.candidates):
+        if each.changes_spread and problem.spread is None:
+            attempts[j] = "not needed"
+    return _compare(problem, attempts)
+
+
+def gaussian_fit(problem: AdaptiveProblem, found: CandidateFits) -> LikelihoodFit:
+    """Return the fit with normal errors and no more, among the candidates or not."""
+    for each, fit in zip(problem.candidates, found.fits, strict=True):
+        if fit and (each.name, each.options) == ("normal_mixture", {"n_components": 1}):
+            return fit
+    (own,) = _attempt([problem.gaussian()], FitOptions())
+    if isinstance(own, str):
+        raise ValueError(f"The Gaussian fit {own}.")
+    return own
 
 
 def pretest(
@@ -240,7 +256,7 @@ def _status(fit: LikelihoodFit) -> str:
 def _relative_sigmas(fit: LikelihoodFit) -> Array:
     """Return the components' sigmas over the resistant spread of the errors."""
     data = fit.problem.regression
-    slopes = fit.params[len(fit.params) - fit.problem.n_scale :]
+    slopes = fit.problem.scale_slopes(fit.params)
     spread = data.pilot.spread[0] * data.units.spread
     return fit.components.sigmas * np.exp(slopes @ data.units.scale_origin) / spread
 
@@ -267,10 +283,7 @@ def _factor(fit: LikelihoodFit) -> float:
     problem, count = fit.problem, fit.problem.n_coef
     if problem.nobs > _LARGE * count:
         return 1.0
-    # Differences, unlike derivatives, also see the curvature of a cusp.
-    steps = 0.05 * fit.components.sigmas.min() * np.array([[-1.0], [0.0], [1.0]])
-    around = fit.error_dist.logpdf(fit.resid / fit.row_scale() + steps)
-    curvatures = np.diff(around, 2, axis=0)[0]
+    curvatures = row_curvatures(fit, 0.05 * fit.components.sigmas.min())
     return small_sample_factor(
         curvatures,
         problem.regression.plain.weights[0],

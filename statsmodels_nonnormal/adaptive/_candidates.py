@@ -9,9 +9,13 @@ from typing import Any, NamedTuple
 
 from .._arguments import check_choice
 from ..data._design import Design
+from ..data._inputs import Derived
+from ..estimation.regression._regression import Regression
 from ..models._design_model import MODELS, problem_of
 from ..problems._linear import LinearProblem, TooFewRows
 from ..problems._problem import Problem
+from ..problems._regression import build_regression
+from ._spread import spread_columns, with_spread
 
 _DEFAULTS: dict[str, list[Any]] = {
     "pretest": [("normal_mixture", 2)],
@@ -24,8 +28,15 @@ _DEFAULTS: dict[str, list[Any]] = {
         ("normal_mixture", {"n_components": 2, "common_scale": True}),
     ],
 }
-_NO_CANDIDATES = ("adaptive", "switching_regression")
-_GAUSSIAN = ("gaussian", "normal", "ols")
+# Under censoring a changing spread biases the slopes, so some candidates model it.
+_SPREAD = {"changing_spread": True}
+_LIMITED: list[Any] = [
+    *_DEFAULTS["other"],
+    *((name, _SPREAD) for name in ("gaussian", "student_t", "skew_t")),
+    ("normal_mixture", {"n_components": 2, **_SPREAD}),
+]
+_NO_CANDIDATES = ("adaptive", "switching_regression", "tobit")
+_GAUSSIAN = ("gaussian", "normal", "ols", "tobit")
 
 
 class Candidate(NamedTuple):
@@ -35,43 +46,86 @@ class Candidate(NamedTuple):
     name: str
     options: dict[str, Any]
 
+    @property
+    def changes_spread(self) -> bool:
+        return bool(self.options.get("changing_spread"))
+
 
 class AdaptiveProblem(LinearProblem):
     """A regression line, and the candidates for the distribution of its errors."""
 
-    within = True
-
     def __init__(
-        self, design: Design, candidates: list[Candidate], strategy: str, criterion: str
+        self,
+        design: Design,
+        candidates: list[Candidate] | None,
+        strategy: str,
+        criterion: str,
     ):
-        self.candidates, self.strategy, self.criterion = candidates, strategy, criterion
+        self.strategy, self.criterion = strategy, criterion
+        self.within = not design.is_limited
         for name in {"absorb", "survey_weights"} & design.blocks.keys():
             if strategy == "pretest":
                 raise ValueError(f'strategy="pretest" cannot go with {name}.')
-        self.has_own_candidates = candidates != read_candidates(None, strategy)
+        if strategy == "pretest" and design.is_limited:
+            raise ValueError(
+                'strategy="pretest" cannot go with censoring or truncation.'
+            )
+        if design.shape_names:
+            raise ValueError(
+                "An adaptive model cannot take shape_formulas, since its candidates have "
+                "different shapes. Its predictions let them change unasked; or use a named model."
+            )
+        usual = read_candidates(_LIMITED if design.is_limited else None, strategy)
+        if design.scale_names:
+            usual = [each for each in usual if not each.changes_spread]
+        self.candidates = candidates = candidates or usual
+        self.has_own_candidates = candidates != usual
         listed = {each.label: [each.name, each.options] for each in candidates}
         options = {"candidates": listed, "strategy": strategy, "criterion": criterion}
         least = len(design.coef_names) + len(design.scale_names) + 1
         super().__init__(design, "adaptive", options, (), least)
+        # The columns of the candidates whose spread changes. A saved fit brings its own.
+        self.spread: Derived | None = None
+        if design.rows is not None and any(each.changes_spread for each in candidates):
+            self.spread = spread_columns(self)
         if self.has_own_candidates:  # a mistake in their options should raise now
             self.problems = [*map(self._pose, candidates)]
 
+    @property
+    def is_guarded(self) -> bool:
+        """Under censoring or truncation OLS is biased, so it is no anchor."""
+        return self.strategy == "guarded" and not self.design.is_limited
+
     @cached_property
     def problems(self) -> list[Problem | None]:
-        """Each candidate's, on these very arrays; None if the rows are too few."""
+        """Each candidate's, on these very arrays; None if it cannot be posed."""
         return [*map(self._pose, self.candidates)]
 
+    def gaussian(self) -> Problem | None:
+        return self._pose(_read("gaussian"))
+
+    @cached_property
+    def _spread_rows(self) -> tuple[Design, Regression | None]:
+        assert self.spread is not None
+        design = with_spread(self.design, self.spread)
+        return design, design.rows and build_regression(design, True, self.within)
+
     def _pose(self, candidate: Candidate) -> Problem | None:
+        design, data = self.design, vars(self).get("regression")
+        if candidate.changes_spread:
+            if self.spread is None:
+                return None
+            design, data = self._spread_rows
+        options = {k: v for k, v in candidate.options.items() if k not in _SPREAD}
         try:
-            problem = problem_of(
-                MODELS[candidate.name](self.design, **candidate.options)
-            )
+            problem = problem_of(MODELS[candidate.name](design, **options))
         except TooFewRows:
             return None
         assert isinstance(problem, Problem)
-        problem = problem.within_transformed() if problem.n_effects else problem
-        if "regression" in vars(self) and problem.may_centre_scale:
-            problem.regression = self.regression
+        if problem.n_effects and self.within:
+            problem = problem.within_transformed()
+        if data is not None and problem.may_centre_scale:
+            problem.regression = data
         return problem
 
 
@@ -124,5 +178,7 @@ def _read(given: Any) -> Candidate:
     shown = [str(v) if k == "n_components" else f"{k}={v}" for k, v in options.items()]
     label = f"{name}({', '.join(shown)})" if shown else name
     if name in _GAUSSIAN:
-        return Candidate(label, "normal_mixture", {**options, "n_components": 1})
+        return Candidate(
+            label.replace("=True", ""), "normal_mixture", {**options, "n_components": 1}
+        )
     return Candidate(label.replace("=True", ""), name, dict(options))

@@ -10,7 +10,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._typing import Array
+from ..data._censoring import has_limits
 from ..data._design import Design
+from ..data._inputs import Derived, PerRow
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions, Refitter
 from ..estimation.smooth._cluster_start import refit_from_clusters
@@ -47,6 +49,8 @@ class AdaptiveRecord(Record):
 
     Attributes
     ----------
+    ols_params, ols_variances : ndarray
+        Those of OLS; under censoring or truncation, of the Gaussian likelihood.
     pretest_pvalue, draws : float and ndarray, optional
         That of the correlation test, and the replicates that give the intervals.
     """
@@ -86,7 +90,8 @@ class AdaptiveFit(Fit):
 
     def trouble(self) -> list[str]:
         """Return the failures that the user would want to hear of."""
-        is_routine = self.record.guard and self.record.maxiter >= FitOptions.maxiter
+        is_routine = self.problem.strategy == "guarded"
+        is_routine &= self.record.maxiter >= FitOptions.maxiter
         return (
             [] if is_routine and not self.problem.has_own_candidates else self.failures
         )
@@ -99,6 +104,7 @@ class AdaptiveFit(Fit):
     def predictive(self) -> LikelihoodFit:
         fit = self.candidates.fits[self.remember("predictive", self._choose_predictive)]
         assert fit is not None
+        errors = self.known.get("predictive_errors", fit.params[len(self.params) :])
         count, ours, own = len(self.params), self.covariance, fit.covariance
         # The coefficients get our covariance, and keep their correlation with the rest.
         unit = np.sqrt(np.diag(ours.matrix)).clip(1e-150)[:, None]
@@ -111,7 +117,7 @@ class AdaptiveFit(Fit):
         )
         record = replace(
             fit.record,
-            params=np.r_[self.params, fit.params[count:]],
+            params=np.r_[self.params, errors],
             covariance=ours.with_root(root, undefined=own.undefined),
             effects=self.record.effects,
         )
@@ -120,6 +126,9 @@ class AdaptiveFit(Fit):
     def _choose_predictive(self) -> int:
         """Choose the candidate whose distribution is placed about our line."""
         found, count = self.candidates, len(self.params)
+        if self.design.is_limited:
+            number, self.known["predictive_errors"] = self._refit_about_line()
+            return number
         if self.record.guard is None:
             return int(found.shares.argmax())
         data = self.problem.regression
@@ -143,6 +152,41 @@ class AdaptiveFit(Fit):
             scores.argmax() if np.isfinite(scores).any() else found.shares.argmax()
         )
 
+    def _refit_about_line(self) -> tuple[int, Array]:
+        """Return the leading candidate that fits best about our line, and its errors.
+
+        Candidates extrapolate different means beyond a limit. Merely placed about their
+        average, a distribution would miss the rows that were seen.
+        """
+        found, count, scores = self.candidates, len(self.params), []
+        for j in np.flatnonzero(found.shares > min(0.05, found.shares.max() / 2)):
+            fit = found.fits[j]
+            assert fit is not None
+            data = fit.problem.regression.about(self.fittedvalues)
+            estimator = fit.problem.estimator_type(data, fit.problem.spec)
+            held = estimator.refit(fit.params[count:], self.record.options)
+            cost = len(fit.params) * np.log(self.problem.nobs) - 2 * held.llf[0]
+            scores.append((np.nan_to_num(cost, nan=np.inf), int(j), held.params[0]))
+        return min(scores, key=lambda each: each[0])[1:]
+
+    def for_target(self, which: str, rows: PerRow) -> Fit:
+        is_line = which == "mean-latent" or (
+            which == "mean" and not has_limits(rows.arrays)
+        )
+        if is_line and self.problem.strategy == "guarded":
+            return self
+        return super().for_target(which, rows)
+
+    def with_effects(self) -> AdaptiveFit:
+        fit = super().with_effects()
+        if fit.record.effects is None or self.problem.within:
+            return fit
+        each = [(share, part.record.effects) for share, part in self.parts]
+        values = sum(share * own.values for share, own in each if own)
+        return fit.with_record(
+            effects=fit.record.effects._replace(values=np.asarray(values))
+        )
+
     def refitter(self, resampled: bool = False) -> Refitter:
         if self.record.guard is not None:
             guard, candidates, average = self.guarded().guard, None, None
@@ -161,7 +205,9 @@ class AdaptiveFit(Fit):
 
     def one_step(self) -> Callable[[Array], Array] | None:
         if self.record.guard is None:
-            return self.predictive.one_step()
+            return (
+                self.candidates.best if self.design.is_limited else self.predictive
+            ).one_step()
         changes = partial(self.guarded().changes, self.record.guard.blend)
         if not self.record.guard.blend.likelihood:
             return lambda hat: changes(None)
@@ -192,7 +238,10 @@ class AdaptiveFit(Fit):
 
     def state(self) -> Plain:
         # The candidates are fitted now at the latest: another version's might differ.
-        return super().state() | {"candidates": self.candidates.state()}
+        return super().state() | {
+            "candidates": self.candidates.state(),
+            "spread": self.problem.spread,
+        }
 
     @classmethod
     def from_state(cls, problem: AdaptiveProblem, saved: Plain) -> AdaptiveFit:
@@ -204,6 +253,9 @@ class AdaptiveFit(Fit):
         fit = cls(
             problem, AdaptiveRecord.read(saved["state"], guard=guard), saved["known"]
         )
+        if saved.get("spread"):
+            fit.problem = problem = problem.on(problem.design)
+            problem.spread = Derived(*saved["spread"])
         fit.candidates = CandidateFits.from_state(problem, saved["candidates"])
         return fit
 

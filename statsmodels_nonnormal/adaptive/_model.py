@@ -34,7 +34,8 @@ class AdaptiveModel(DesignModel):
     By default it estimates the coefficients that OLS estimates, more precisely where
     the data allow. It moves toward fitted error distributions as far as the errors
     look independent of the regressors, and otherwise takes milder steps or stays at
-    OLS.
+    OLS. Under censoring or truncation OLS is biased, so it averages the distributions,
+    some with a spread that changes with the regressors.
 
     Parameters
     ----------
@@ -44,7 +45,8 @@ class AdaptiveModel(DesignModel):
         ``"skew_t"``, ``"gaussian"``, or a pair of a name and either a number of
         components or a dict of model options. A dict's keys label them. The default is
         the Gaussian, t, skew-normal and skew-t distributions, and two normal components
-        with separate and with common scale.
+        with separate and with common scale. The option ``changing_spread=True`` puts the
+        regressors in a candidate's scale.
     strategy : {"guarded", "average", "select", "pretest"}
         All but "guarded" take for granted that the errors are independent of the
         regressors. "average" weighs the candidates by `criterion`,
@@ -73,7 +75,7 @@ class AdaptiveModel(DesignModel):
         check_choice("strategy", strategy, ("guarded", "average", "select", "pretest"))
         check_choice("criterion", criterion, CRITERIA)
         self.strategy, self.criterion = strategy, criterion
-        listed = read_candidates(candidates, strategy)
+        listed = None if candidates is None else read_candidates(candidates, strategy)
         super().__init__(endog, exog, **kwargs)
         self._pose(AdaptiveProblem(self.design, listed, strategy, criterion))
 

@@ -60,7 +60,10 @@ class AdaptiveResults(Results):
 
     @property
     def precision_gain(self) -> Array:
-        """The variance of each OLS coefficient, equally robust, over that of ours."""
+        """The variance of each OLS coefficient, equally robust, over that of ours.
+
+        Under censoring or truncation it is that of Gaussian Tobit.
+        """
         return self._fit.problem.shown(self._fit.record.ols_variances) / self.bse**2
 
     @property

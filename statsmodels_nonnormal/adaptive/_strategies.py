@@ -9,7 +9,11 @@ import numpy as np
 from .._typing import Array
 from ..diagnostics.independence._assumptions import find_outlier, with_findings
 from ..estimation._estimate import FitOptions
-from ..inference.covariance._covariance import robust_if_surveyed, sandwich
+from ..inference.covariance._covariance import (
+    covariance_of,
+    robust_if_surveyed,
+    sandwich,
+)
 from ..inference.covariance._request import INFORMATION, CovarianceRequest
 from ..inference.resampling._bootstrap import (
     bootstrap,
@@ -17,7 +21,7 @@ from ..inference.resampling._bootstrap import (
     covariance_of_draws,
 )
 from ..problems._records import Covariance, search_settings
-from ._candidate_fits import fit_candidates, pretest
+from ._candidate_fits import fit_candidates, gaussian_fit, pretest
 from ._candidates import AdaptiveProblem
 from ._fit import AdaptiveFit, AdaptiveRecord, GuardRecord, average_of
 from .guard._explanation import explain
@@ -40,7 +44,7 @@ def fit_adaptively(
         **search_settings(options),
     )
     fit = AdaptiveFit(problem, record)
-    if problem.strategy != "guarded":
+    if not problem.is_guarded:
         pvalue = None
         if problem.strategy == "pretest":
             fit.candidates, pvalue = pretest(problem, options)
@@ -57,7 +61,7 @@ def fit_adaptively(
         average = average_of(fit.candidates, dependence)
     likelihood = guarded.likelihood(average)
     blend = guarded.guard.blend(likelihood)
-    notes = explain(guarded.guard, blend, likelihood, data, problem.names)
+    notes = explain(guarded.guard, blend, likelihood, problem)
     fit = fit.with_record(
         params=guarded.params(blend, likelihood),
         likelihood_weight=guarded.likelihood_weights(blend),
@@ -73,12 +77,16 @@ def with_covariance(
     guarded: GuardedRegression | None = None,
     average: Average | None = None,
 ) -> AdaptiveFit:
-    """Return a fit with that covariance, and the variances of OLS beside it.
+    """Return a fit with that covariance, and the variances of OLS or Tobit beside it.
 
     `guarded` and `average` only save the time to compute them again.
     """
     covariance, draws = None, None
-    if fit.record.guard is None:
+    if fit.design.is_limited:
+        tobit, count = gaussian_fit(fit.problem, fit.candidates), fit.problem.n_coef
+        fit = fit.with_record(ols_params=tobit.params[:count])
+        variances = covariance_of(tobit, request).bse[:count] ** 2
+    elif fit.record.guard is None:
         variances = _least_squares_variances(fit.problem, request)
     else:
         covariance, variances = _guarded(

@@ -23,24 +23,34 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
             record.ols_params, errors, fit.covariance.bse, strict=True
         )
     ]
-    header = ["OLS coef", "OLS s.e.", "gain"]
+    rival = "Tobit" if fit.design.is_limited else "OLS"
+    header = [f"{rival} coef", f"{rival} s.e.", "gain"]
     tables = [
         table(
             gains,
             header,
             list(compress(names, fit.problem.kept)),
-            "Precision gained over OLS",
+            "Beside Gaussian Tobit"
+            if fit.design.is_limited
+            else "Precision gained over OLS",
         )
     ]
     loss = " Below 1, the allowance for bias outweighs the precision that was won."
     notes = [
         *(guard.notes if guard else []),
         fit.covariance.description,
-        "The gain is OLS's variance over ours, with the same kind of standard error: "
-        "the factor by which OLS would need more rows to be as precise."
+        f"The gain is {rival}'s variance over ours, with the same kind of standard error: "
+        f"the factor by which {rival} would need more rows to be as precise."
         + loss
         * bool(guard and (errors < 0.97 * fit.covariance.bse).any()),
     ]
+    if fit.design.is_limited:
+        notes.insert(
+            0,
+            "The coefficients are effects on the latent response, averaged over the "
+            "candidates; get_margeff() gives those on the recorded one. Tobit's are biased "
+            "unless the errors are normal with one spread.",
+        )
     consulted = guard is None or guard.consulted
     if consulted:
         tables.append(_candidate_table(fit))
@@ -62,7 +72,14 @@ def _header(fit: AdaptiveFit) -> tuple[Pairs, Pairs]:
     left = [
         ("Dep. Variable:", None),
         ("Model:", [problem.name]),
-        ("Strategy:", [problem.strategy]),
+        (
+            "Strategy:",
+            [
+                "average"
+                if problem.strategy == "guarded" and not record.guard
+                else problem.strategy
+            ],
+        ),
         ("Date:", None),
         ("Time:", None),
         ("No. Observations:", None),

@@ -3,6 +3,7 @@
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,30 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from .._arguments import check_choice, suggestion
 from .._typing import Array
 from . import _columns
+from ._censoring import (
+    check_limits,
+    count_kinds,
+    has_limits,
+    interval,
+    is_interval,
+    recorded_response,
+)
 from ._columns import UserData, describe
 from ._design import Design, count_observations
 from ._factors import compact, read_factors
-from ._inputs import FORMULA_OPTIONS, INPUTS, OPTIONS, Block
-from ._isolated import refuse_isolated_row
+from ._inputs import (
+    FORMULA_OPTIONS,
+    INPUTS,
+    OPTIONS,
+    Block,
+    input_of,
+    parts_of,
+    separate,
+)
+from ._isolated import refuse_isolated_row, refuse_small_level
 from ._rows import Rows
 from .formulas._formula import Formula
-from .formulas._text import split_formula
+from .formulas._text import roles_by_name, split_formula
 from .formulas._variables import read_formula, warn_of_numbers_as_text
 
 Blocks = dict[str, Block]
@@ -34,15 +51,24 @@ def build_design(
     subset: UserData = None,
     drop_cols: str | Iterable[str] | None = None,
     namespace: Mapping[str, object] | None = None,
+    default_left: float | None = None,
 ) -> Design:
     """Build the design of a model's arguments.
 
     `given` holds the options, and either "endog" and "exog" or "formula" and "data".
+    `default_left` censors a response that has no other limit.
     """
+    given = {"exog": None, **separate(given)} | {
+        k: given[k] for k in given.keys() & {"formula", "data", "endog"}
+    }
     # Read: copy every input, and bring it to the same rows.
     if "formula" in given:
         texts, source = _formula_texts(given), _columns.snapshot(given["data"])
         namespace = ChainMap(_columns.matrices(given["data"]), namespace or {})  # type: ignore[arg-type]
+        if not callable(namespace.get("interval")) and "function" in roles_by_name(
+            texts["endog"]
+        ).get("interval", ()):
+            namespace = ChainMap({"interval": interval}, namespace)  # type: ignore[arg-type]
         rows = Rows.of_subset(source, subset)
         blocks: Blocks = {}
     else:
@@ -50,8 +76,8 @@ def build_design(
         blocks, rows = _read_arrays(given["endog"], given["exog"])
     if not len(rows):
         raise ValueError("The data are empty: there are no rows to fit.")
-    for name in OPTIONS:
-        if given.get(name) is not None:
+    for name in given:
+        if name.partition(".")[0] in OPTIONS:
             blocks[name] = _read(name, given[name], rows, source)
     formulas = {
         name: read_formula(text, source, rows, namespace or {}, name == "endog")
@@ -64,8 +90,12 @@ def build_design(
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
     for name, formula in formulas.items():
-        formula.learn(unwanted[name])
+        with np.errstate(divide="ignore" if name == "endog" else None):
+            formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
     blocks = _formula_blocks(formulas) | blocks
+    if default_left is not None and not has_limits(blocks):
+        blocks["left"] = _read("left", default_left, rows, source)
+    blocks = _as_recorded(blocks, rows)
 
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
@@ -74,22 +104,26 @@ def build_design(
     if kept is not None:
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
-        blocks |= _formula_blocks(formulas)
+        blocks = _as_recorded(blocks | _formula_blocks(formulas), rows)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
 
     # Check.
     if formulas:
         _check_formulas(formulas, _as_list(drop_cols), given["formula"])
-    _check(blocks, rows)
+    kinds = _check(blocks, rows)
     for formula in formulas.values():
         warn_of_numbers_as_text(formula, source)
 
     # Freeze. Named columns without row labels, as in polars, get numbers for labels.
     if rows.index is None and (blocks["endog"].is_named or blocks["exog"].is_named):
         rows = replace(rows, index=pd.RangeIndex(rows.n_given))
+    blocks = {
+        k: _finished(k, blocks[k]) for k in _in_order(blocks) if blocks[k].values.size
+    }
     return Design(
-        blocks={k: _finished(k, b) for k, b in blocks.items() if b.values.size},
+        blocks=blocks,
+        kinds=kinds,
         rows=rows,
         nobs=count_observations(blocks, rows),
         labelled=rows.index is not None,
@@ -99,8 +133,11 @@ def build_design(
 
 
 def _read_arrays(endog: UserData, exog: UserData) -> tuple[Blocks, Rows]:
-    response = INPUTS["endog"].read(endog)
-    n_rows = len(response.values)
+    if is_interval(endog):
+        response = _interval_blocks(np.array(endog), "interval(low, high)")
+    else:
+        response = {"endog": INPUTS["endog"].read(endog)}
+    n_rows = len(response["endog"].values)
     labelled = [each for each in (endog, exog) if isinstance(each, _columns.PANDAS)]
     if labelled and len(labelled[0]) != n_rows:
         raise ValueError(f"exog has {len(exog):,} rows, but endog has {n_rows:,}.")
@@ -109,13 +146,45 @@ def _read_arrays(endog: UserData, exog: UserData) -> tuple[Blocks, Rows]:
         design = Block(np.ones((n_rows, 1)), [], is_named=False, is_default=True)
     else:
         design = _read("exog", exog, rows, None)
-    return {"endog": response, "exog": design}, rows
+    return response | {"exog": design}, rows
+
+
+def _interval_blocks(ends: Array, name: str) -> Blocks:
+    low, high = (Block(np.ascontiguousarray(each), []) for each in ends.T)
+    response = Block(low.values, [name], is_named=False)
+    return {"endog": response, "interval.low": low, "interval.high": high}
+
+
+def _as_recorded(blocks: Blocks, rows: Rows) -> Blocks:
+    """Give the response one value in each row's range; NaN if that is the whole line."""
+    if not has_limits(blocks) or blocks["endog"].matrix.shape[1] != 1:
+        return blocks
+    arrays, response = _limit_arrays(blocks), blocks["endog"]
+    check_limits(arrays, rows, (response.names or ["y"])[0])
+    return blocks | {"endog": replace(response, values=recorded_response(arrays))}
+
+
+def _limit_arrays(blocks: Blocks) -> dict[str, Array]:
+    arrays = {name: block.values for name, block in blocks.items()}
+    return arrays | {"endog": blocks["endog"].matrix[:, 0]}
+
+
+def _in_order(blocks: Blocks) -> list[str]:
+    return sorted(blocks, key=lambda name: list(INPUTS).index(name.partition(".")[0]))
 
 
 def _read(name: str, given: UserData, rows: Rows, source: pd.DataFrame | None) -> Block:
-    if INPUTS[name].labels:
+    if input_of(name).labels:
         codes, names, factors = read_factors(name, given, rows, source)
         return Block(codes, names, factors=factors)
+    if (
+        input_of(name).is_limit
+        and isinstance(given, Real | np.ndarray)
+        and not np.ndim(given)
+    ):
+        if np.isnan(given) or isinstance(given, bool):
+            raise ValueError(f"{name} must be a number or infinite, not {given!r}.")
+        return Block(np.full(len(rows), float(given)), [], False, constant=float(given))
     column = given if isinstance(given, str) else None
     if source is not None:
         given = _columns.named_columns(source, given, name)
@@ -123,7 +192,7 @@ def _read(name: str, given: UserData, rows: Rows, source: pd.DataFrame | None) -
         raise TypeError(
             f"{name} can be a column name only with a formula; pass its values."
         )
-    return replace(INPUTS[name].read(rows.match(given, name)), column=column)
+    return replace(input_of(name).read(rows.match(given, name)), column=column)
 
 
 def _formula_texts(given: dict[str, UserData]) -> dict[str, str]:
@@ -133,10 +202,11 @@ def _formula_texts(given: dict[str, UserData]) -> dict[str, str]:
     if not response or not regressors:
         raise ValueError(f"formula must have the form 'y ~ x', not {formula!r}.")
     texts = {"endog": f"0 + {response}", "exog": regressors}
-    for keyword, name in FORMULA_OPTIONS.items():
-        if (text := given.get(keyword)) is None:
+    for keyword, text in given.items():
+        option, dot, part = keyword.partition(".")
+        if option not in FORMULA_OPTIONS:
             continue
-        if given.get(name) is not None:
+        if (name := FORMULA_OPTIONS[option] + dot + part) in given:
             raise ValueError(f"Give either {keyword} or {name}, not both.")
         left, texts[name] = split_formula(text, keyword)
         if left or not texts[name]:
@@ -149,10 +219,25 @@ def _as_list(names: str | Iterable[str] | None) -> list[str]:
 
 
 def _formula_blocks(formulas: dict[str, Formula]) -> Blocks:
-    return {
-        name: Block(f.matrix, f.names, formula=f if INPUTS[name].index else None)
+    blocks = {
+        name: Block(f.matrix, f.names, formula=f if input_of(name).index else None)
         for name, f in formulas.items()
     }
+    if formulas and _is_interval(formulas["endog"]):
+        blocks |= _interval_blocks(formulas["endog"].matrix, formulas["endog"].label)
+    return blocks
+
+
+def _is_interval(response: Formula) -> bool:
+    called = [
+        str(name) for name, roles in response.roles.items() if "function" in roles
+    ]
+    is_called = any(
+        name.rpartition(".")[2] == "interval"
+        or response.namespace.get(name) is interval
+        for name in called
+    )
+    return is_called and len(response.names) == 2 and len(response.term_columns) == 1
 
 
 def _gaps(formula: Formula) -> Block:
@@ -198,16 +283,17 @@ def _complete_rows(blocks: Blocks, rows: Rows, missing: str) -> Array | None:
                 f"No rows are left without missing values. {what} has them {where}."
             )
     for name, matrix in suspects.items():
-        if (infinite := np.isinf(matrix) & complete[:, None]).any():
+        infinite = np.isinf(matrix) & complete[:, None]
+        if infinite.any() and not input_of(name).is_limit:
             what, where = locate(infinite, name)
             raise ValueError(f"{what} has infinite values (inf) {where}.")
-    return np.flatnonzero(complete)
+    return None if complete.all() else np.flatnonzero(complete)
 
 
 def _weighted_rows(blocks: Blocks, kept: Array | None) -> Array | None:
     """Leave out the rows of zero weight too, which carry no information."""
     for name, block in blocks.items():
-        if INPUTS[name].zero_drops and not block.values.all():
+        if input_of(name).zero_drops and not block.values.all():
             kept = np.arange(len(block.values)) if kept is None else kept
             if not (kept := kept[block.values[kept] != 0]).size:
                 what = describe(name, block.names, 0, 1)
@@ -224,23 +310,33 @@ def _check_formulas(
                 f"drop_cols names {name!r}, which is not a column of the design."
                 f"{suggestion(name, known)}"
             )
-    if (width := len(formulas["endog"].names)) != 1:
+    if (width := len(formulas["endog"].names)) != 1 and not _is_interval(
+        formulas["endog"]
+    ):
         raise ValueError(
             f"The response must be one numeric column, but gives {width}: {text!r}."
         )
 
 
-def _check(blocks: Blocks, rows: Rows) -> None:
+def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
+    """Refuse what cannot be fitted, and count the kinds of rows."""
     if not blocks["exog"].values.size:
         least = "a regressor beside absorb" if "absorb" in blocks else "an intercept"
         raise ValueError(f"The design has no columns. It needs at least {least}.")
     for name, block in blocks.items():
         if twice := _columns.repeated(block.names):
             raise ValueError(f"{name} has a duplicated column name, {twice[0]!r}.")
-        if check := INPUTS[name].check:
+        if check := input_of(name).check:
             check(block.values, rows, describe(name, block.names, 0, 1))
     endog = _finished("endog", blocks["endog"])
     response, what = endog.values, f"The response {endog.names[0]!r}"
+    kinds = count_kinds(_limit_arrays(blocks))
+    if kinds and not kinds["exact"] + kinds["interval"]:
+        raise ValueError(
+            f"{what} is censored in every row ({kinds['left']:,} on the left and "
+            f"{kinds['right']:,} on the right), so nothing measures its scale. Check the "
+            "limits and the codes of censored; for a binary response use a probit model."
+        )
     if offset := blocks.get("offset"):
         response, what = response - offset.values, f"{what} less the offset"
     weights = blocks.get("freq_weights")
@@ -254,6 +350,12 @@ def _check(blocks: Blocks, rows: Rows) -> None:
         )
     if (scale := blocks.get("exog_scale")) and scale.values.size:
         refuse_isolated_row(_finished("exog_scale", scale), used, rows)
+    for name, block in parts_of("exog_shapes", blocks).items():
+        if block.values.size:
+            refuse_small_level(
+                name, _finished("exog_shapes", block), used, weights, rows
+            )
+    return kinds
 
 
 def _finished(name: str, block: Block) -> Block:
@@ -263,7 +365,7 @@ def _finished(name: str, block: Block) -> Block:
         return replace(block, values=codes, factors=factors)
     if name == "endog":
         return Block(block.matrix[:, 0], block.names or ["y"])
-    if block.names or not INPUTS[name].index:
+    if block.names or not input_of(name).index:
         return block
     constant = _columns.constant_column(block.values) if name == "exog" else None
     count = block.values.shape[1] - (constant is not None)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from .._arguments import reject_unknown_keywords
 from .._limits import check_design_size
 from .._typing import Array
+from ._censoring import check_limits, count_kinds
 from ._columns import UserData, named_columns
-from ._inputs import INPUTS, Block, PerRow
+from ._inputs import INPUTS, Block, Derived, PerRow, input_of, parts_of, separate
 from ._new_rows import NewRows, read_matrix, read_option
 from ._omitted import Omitted
 from ._rows import Rows
+
+_NEEDS = ("line", "distribution", "record")
+_NEW_OPTIONS = [name for name, kind in INPUTS.items() if kind.predicts]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +38,7 @@ class Design(PerRow):
     k_constant: int | None = None  # known once a model has accepted the design
     omitted: Omitted | None = None
     n_singletons: int = 0  # rows dropped for being alone in an absorbed level
+    kinds: dict[str, int] = field(default_factory=dict)  # of `count_kinds`
 
     @cached_property
     def arrays(self) -> dict[str, Array]:  # type: ignore[override]
@@ -51,6 +57,36 @@ class Design(PerRow):
     @property
     def scale_names(self) -> list[str]:
         return self.names("exog_scale")
+
+    @property
+    def shape_names(self) -> dict[str, list[str]]:
+        """The columns of each formula for a shape."""
+        return {
+            k: list(b.names) for k, b in parts_of("exog_shapes", self.blocks).items()
+        }
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether any row is censored or truncated."""
+        return any(count for kind, count in self.kinds.items() if kind != "exact")
+
+    def with_derived(self, name: str, derived: Derived, names: list[str]) -> Design:
+        """Add a design matrix that follows from the line's."""
+        values = (
+            np.empty(0) if self.rows is None else derived.at(self.exog, self.offset)
+        )
+        return replace(
+            self, blocks=self.blocks | {name: Block(values, names, derived=derived)}
+        )
+
+    def covariates(self, name: str, rows: PerRow) -> Array | None:
+        """Return a further design matrix at some rows."""
+        if name not in self.blocks:
+            return None
+        derived = self.blocks[name].derived
+        return (
+            rows.arrays[name] if derived is None else derived.at(rows.exog, rows.offset)
+        )
 
     def names(self, name: str) -> list[str]:
         """List the columns of an input; there are none if it was not given."""
@@ -127,18 +163,24 @@ class Design(PerRow):
         exog: UserData = None,
         *,
         transform: bool = True,
-        line_only: bool = False,
+        needs: str = "record",
         **given: UserData,
     ) -> NewRows:
         """Read the rows at which to predict; without `exog`, the fitted ones.
 
-        With ``transform=False`` `exog` holds design rows even in a formula model. With
-        `line_only` the inputs that the line does not need are left out. The options
-        that are not `given` are sought among the columns of `exog`.
+        With ``transform=False`` `exog` holds design rows even in a formula model. Only
+        the inputs are read that the prediction `needs`, as in `Input.predicts`. The
+        options that are not `given` are sought among the columns of `exog`.
         """
-        for name, values in given.items():
-            has_parameters = INPUTS[name].index or INPUTS[name].labels
-            if values is not None and has_parameters and name not in self.blocks:
+        reject_unknown_keywords(given, _NEW_OPTIONS, "Prediction")
+        # A pair replaces both of its ends.
+        replaced = {
+            k for k, v in given.items() if v is not None and INPUTS[k].parts == "pair"
+        }
+        given = separate(given)
+        for name in given:
+            has_parameters = input_of(name).index or input_of(name).labels
+            if has_parameters and name not in self.blocks:
                 raise ValueError(
                     f"{name} was given, but the model was fitted without one."
                 )
@@ -149,10 +191,18 @@ class Design(PerRow):
             rows = Rows(len(matrix), None if table is None else table.index)
             known = {"exog": matrix}
         arrays = {}
-        for name, kind in INPUTS.items():
-            if kind.predicts is None or (line_only and kind.predicts != "line"):
+        for name in {**self.blocks, **given}:
+            kind, values, fitted = (
+                input_of(name),
+                given.get(name),
+                self.blocks.get(name),
+            )
+            if kind.predicts not in _NEEDS[: _NEEDS.index(needs) + 1]:
                 continue
-            values, fitted = given.get(name), self.blocks.get(name)
+            if values is None and (
+                name.partition(".")[0] in replaced or (fitted and fitted.derived)
+            ):
+                continue
             if values is None and name in known:
                 arrays[name] = known[name]
             elif values is not None or fitted is not None:
@@ -161,6 +211,7 @@ class Design(PerRow):
                     # The code -1 would otherwise pass for the last level.
                     gaps = (arrays[name] < 0).any(axis=1, keepdims=True)
                     arrays["exog"] = np.where(gaps, np.nan, arrays["exog"])
+        check_limits(arrays, rows)
         return NewRows(arrays, rows.labels)
 
     def take(self, positions: Array) -> Design:
@@ -168,7 +219,10 @@ class Design(PerRow):
         rows = self.kept_rows().select(positions)
         blocks = {name: block.take(positions) for name, block in self.blocks.items()}
         nobs = count_observations(blocks, rows)
-        return replace(self, blocks=blocks, rows=rows, nobs=nobs, k_constant=None)
+        kinds = count_kinds({name: block.values for name, block in blocks.items()})
+        return replace(
+            self, blocks=blocks, rows=rows, nobs=nobs, k_constant=None, kinds=kinds
+        )
 
     def row_per_observation(self) -> Design:
         """Repeat the rows by their frequency weights, and drop those."""

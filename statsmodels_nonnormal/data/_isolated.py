@@ -1,7 +1,9 @@
-"""Find a row that the scale model would give a scale of its own."""
+"""Find rows that are too few for the scale or the shape that they would be given."""
 
 import numpy as np
+import pandas as pd
 
+from .._limits import MIN_SHAPE_ROWS
 from .._typing import Array
 from ._inputs import Block
 from ._rows import Rows
@@ -22,6 +24,42 @@ def refuse_isolated_row(scale: Block, used: Array, rows: Rows) -> None:
         "so its scale cannot be estimated. Merge it with another level, or leave that "
         "row out."
     )
+
+
+def refuse_small_level(
+    shape: str, block: Block, used: Array, counts: Block | None, rows: Rows
+) -> None:
+    """Raise ValueError if a formula gives a few observations a shape of their own."""
+    weights = np.ones(len(used)) if counts is None else counts.values[used]
+    matrix = block.values[used]
+    rank = _standardized(matrix)[1].shape[1]
+    groups = {
+        f"the level at which column {name!r} is {'not ' * (side == 0)}{matrix[0, j]:g}": (
+            matrix[:, j] == matrix[0, j]
+        )
+        == side
+        for j, name in enumerate(block.names)
+        for side in (0, 1)
+    }
+    if block.formula is not None:
+        levels = {}
+        for name in block.formula.factor_names():
+            column = block.formula.frame[name].iloc[used]
+            sizes = pd.Series(weights).groupby(column.to_numpy()).sum()
+            for level in sizes.index[sizes < MIN_SHAPE_ROWS].tolist():
+                levels[f"the level {level!r} of {name!r}"] = (
+                    column == level
+                ).to_numpy()
+        groups = levels | groups
+    for label, group in groups.items():
+        count = int(weights @ group)
+        is_small = 0 < count < min(MIN_SHAPE_ROWS, weights.sum() - count)
+        if is_small and _standardized(matrix[~group])[1].shape[1] < rank:
+            raise ValueError(
+                f"In the formula for {shape}, {label} has too few rows: {count}, the "
+                f"first of them {rows.label(used[group.argmax()])!r}. A shape needs at "
+                f"least {MIN_SHAPE_ROWS}. Merge it with another level."
+            )
 
 
 def _standardized(matrix: Array) -> tuple[Array, Array]:

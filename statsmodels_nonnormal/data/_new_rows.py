@@ -11,7 +11,7 @@ from .._typing import Array
 from . import _columns
 from ._columns import UserData, get_column, label_text
 from ._factors import find_codes
-from ._inputs import INPUTS, Block, Input, PerRow
+from ._inputs import Block, Input, PerRow, input_of
 from ._rows import Rows
 
 
@@ -25,6 +25,11 @@ class NewRows(PerRow):
     def take(self, positions: Array) -> NewRows:
         """Select rows by position, without their labels."""
         return NewRows({name: each[positions] for name, each in self.arrays.items()})
+
+    def shifted(self, by: Array) -> NewRows:
+        """Move the line of each row."""
+        offset = by if self.offset is None else self.offset + by
+        return NewRows(self.arrays | {"offset": offset}, self.labels)
 
 
 def read_matrix(
@@ -70,10 +75,11 @@ def read_option(
         return find_codes(name, factors, given, table, rows)
     if given is None and fitted:
         is_there = table is not None and fitted.column in table.columns
-        given = fitted.column if is_there or kind.default is None else kind.default
+        default = kind.default if fitted.constant is None else fitted.constant
+        given = fitted.column if is_there or default is None else default
     if given is None or (isinstance(given, str) and table is None):
         raise ValueError(
-            f"The new rows need the values of their {name}: pass {name}=, which may "
+            f"The new rows need the values of their {name}: pass {name.partition('.')[0]}=, which may "
             "be one number for all."
         )
     if isinstance(given, str):
@@ -81,7 +87,7 @@ def read_option(
     elif np.isscalar(given):
         given = np.full(len(rows), given)
     block = kind.read(rows.match(given, name))
-    values = _finite(block.values, name, [])
+    values = block.values if kind.is_limit else _finite(block.values, name, [])
     if kind.check:
         kind.check(values, rows, _columns.describe(name, block.names, 0, 1))
     return np.where(values == 0, np.nan, values) if kind.zero_drops else values
@@ -100,7 +106,7 @@ def _read_covariates(
         by_name = fitted.is_named and set(fitted.names) <= labels
         if table is None or not (by_name or (fitted.formula and transform)):
             raise ValueError(
-                f"The {INPUTS[name].index} of the errors depends on covariates, so "
+                f"The {input_of(name).index} of the errors depends on covariates, so "
                 f"{name} is needed for the new rows, with the columns "
                 f"{', '.join(fitted.names)}."
             )

@@ -43,8 +43,9 @@ class Influence:
         design, self._counts = fit.design, fit.problem.counts
         self._labels = design.kept_rows().labels
         self._designs = [fit.problem.regression.standard.exog.T]
-        if design.exog_scale is not None:
-            self._designs.append(np.insert(design.exog_scale, 0, 1.0, axis=1))
+        for each in (design.exog_scale, *(design.exog_shapes or {}).values()):
+            if each is not None:
+                self._designs.append(np.insert(each, 0, 1.0, axis=1))
         if isinstance(fit, LikelihoodFit) and not fit.record.converged:
             warn_caller(
                 "The fit did not converge, so the changes on deleting a row include "

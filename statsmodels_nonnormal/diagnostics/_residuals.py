@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -10,27 +12,67 @@ from .._limits import check_design_size
 from .._random import repeatable_generator
 from .._typing import Array, Seed
 from .._warnings import warn_caller
-from ..families._distribution import Distribution
+from ..families._distribution import Distribution, log_between
 from ..problems._fit import Fit, LikelihoodFit
 from .normality import NormalityTestResult, quantile_residual_test
 
 _REFITTED_NOBS = 5000
 _REFITS = 199
 _MAX_REFITTED_CELLS = 100_000_000
-_THIN_TAIL = 1e-5  # one less the cdf has eleven digits down to here
 _BATCH_CELLS = 2**20
 
 
-def log_tails(distribution: Distribution, endog: Array) -> tuple[Array, Array]:
-    """Return the log probabilities below and above each response."""
-    below = distribution.logcdf(endog)
-    if (below > -_THIN_TAIL).any():
-        return below, distribution.logsf(endog)
-    # Tail areas are costly, and here one gives the other.
-    far = below < -np.log(2)
-    above = np.log(-np.expm1(below))
-    above[far] = np.log1p(-np.exp(below[far]))
-    return below, above
+class Places(NamedTuple):
+    """Where responses lie in their distributions: `log_tails` at their two ends."""
+
+    low: Array
+    high: Array
+    is_exact: Array
+
+    @classmethod
+    def of(cls, distribution: Distribution, ends: Array) -> Places:
+        """Place exact responses, (row,), or their ranges, (2, row)."""
+        if ends.ndim == 1:
+            tails = distribution.log_tails(ends)
+            return cls(tails, tails, np.ones(len(ends), dtype=bool))
+        return cls(*map(distribution.log_tails, ends), ends[0] == ends[1])  # type: ignore[call-arg]
+
+    @classmethod
+    def of_fit(cls, fit: Fit) -> Places:
+        censoring = fit.problem.regression.censoring
+        ends = fit.design.endog if censoring is None else censoring.ends
+        return cls.of(fit.predictive.sampling_distribution(), ends)
+
+    def quantile_residuals(self, rng: Seed = None) -> Array:
+        """Put a censored row at random within its range (Dunn and Smyth 1996)."""
+        if self.is_exact.all():
+            return quantile_residuals(*self.low)
+        log_mass = log_between(self.low, self.high)
+        # The draws go to the rows in an order of their own.
+        order = np.argsort(np.lexsort([self.low[0], self.high[0]]))
+        share = repeatable_generator(rng).uniform(1e-12, 1, len(order))[order]
+        below = np.logaddexp(self.low[0], log_mass + np.log(share))
+        above = np.logaddexp(self.high[1], log_mass + np.log1p(-share))
+        return quantile_residuals(below, above)
+
+    def martingale_residuals(self) -> Array:
+        """Return one less the cumulative hazard, expected given the row's range."""
+        first, last = -self.low[1], -self.high[1]
+        with np.errstate(all="ignore"):
+            gap = last - first
+            rest = np.where(gap < np.inf, gap / np.expm1(gap), 0.0)
+        return np.where(self.is_exact | (gap == 0), 1.0, rest) - first
+
+    def deviance_residuals(self) -> Array:
+        """Measure each row against the multiple of its hazard that suits it best."""
+        with np.errstate(all="ignore"):
+            exact = deviance_residuals(*self.low)
+            first, last = -self.low[1], -self.high[1]
+            share = first / (last - first)
+            best = special.xlogy(share, first / last) + np.log1p(-first / last)
+            gain = np.nan_to_num(best) - log_between(self.low, self.high)
+            ranged = np.sign(self.martingale_residuals()) * np.sqrt(2 * gain.clip(0))
+        return np.where(self.is_exact, exact, ranged)
 
 
 def quantile_residuals(below: Array, above: Array) -> Array:
@@ -48,8 +90,12 @@ def deviance_residuals(below: Array, above: Array) -> Array:
     return -np.sign(log_hazard) * np.sqrt(2 * (np.expm1(log_hazard) - log_hazard))
 
 
-def pearson_residuals(distribution: Distribution, endog: Array) -> Array:
+def pearson_residuals(fit: Fit) -> Array:
     """Return each response less its mean, over its standard deviation."""
+    design, endog = fit.design, fit.design.endog
+    if design.censored is not None or design.interval is not None:
+        fit.problem.refuse_limits("resid_pearson", "resid_quantile")
+    distribution = fit.predictive.distribution()
     mean, variance = distribution.stats("mv")
     if np.isfinite(variance).all():
         return (endog - mean) / np.sqrt(variance)
@@ -97,17 +143,22 @@ def refitted_residuals(fit: Fit, nrep: int | None, seed: Seed) -> Array | None:
         return None
     fit, rng = fit.by_observation(), repeatable_generator(seed)
     fitted, refit, size = (
-        fit.distribution(),
+        fit.sampling_distribution(),
         fit.refitter(),
         max(_BATCH_CELLS // nobs, 1),
     )
-    found = []
+    found, censoring = [], fit.problem.regression.censoring
     for first in range(0, nrep, size):
         draws = fitted.rvs((min(size, nrep - first), nobs), rng)
         for estimate, endog in zip(refit(draws, None).params, draws, strict=True):
             if np.isfinite(estimate).all():
-                refitted = fit.problem.distribution(estimate, fit.design)
-                resid = quantile_residuals(*log_tails(refitted, endog))
+                refitted = fit.problem.recorded(estimate, fit.design, censored=False)
+                ends = (
+                    endog
+                    if censoring is None
+                    else censoring.record(endog[None])[1][:, 0]
+                )
+                resid = Places.of(refitted, ends).quantile_residuals(rng)
                 if np.isfinite(resid).all():
                     found.append(resid)
     if len(found) < 0.9 * nrep:

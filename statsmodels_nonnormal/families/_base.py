@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
@@ -12,20 +12,8 @@ import numpy as np
 
 from .._typing import Array
 from ._links import Curve, Link
-from ._quadrature import DensityGrid
-
-
-@dataclass
-class Terms:
-    """A function with its derivatives in arguments numbered from 0.
-
-    For a log density argument 0 is z and the shapes follow. `second` has keys
-    ``(a, b)`` with ``a <= b``, and a missing key means zero.
-    """
-
-    value: Array
-    first: list[Array] = field(default_factory=list)
-    second: dict[tuple[int, int], Array] = field(default_factory=dict)
+from ._tails import LogTail
+from ._terms import Terms
 
 
 @dataclass(frozen=True)
@@ -86,6 +74,8 @@ class Family(ABC):
     has_cusp: ClassVar[bool] = False
     # Whether -z is in the family too: with the sign of any `skew` changed.
     has_mirror: ClassVar[bool] = False
+    # How closely a quadrature can follow the density, for its rounding or its tables.
+    precision: ClassVar[float] = 3e-8
 
     @abstractmethod
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -100,6 +90,10 @@ class Family(ABC):
     @abstractmethod
     def moment(self, power: int, shapes: Sequence[float]) -> float:
         """Return E z**power: inf if it diverges, nan if it is undefined."""
+
+    def moments(self, power: int, shapes: Array) -> Array:
+        """Return `moment` for each row of `shapes`."""
+        return np.array([self.moment(power, each) for each in shapes.tolist()])
 
     def mean(self, shapes: Sequence[Array]) -> Terms:
         """Return the centre of z, with two derivatives in the shapes alone.
@@ -133,13 +127,22 @@ class Family(ABC):
         """
         return partial(self.log_density, shapes=shapes, order=order)
 
-    def grid(self, shapes: Sequence[float]) -> DensityGrid:
-        """Return the quadrature grid that gives the cdf and expectations."""
-        arrays = [np.array([value]) for value in shapes]
-        density = self.bind(arrays, 0, nrows=2**31)
+    def bind_tail(
+        self, shapes: Sequence[Array], order: int, nrows: int
+    ) -> Callable[[Array, Array], Terms]:
+        """Return the log probability below z (side -1) or above it (1), likewise."""
+        return LogTail(self.unsmoothed(), shapes, order, nrows)
 
-        def slopes(z: Array) -> tuple[Array, Array]:
-            terms = self.log_density(z, arrays, 2)
-            return terms.first[0], terms.second[0, 0]
+    def log_tails(self, z: Array, shapes: Sequence[Array]) -> Array | None:
+        """Return the log cdf stacked on the log survival function, if they are known."""
+        return None
 
-        return DensityGrid(lambda z: density(z).value, slopes)
+    def unsmoothed(self) -> Family:
+        """Return the density of which this may be one of the `smoothings`."""
+        return self
+
+
+def smoothing_widths(nrows: int) -> list[float]:
+    """Return ever smaller widths over which to round off a cusp."""
+    # With many rows near the peak, their sum is smooth on a coarser scale.
+    return [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7] if nrows <= 30_000 else [2e-4]

@@ -1,16 +1,18 @@
 """The exponential power density (Zeckhauser and Thompson 1970)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ._base import Family, Shape, Terms
+from ._base import Family, Shape, smoothing_widths
 from ._links import LOG
 from ._normal import Normal
 from ._penalties import log_normal_penalty
+from ._terms import Terms
 
 POWER = Shape(
     "power",
@@ -67,3 +69,32 @@ class ExponentialPower(Family):
         return (
             0.0 if power % 2 else float(special.poch(1 / shapes[0], power / shapes[0]))
         )
+
+
+@dataclass(frozen=True)
+class SmoothableExponentialPower(ExponentialPower):
+    """The same for Newton's method, where the solvers for plain rows do not apply."""
+
+    smoothing: float = 0.0
+
+    def for_search(self) -> Family:
+        return replace(self, smoothing=0.02)
+
+    def smoothings(self, nrows: int) -> tuple[Family, ...]:
+        return tuple(replace(self, smoothing=w) for w in smoothing_widths(nrows))
+
+    def unsmoothed(self) -> Family:
+        return ExponentialPower()
+
+    def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
+        if not self.smoothing:
+            return super().log_density(z, shapes, order)
+        size = np.sqrt(z * z + self.smoothing**2)
+        terms, sign = super().log_density(size, shapes, order), z / size
+        if order > 1:
+            rounding = self.smoothing**2 / size**3 * terms.first[0]
+            terms.second[0, 0] = sign**2 * terms.second[0, 0] + rounding
+            terms.second[0, 1] = sign * terms.second[0, 1]
+        if order > 0:
+            terms.first[0] = sign * terms.first[0]
+        return terms

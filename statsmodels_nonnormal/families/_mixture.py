@@ -4,14 +4,16 @@ A batch is an array `comps` (batch, component, parameter), whose parameters are 
 weight, the location, log sigma and then the family's shapes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from ._base import Family, Terms
+from ._base import Family
+from ._terms import Terms
 
 WEIGHT, LOC, LOG_SIGMA, SHAPES = 0, 1, 2, 3
 
@@ -24,6 +26,14 @@ def shape_columns(family: Family, comps: Array) -> list[Array]:
         comps[:, slice(None if shape.per_component else 1), SHAPES + i, None]
         for i, shape in enumerate(family.shapes)
     ]
+
+
+def bulk(family: Family, comps: Array) -> tuple[Array, Array, Array]:
+    """Return each component's weight, rough centre and width, (batch, component)."""
+    middle, width = family.middle_and_width(shape_columns(family, comps))
+    sigma = np.exp(comps[..., LOG_SIGMA, None])
+    centres = comps[..., LOC, None] + sigma * middle
+    return comps[..., WEIGHT], centres[..., 0], (sigma * width)[..., 0]
 
 
 def mean_shifts(family: Family, comps: Array) -> tuple[Array, Array, Array]:
@@ -43,31 +53,6 @@ def mean_shifts(family: Family, comps: Array) -> tuple[Array, Array, Array]:
         hessian[..., SHAPES + a, SHAPES + b] = sigma * second
         hessian[..., SHAPES + b, SHAPES + a] = sigma * second
     return gradient[..., LOG_SIGMA], gradient, hessian
-
-
-class RowKind(NamedTuple):
-    """What a row tells about its error: its value, say, or only a limit.
-
-    Attributes
-    ----------
-    bind : callable
-        Takes a family, then the arguments of `Family.bind`. Returns the function
-        of z whose mixture is the row's likelihood, in logarithms.
-    is_density : bool
-        Whether that is a density, which a scale divides, or else a probability.
-    """
-
-    bind: Callable[[Family, Sequence[Array], int, int], Callable[[Array], Terms]]
-    is_density: bool
-
-
-def _log_density(
-    family: Family, shapes: Sequence[Array], order: int, nrows: int
-) -> Callable[[Array], Terms]:
-    return family.bind(shapes, order, nrows)
-
-
-EXACT = RowKind(_log_density, is_density=True)
 
 
 class Posterior(NamedTuple):
@@ -104,7 +89,7 @@ class Derivatives:
 
 
 class Mixture:
-    """A batch of mixtures of one family, for `nrows` rows of one kind."""
+    """A batch of mixtures of one family: their density, or else a tail's probability."""
 
     def __init__(
         self,
@@ -112,23 +97,33 @@ class Mixture:
         comps: Array,
         order: int,
         nrows: int,
-        kind: RowKind = EXACT,
+        is_density: bool = True,
     ) -> None:
-        self.kind, self._comps, self._order = kind, comps, order
-        self._log_terms = kind.bind(family, shape_columns(family, comps), order, nrows)
+        self.is_density, self._comps, self._order = is_density, comps, order
+        self._family, bind = family, family.bind if is_density else family.bind_tail
+        self._log_terms: Callable[..., Terms] = bind(
+            shape_columns(family, comps), order, nrows
+        )
         log_sigma = comps[..., LOG_SIGMA, None]
         self._precision = np.exp(-log_sigma)
-        self._log_height = (
-            np.log(comps[..., WEIGHT, None]) - kind.is_density * log_sigma
-        )
+        self._log_height = np.log(comps[..., WEIGHT, None]) - is_density * log_sigma
+
+    @cached_property
+    def middle(self) -> Array:
+        """Roughly where the bulk of each mixture lies, (batch, 1)."""
+        weights, centres, _ = bulk(self._family, self._comps)
+        return (weights * centres).sum(axis=1, keepdims=True)
 
     def standardize(self, errors: Array) -> Array:
         """Return z, (batch, component, row), for errors (batch, line, row)."""
         return (errors - self._comps[..., LOC, None]) * self._precision
 
-    def posterior(self, z: Array) -> Posterior:
-        """Evaluate the mixture and the probability of each component."""
-        terms = self._log_terms(z)
+    def posterior(self, z: Array, side: Array | None = None) -> Posterior:
+        """Evaluate the mixture and the probability of each component.
+
+        A tail lies below z or above it, as `side`, (batch or 1, row), is -1 or 1.
+        """
+        terms = self._log_terms(z, *([] if side is None else [side[:, None]]))
         joint = terms.value + self._log_height
         if z.shape[1] == 1:
             return Posterior(z, terms, joint[:, 0], _CERTAIN)
@@ -153,9 +148,7 @@ class Mixture:
         local = np.empty((*self._comps.shape, rows))
         local[:, :, WEIGHT] = 1 / self._comps[..., WEIGHT, None]
         np.multiply(terms.first[0], -self._precision, out=local[:, :, LOC])
-        np.subtract(
-            -self.kind.is_density, z * terms.first[0], out=local[:, :, LOG_SIGMA]
-        )
+        np.subtract(-self.is_density, z * terms.first[0], out=local[:, :, LOG_SIGMA])
         for a, first in enumerate(terms.first[1:]):
             local[:, :, SHAPES + a] = first
         score = local if count == 1 else local * share[:, :, None]

@@ -1,13 +1,15 @@
 """The normal and the skew-normal (Azzalini 1985)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import special
 
 from .._typing import Array
-from ._base import Family, Terms
+from ._base import Family
 from ._scale_mixture import SKEW, ScaleMixture
 from ._special import LOG_SQRT_2PI, normal_log_cdf
+from ._terms import Terms
 
 
 class Normal(ScaleMixture):
@@ -17,6 +19,22 @@ class Normal(ScaleMixture):
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
         return Terms(-0.5 * z * z - LOG_SQRT_2PI, [-z], {(0, 0): np.array(-1.0)})
+
+    def bind_tail(
+        self, shapes: Sequence[Array], order: int, nrows: int
+    ) -> Callable[[Array, Array], Terms]:
+        if shapes:
+            return super().bind_tail(shapes, order, nrows)
+
+        def evaluate(z: Array, side: Array) -> Terms:
+            terms = normal_log_cdf(-side * z, order)
+            terms.first = [-side * each for each in terms.first]
+            return terms
+
+        return evaluate
+
+    def log_tails(self, z: Array, shapes: Sequence[Array]) -> Array | None:
+        return None if shapes else special.log_ndtr([z, -z])
 
     def precision_rvs(
         self, tails: Sequence[float], size: int, rng: np.random.Generator

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ._base import Family, Shape, Terms
+from ._base import Family, Shape, smoothing_widths
 from ._links import LOG
 from ._normal import Normal, SkewNormal
 from ._penalties import log_normal_penalty
 from ._scale_mixture import SKEW
 from ._special import LOG_SQRT_2PI, SQRT_2_OVER_PI, normal_log_cdf
+from ._terms import Terms
 
 ALPHA = Shape(
     "alpha",
@@ -139,10 +140,11 @@ class BimodalPowerNormal(_NumericalMoments):
     def for_search(self) -> Family:
         return replace(self, smoothing=0.02)
 
+    def unsmoothed(self) -> Family:
+        return BimodalPowerNormal()
+
     def smoothings(self, nrows: int) -> tuple[Family, ...]:
-        # With many rows near the peak, their sum is smooth on a coarser scale.
-        widths = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7] if nrows <= 30_000 else [2e-4]
-        return tuple(replace(self, smoothing=width) for width in widths)
+        return tuple(replace(self, smoothing=w) for w in smoothing_widths(nrows))
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
         alpha, skew = shapes

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._typing import Array
-from ._base import Family, Shape, Terms
+from ._base import Family, Shape
 from ._links import ASINH
 from ._penalties import skew_penalty
 from ._special import SQRT_2_OVER_PI
+from ._terms import Terms
 
 SKEW = Shape(
     "skew",

@@ -13,13 +13,14 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ._base import Family, Shape, Terms
+from ._base import Family, Shape
 from ._interpolation import cubic_cells, interpolate
 from ._links import RECIPROCAL
 from ._normal import SkewNormal
 from ._penalties import gamma_penalty
 from ._scale_mixture import SKEW, ScaleMixture
 from ._special import LOG_SQRT_2PI
+from ._terms import Terms
 
 TAIL = Shape(
     "tail",
@@ -166,6 +167,10 @@ class SkewSlash(ScaleMixture):
 
     def nested(self) -> tuple[Family, ...]:
         return (SkewNormal(),)
+
+    @property
+    def precision(self) -> float:  # type: ignore[override]
+        return super().precision if self.nodes >= SkewSlash.nodes else 1e-3
 
     def for_search(self) -> Family:
         return SkewSlash(nodes=14, cells=48)

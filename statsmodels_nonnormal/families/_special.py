@@ -11,15 +11,16 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from .._typing import Array
-from ._base import Terms
 from ._interpolation import cubic_cells, interpolate
 from ._links import Curve
+from ._terms import Terms
 
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 SQRT_2_OVER_PI = np.sqrt(2 / np.pi)
 
 _CELLS = 256
 _DEGREE = 22
+_FEW_POINTS = 16
 _HALF_WAY = 2.0  # the |x| in the middle of the table
 
 
@@ -130,20 +131,40 @@ def _mills_table() -> Array:
     return cubic_cells(derivatives)
 
 
+def _mills_factor(k: Array, order: int) -> Callable[[Array], Array]:
+    """Return the tabulated factor and its derivatives in k, by position in x."""
+    basis = np.cos(np.arccos(2 * k[..., None] - 1) * np.arange(_DEGREE + 1))
+
+    @cache
+    def table() -> Array:
+        summed = basis.reshape(k.size, -1) @ _mills_table()[:, : order + 1]
+        return summed.reshape(4, order + 1, *k.shape[:-1], _CELLS)
+
+    def evaluate(position: Array) -> Array:
+        if k.size <= _FEW_POINTS or position.size > _FEW_POINTS * k.size:
+            return interpolate(table(), position)
+        # Where each row has its own k, a table for each would be wasted.
+        cell = np.minimum(np.nan_to_num(position).astype(np.intp), _CELLS - 1)
+        cubics = _mills_table()[:, : order + 1].transpose(3, 0, 1, 2)[cell]
+        cubics = np.einsum("...pdt,...t->pd...", cubics, basis)
+        return np.polynomial.polynomial.polyval(position - cell, cubics, tensor=False)
+
+    return evaluate
+
+
 def student_log_cdf(k: Array, order: int) -> Callable[[Array], Terms]:
     """Return log T as a function of x, with derivatives in (x, k), for k <= 1.
 
     `k` has a last axis of length one. SciPy's ``stdtr`` is slower, underflows in
     the tail and has no derivative in df. The error here is below 1e-9.
     """
-    basis = np.cos(np.arccos(2 * k.reshape(-1, 1) - 1) * np.arange(_DEGREE + 1))
-    table = basis @ _mills_table()[:, : order + 1]
-    table = table.reshape(4, order + 1, *k.shape[:-1], _CELLS)
-    log_pdf = student_log_pdf(k, order)
+    if k.size > _FEW_POINTS and k.min() == k.max():
+        k = k.ravel()[:1].reshape((1,) * k.ndim)
+    log_pdf, mills = student_log_pdf(k, order), _mills_factor(k, order)
 
     def evaluate(x: Array) -> Terms:
         size = np.abs(x)
-        factor = interpolate(table, _CELLS * size / (_HALF_WAY + size))
+        factor = mills(_CELLS * size / (_HALF_WAY + size))
         density = log_pdf(x)
         square = x * x
         widen = 1 + k * square

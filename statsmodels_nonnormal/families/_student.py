@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ._base import Family, Shape, Terms
+from ._base import Family, Shape
 from ._links import RECIPROCAL
 from ._normal import Normal, SkewNormal
 from ._penalties import gamma_penalty
@@ -19,6 +19,7 @@ from ._special import (
     student_log_cdf,
     student_log_pdf,
 )
+from ._terms import Terms
 
 DF = Shape(
     "df",

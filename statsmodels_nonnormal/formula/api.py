@@ -4,7 +4,7 @@ import statsmodels.formula.api as _statsmodels
 from statsmodels.formula.api import *  # noqa: F403
 
 from ..adaptive._model import AdaptiveModel as _AdaptiveModel
-from ..models import _power_models, _scale_mixtures, _switching
+from ..models import _power_models, _scale_mixtures, _switching, _tobit
 
 adaptive = _AdaptiveModel.from_formula
 normal_mixture = _scale_mixtures.NormalMixtureModel.from_formula
@@ -17,6 +17,7 @@ exponential_power = _power_models.ExponentialPowerModel.from_formula
 power_normal = _power_models.PowerNormalModel.from_formula
 bimodal_power_normal = _power_models.BimodalPowerNormalModel.from_formula
 switching_regression = _switching.SwitchingRegressionModel.from_formula
+tobit = _tobit.TobitModel.from_formula
 
 __all__ = [
     "adaptive",
@@ -30,5 +31,6 @@ __all__ = [
     "skew_t",
     "student_t",
     "switching_regression",
+    "tobit",
 ]
 __all__ += _statsmodels.__all__

@@ -13,6 +13,7 @@ from .._arguments import check_choice
 from .._typing import Array
 from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
 from ..problems._fit import LikelihoodFit, fit_of
+from ..problems._nesting import check_same_limits
 
 
 def criteria_row(fit: LikelihoodFit | RegressionResults) -> list[float]:
@@ -104,6 +105,9 @@ def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
 
 def check_same_response(first: Any, second: Any) -> None:
     """Raise ValueError unless two results explain the same observations."""
+    if first.nobs == second.nobs:
+        ours = [fit_of(each) for each in (first, second)]
+        check_same_limits(*(each and each.design for each in ours))
     same = first.nobs == second.nobs
     if same and first.model.endog is not None and second.model.endog is not None:
         sums = [_power_sums(fit.model) for fit in (first, second)]

@@ -68,7 +68,7 @@ def likelihood_ratio_test(
         return statistic, float(stats.chi2.sf(statistic, df_diff)), df_diff
     fits = small.by_observation(), large.by_observation()
     searches = [partial(f.estimator.refit, None, f.record.options) for f in fits]
-    responses = Parametric(fits[0].distribution(), large.problem.nobs)
+    responses = Parametric(fits[0].sampling_distribution(), large.problem.nobs)
     work = _NullSimulation(responses, searches[0], searches[1], draw_seed(rng))
     tasks = batches(nrep or _NULL_REPLICATES, responses.nrows, _BATCH)
     null = np.concatenate(

@@ -1,70 +1,25 @@
-"""What a model predicts at given parameters, and how sure that is."""
+"""The predictions of a fit, and how sure they are."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import check_choice, check_count
+from .._arguments import check_count
 from .._limits import MAX_DESIGN_CELLS, MAX_REPLICATES
 from .._typing import Array, Seed
-from .._warnings import warn_caller
+from ..data._censoring import limits_of, sampled_range
 from ..data._columns import UserData
+from ..data._inputs import input_of
 from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
 from ..problems._fit import Fit, LikelihoodFit
-from ..problems._linear import LinearProblem
-from ..problems._problem import Problem
 from ._prediction_interval import predictive_end, tail_point
-from ._wald import Reference
-
-_STEP = 1e-3  # of a standard error, in central differences
-
-
-def check_target(which: str, q: Any) -> Array | None:
-    """Check what is to be predicted, and return `q` as an array."""
-    check_choice("which", which, ("linear", "mean", "median", "var", "quantile"))
-    if (q is None) == (which == "quantile"):
-        raise ValueError('which="quantile" and q, such as q=0.9, go together.')
-    if q is None:
-        return None
-    levels = np.asarray(q)
-    is_numeric = levels.dtype.kind in "fiu" and levels.ndim <= 1
-    if not (is_numeric and ((levels > 0) & (levels < 1)).all()):
-        raise ValueError(f"q must be one or more numbers between 0 and 1, not {q!r}.")
-    return levels
-
-
-def predicted(
-    problem: LinearProblem, params: Array, rows: NewRows, which: str, q: Array | None
-) -> Array:
-    """Return a value per row, or (row, level) for several quantiles."""
-    if which == "linear":
-        return problem.line(params, rows)
-    if not isinstance(problem, Problem):
-        raise ValueError(
-            f"Coefficients alone give no {which}. Use the result's predict."
-        )
-    distribution = problem.distribution(params, rows)
-    if q is not None:
-        return distribution.ppf(q[..., None]).T
-    return getattr(distribution, which)()
-
-
-def warn_of_missing_moment(problem: LinearProblem, params: Array, which: str) -> None:
-    """Say why a mean or variance is about to be NaN or infinite."""
-    if which in ("mean", "var") and isinstance(problem, Problem):
-        value = getattr(problem.distribution(params), which)()
-        if not np.isfinite(value):
-            warn_caller(
-                f"The fitted tails are too heavy for a finite {which}. "
-                'Predict which="median", "quantile" or "linear" instead.',
-                RuntimeWarning,
-            )
+from ._targets import SHARES, RowFunction, Target, gradient_of
+from ._wald import Reference, wald_intervals
 
 
 def predict(
@@ -76,13 +31,13 @@ def predict(
     given: dict[str, UserData],
 ) -> Any:
     """Return labelled predictions at new data, with the per-row options `given`."""
-    levels, line_only = check_target(which, q), which == "linear"
-    rows = fit.rows(exog, transform=transform, line_only=line_only, **given)
-    fit = fit if line_only else fit.predictive
-    warn_of_missing_moment(fit.problem, fit.params, which)
-    return _labelled(
-        predicted(fit.problem, fit.params, rows, which, levels), rows, levels
-    )
+    target = Target.read(which, q)
+    rows = fit.rows(exog, transform=transform, needs=target.needs(fit.problem), **given)
+    fit = fit.for_target(which, rows)
+    target = target if fit.has_distribution else Target("linear", None)
+    values = target.at(fit.problem, fit.params, rows)
+    target.warn_unless_finite(rows, values)
+    return _labelled(values, rows, target.q)
 
 
 def simulate(fit: LikelihoodFit, rows: NewRows, nsim: int, rng: Seed) -> Any:
@@ -117,31 +72,33 @@ class PredictionResults:
         q: Any,
         row_labels: Any,
     ):
-        levels = check_target(which, q)
-        if levels is not None and levels.ndim:
+        self._target = target = Target.read(which, q)
+        if target.q is not None and target.q.ndim:
             raise ValueError("get_prediction takes a single q; predict takes several.")
         if row_labels is not None and len(row_labels) != len(rows.exog):
             raise ValueError(f"row_labels needs {len(rows.exog):,} labels.")
-        warn_of_missing_moment(fit.problem, fit.params, which)
-        self._problem, self._rows, self._which, self._q = (
+        self._fit, self._problem = (
+            fit.with_record(params=fit.params.copy()),
             fit.problem,
-            rows,
-            which,
-            levels,
         )
-        self._fit, self._params, self._root = (
-            fit,
-            fit.params.copy(),
-            fit.covariance.factor,
-        )
-        self._critical_value = reference.critical_value
+        if target.ignores_limits:
+            latent = {k: v for k, v in rows.arrays.items() if not input_of(k).is_limit}
+            rows = NewRows(latent, rows.labels)
+        self._rows, self._critical_value = rows, reference.critical_value
         self.row_labels = rows.labels if row_labels is None else pd.Index(row_labels)
-        self.predicted = self.predicted_mean = self._predict(self._params)
+        self.predicted = self.predicted_mean = target.at(fit.problem, fit.params, rows)
+        target.warn_unless_finite(rows, self.predicted)
 
     @cached_property
     def se(self) -> Array:
         """The standard error of each prediction, by the delta method."""
-        error = self._standard_error(self._predict, self._which != "var")
+        target = self._target
+        if target.which in ("median", "quantile") and self._is_censored:
+            point, error = self._unclipped
+            error = np.where(self._within_limits(point) == point, error, 0.0)
+        else:
+            function = partial(target.at, self._problem)
+            error = self._standard_error(function, target.line_slope(self._rows))
         return np.where(np.isfinite(self.predicted), error, np.nan)
 
     @property
@@ -157,9 +114,9 @@ class PredictionResults:
     @property
     def se_obs(self) -> Array:
         """The standard deviation of a new response about its prediction."""
-        if self._which == "var":
-            raise ValueError('which="var" does not predict the response.')
-        return np.sqrt(self.se**2 + self._law(self._params).var())
+        if (which := self._target.which) in ("var", *SHARES):
+            raise ValueError(f'which="{which}" does not predict the response.')
+        return np.sqrt(self.se**2 + self._fit.distribution(self._rows).var())
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         """Return an interval for each row, as an array (row, 2).
@@ -179,8 +136,14 @@ class PredictionResults:
         critical = self._critical_value(alpha)
         if obs:
             return np.column_stack([self._end(alpha / 2, side) for side in (-1, 1)])
-        centre, half = self.predicted[:, None], np.outer(self.se, [-critical, critical])
-        return centre * np.exp(half / centre) if self._which == "var" else centre + half
+        which, centre, error = self._target.which, self.predicted, self.se
+        if which in ("var", *SHARES):
+            domain = np.tile([0.0, np.inf if which == "var" else 1.0], (len(centre), 1))
+            ends = wald_intervals(centre, critical * error, domain)
+            return np.where(np.isnan(ends), centre[:, None] + 0 * error[:, None], ends)
+        if which in ("median", "quantile") and self._is_censored:
+            centre, error = self._unclipped  # one at a limit may yet lie beyond it
+        return self._within_limits(centre + np.outer([-critical, critical], error)).T
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the predictions and both intervals, under the column names of OLS.
@@ -198,45 +161,53 @@ class PredictionResults:
             table[f"{name}_ci_lower"], table[f"{name}_ci_upper"] = ends
         return pd.DataFrame(table, self.row_labels)
 
-    def _predict(self, params: Array) -> Array:
-        return predicted(self._problem, params, self._rows, self._which, self._q)
+    @property
+    def _is_censored(self) -> bool:
+        return self._rows.left is not None or self._rows.right is not None
 
-    def _law(self, params: Array, positions: Array | None = None) -> Distribution:
+    @cached_property
+    def _unclipped(self) -> tuple[Array, Array]:
+        """The quantile before censoring, and its standard error."""
+        level = 0.5 if self._target.q is None else float(self._target.q)
+        point = self._tail_point(level, -1)
+        return point(self._fit.params, self._rows), self._error_of_point(point)
+
+    def _within_limits(self, values: Array) -> Array:
+        arrays = self._rows.arrays
+        return np.clip(np.clip(values, *limits_of(arrays)), *sampled_range(arrays))
+
+    def _sampled(self, positions: Array | None = None) -> Distribution:
         rows = self._rows if positions is None else self._rows.take(positions)
-        return self._problem.distribution(params, rows)
+        return self._problem.recorded(self._fit.params, rows, censored=False)
+
+    def _tail_point(self, tail: float, side: int) -> RowFunction:
+        def point(params: Array, rows: NewRows) -> Array:
+            return tail_point(self._problem.recorded(params, rows, False), tail, side)
+
+        return point
+
+    def _error_of_point(self, point: RowFunction) -> Array:
+        return self._standard_error(point, None if self._rows.truncated else 1.0)
 
     def _end(self, tail: float, side: int) -> Array:
-        error = self._standard_error(lambda at: tail_point(self._law(at), tail, side))
-        end = predictive_end(partial(self._law, self._params), error, tail, side)
+        error = self._error_of_point(self._tail_point(tail, side))
+        end = predictive_end(self._sampled, error, tail, side)
         # Maximum likelihood fits the distribution to residuals, which are smaller than
         # errors.
-        nobs, median = self._problem.nobs, self._law(self._params).median()
+        problem, median = self._problem, self._sampled().median()
         stretch = np.sqrt(
-            nobs / (nobs - self._problem.n_coef - self._problem.n_effects)
+            problem.nobs / (problem.nobs - problem.n_coef - problem.n_effects)
         )
-        return median + stretch * (end - median)
+        return self._within_limits(median + stretch * (end - median))
 
-    def _standard_error(
-        self, function: Callable[[Array], Array], follows_line: bool = True
-    ) -> Array:
-        params, problem, effects = self._params, self._problem, self._fit.record.effects
-        exog, variance = problem.columns(self._rows), np.zeros(len(self._rows.exog))
-        if effects is not None and follows_line:
-            exog = exog - self._fit.sum_over_levels(effects.by_coef, self._rows).T
-            variance = self._fit.sum_over_levels(effects.variances, self._rows)
-        gradient = np.zeros((len(exog), len(params)))
-        # One regression line shifts the whole distribution, so it needs no differences.
-        exact = problem.n_coef if problem.n_lines == 1 else 0
-        gradient[:, :exact] = exog[:, :exact] * follows_line
-        room = np.abs(problem.domains - params[:, None]).min(axis=1)
-        steps = _STEP * np.minimum(np.linalg.norm(self._root, axis=1), room)
-        for j in np.flatnonzero(steps[exact:]) + exact:
-            step = steps[j] * (np.arange(len(params)) == j)
-            with np.errstate(invalid="ignore"):
-                change = function(params + step) - function(params - step)
-            gradient[:, j] = change / (2 * steps[j])
+    def _standard_error(self, function: RowFunction, line_slope: float | None) -> Array:
+        fit = self._fit
+        gradient, slope = gradient_of(function, fit, self._rows, line_slope)
         with np.errstate(invalid="ignore"):
-            return np.sqrt(variance + ((gradient @ self._root) ** 2).sum(axis=1))
+            variance = ((gradient @ fit.covariance.factor) ** 2).sum(axis=1)
+        if (effects := fit.record.effects) is not None:
+            variance += slope**2 * fit.sum_over_levels(effects.variances, self._rows)
+        return np.sqrt(variance)
 
 
 def _labelled(values: Array, rows: NewRows, columns: Array | None = None) -> Any:

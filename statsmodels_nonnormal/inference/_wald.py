@@ -17,6 +17,7 @@ from .._warnings import warn_caller
 from ..data._columns import constant_column
 from ..problems._fit import Fit
 from ..problems._linear import LinearProblem
+from ..problems._problem import Problem
 from ..problems._records import Covariance, square_root
 
 _SINGULAR = 1e-13  # a relative singular value that counts as zero
@@ -131,9 +132,19 @@ def term_restrictions(
         k: lines[:, own].ravel().tolist() for k, own in design.term_columns().items()
     }
     if len(identity) > lines.size:
-        first = len(identity) - problem.n_scale
-        for name, own in design.term_columns("exog_scale").items():
-            terms[f"scale.{name}"] = [first + j for j in own]
+        first = len(identity) - problem.n_slopes
+        further = [("scale", "exog_scale")]
+        if isinstance(problem, Problem):
+            further += [
+                (each.name, f"exog_shapes.{key}")
+                for key in problem.spec.shape_widths
+                for each in problem.spec.moving
+                if key in (each.name, each.kind)
+            ]
+        for label, block in further:
+            for name, own in design.term_columns(block).items():
+                terms[f"{label}.{name}"] = [first + j for j in own]
+            first += len(design.names(block))
     terms = {name: [j for j in own if problem.kept[j]] for name, own in terms.items()}
     terms = {name: own for name, own in terms.items() if own}
     tests = [(k, identity[own]) for k, own in terms.items() if len(own) > skip_single]

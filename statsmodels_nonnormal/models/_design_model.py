@@ -17,7 +17,7 @@ from ..data._inputs import FORMULA_OPTIONS, OPTIONS
 from ..data._model_data import ArrayData, model_data
 from ..data._plain import Plain
 from ..data.formulas._namespace import caller_namespace
-from ..inference._prediction import check_target, predicted, warn_of_missing_moment
+from ..inference._targets import Target
 from ..problems._linear import LinearProblem
 from ..results._refusals import Withdrawn, refuse
 from ..results._results import Results
@@ -55,6 +55,8 @@ class DesignModel(GenericLikelihoodModel):
 
     # The name of the formula function, under which results are saved.
     _short_name: ClassVar[str]
+    # Where a response without any other limit is censored.
+    _default_left: ClassVar[float | None] = None
     __getattr__ = refuse
     expandparams = reduceparams = hessian_factor = Withdrawn()
 
@@ -76,7 +78,8 @@ class DesignModel(GenericLikelihoodModel):
             valid = _constructor_keywords(cls).difference(unknown)
             reject_unknown_keywords(unknown, valid, cls.__name__)
         if not isinstance(endog, Design):
-            design = build_design({"endog": endog, "exog": exog, **per_row}, missing)
+            given = {"endog": endog, "exog": exog, **per_row}
+            design = build_design(given, missing, default_left=self._default_left)
         elif all(value is None for value in (exog, *per_row.values())):
             design = endog
         else:
@@ -124,6 +127,9 @@ class DesignModel(GenericLikelihoodModel):
         scale_formula : str, optional
             Covariates of the log of the error scale, such as ``"~ z"``. Its intercept
             is dropped.
+        shape_formulas : dict, optional
+            A formula for a shape or for the mixing weights, such as ``{"skew": "~ z"}``.
+            Each moves it on the scale of its link: identity, log or logit.
         freq_weights, offset : str or array_like, optional
             A column name, a Series (aligned by index) or an array. So are `weights`
             and `survey_weights`; `absorb` names columns, as in ``"firm + year"``.
@@ -144,11 +150,14 @@ class DesignModel(GenericLikelihoodModel):
         reject_unknown_keywords(options, valid, f"{cls.__name__}.from_formula")
         given = {"formula": formula, "data": data, "scale_formula": scale_formula}
         given |= {"freq_weights": freq_weights, "offset": offset}
-        for keyword in options.keys() & {*OPTIONS, *FORMULA_OPTIONS}:
+        for keyword in [k for k in (*OPTIONS, *FORMULA_OPTIONS) if k in options]:
             given[keyword] = options.pop(keyword)
         namespace = caller_namespace(eval_env)
         return cls(
-            build_design(given, missing, subset, drop_cols, namespace), **options
+            build_design(
+                given, missing, subset, drop_cols, namespace, cls._default_left
+            ),
+            **options,
         )
 
     def predict(
@@ -160,6 +169,7 @@ class DesignModel(GenericLikelihoodModel):
         *,
         exog_scale: UserData = None,
         offset: UserData = None,
+        **options: UserData,
     ) -> Array:
         """Predict at given parameters, from rows of the design.
 
@@ -169,7 +179,7 @@ class DesignModel(GenericLikelihoodModel):
             All parameters, in the order of a result's ``params``.
         exog : array_like, optional
             Rows of the design matrix; no formula is applied.
-        which, q, exog_scale, offset
+        which, q, exog_scale, offset, **options
             As in a result's ``predict``.
 
         Returns
@@ -177,17 +187,18 @@ class DesignModel(GenericLikelihoodModel):
         ndarray
             A value per row.
         """
-        levels, params = check_target(which, q), self._problem.checked(params)
+        target, params = Target.read(which, q), self._problem.checked(params)
         if self._problem.n_effects:
             raise ValueError(
                 "The absorbed effects belong to a fit, not to params. Use the result's "
                 "predict."
             )
-        given = {"exog_scale": exog_scale, "offset": offset}
-        line_only = which == "linear"
-        rows = self.design.new_rows(exog, transform=False, line_only=line_only, **given)
-        warn_of_missing_moment(self._problem, params, which)
-        return predicted(self._problem, params, rows, which, levels)
+        given = {"exog_scale": exog_scale, "offset": offset, **options}
+        needs = target.needs(self._problem)
+        rows = self.design.new_rows(exog, transform=False, needs=needs, **given)
+        values = target.at(self._problem, params, rows)
+        target.warn_unless_finite(rows, values)
+        return values
 
     def information(self, params: Any) -> Array:
         """Return minus the second derivatives of the log-likelihood at `params`."""

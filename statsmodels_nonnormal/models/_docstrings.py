@@ -13,7 +13,7 @@ Documented = TypeVar("Documented", bound=type[DesignModel])
 _SECTIONS = {
     "data": """\
 endog : array_like
-    The response.
+    The response, or an `interval` that holds it.
 exog : array_like, optional
     The regressors. No intercept is added; the default is an intercept alone.""",
     "mixture": """\
@@ -38,6 +38,9 @@ bounds : dict, optional
 exog_scale : array_like, optional
     Covariates w, without a constant: a row's error is multiplied by exp(w'g).
     With a formula, pass ``scale_formula``.
+exog_shapes : dict, optional
+    Covariates, without a constant, of shapes or of the mixing weights, such as
+    ``{"skew": w}``. With a formula, pass ``shape_formulas``.
 freq_weights : array_like, optional
     How many observations each row stands for.
 weights : array_like, optional
@@ -48,6 +51,15 @@ survey_weights : array_like, optional
 absorb : array_like or str, optional
     Columns of categories, such as ``"firm + year"`` with a formula. Their effects
     take the intercept's place, and are in the result's ``effects``.
+left, right : float or array_like, optional
+    Limits of censoring, for all rows or for each. A response at or beyond one is
+    known only to lie there. For brackets, make the response an `interval`.
+censored : array_like, optional
+    -1 where a row is left-censored at its response, 1 or True where it is
+    right-censored, and 0 where it is exact.
+truncated : tuple, optional
+    The range ``(low, high)`` outside which rows were never sampled. An end is a
+    number, one for each row, or None.
 offset : array_like, optional
     A term of the regression line whose coefficient is 1.
 missing : {"none", "drop", "raise"}

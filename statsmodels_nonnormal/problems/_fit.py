@@ -36,7 +36,8 @@ from ..estimation.absorbed._regression import AbsorbedRegression
 from ..estimation.regression._regression import Regression
 from ..estimation.smooth._boundary import higher_on_boundary
 from ..estimation.smooth._estimator import ErrorEstimator
-from ..families._distribution import Components, Distribution
+from ..families._components import Components
+from ..families._distribution import Distribution
 from ._criteria import CRITERIA, information_criterion
 from ._linear import LinearProblem
 from ._problem import Problem
@@ -134,6 +135,14 @@ class Fit(ABC):
             record = replace(record, covariance=record.covariance.without_rows())
         return type(self)(self.problem.on(design), record, self.known)
 
+    def for_target(self, which: str, rows: PerRow) -> Fit:
+        """Return the fit that predicts `which`: this one, if its line is enough."""
+        return self if which == "linear" else self.predictive
+
+    @property
+    def has_distribution(self) -> bool:
+        return isinstance(self.problem, Problem)
+
     def by_observation(self: Self) -> Self:
         """Repeat the rows by their frequency weights, so each has its own error."""
         design = self.design.row_per_observation()
@@ -145,8 +154,8 @@ class Fit(ABC):
         return scale if weights is None else scale / np.sqrt(weights)
 
     def modelled_scale(self) -> Array:
-        params = self.predictive.params if self.problem.n_scale else self.params
-        return self.problem.modelled_scale(params, self.design.new_rows())
+        fit = self.predictive if self.problem.n_scale else self
+        return fit.problem.modelled_scale(fit.params, self.rows())
 
     def with_effects(self: Self) -> Self:
         """Return the fit with any absorbed effects, as its coefficients give them."""
@@ -200,6 +209,12 @@ class Fit(ABC):
 
     @property
     def rsquared(self) -> float:
+        if self.design.is_limited:
+            raise AttributeError(
+                "rsquared is not available: the residuals of a censored or truncated "
+                "response are not its errors. Use prsquared."
+            )
+
         def compute() -> float:
             design, data = self.design, self.problem.regression
             weights = data.plain.weights[0] * (
@@ -225,6 +240,9 @@ class Fit(ABC):
         """Return the residuals and design on which normality tests run."""
         problem, data = self.problem, self.problem.regression
         problem.refuse_survey_weights("A test of normality", "plot_error_density")
+        problem.refuse_limits(
+            "A test on least squares residuals", 'method="conditional_moment"'
+        )
         if problem.n_effects:
             raise ValueError(
                 "Normality tests need the whole design, so they cannot follow absorb. "
@@ -299,7 +317,11 @@ class LikelihoodFit(Fit):
 
     def distribution(self, rows: PerRow | None = None) -> Distribution:
         """Return the distribution of the response at some rows, or the fitted ones."""
-        return self.problem.distribution(self.params, rows or self.rows())
+        return self.problem.recorded(self.params, rows or self.rows())
+
+    def sampling_distribution(self) -> Distribution:
+        """Return that of new responses for the fitted rows, before they are censored."""
+        return self.problem.recorded(self.params, self.rows(), censored=False)
 
     @cached_property
     def error_dist(self) -> Distribution:

@@ -45,6 +45,8 @@ class LinearProblem:
     """
 
     n_lines = 1
+    n_shape_slopes = 0
+    line_needs = "line"  # the inputs that the line needs, as in `Input.predicts`
     # Whether no restriction is tied to the origin of the scale's design.
     may_centre_scale = True
     # Whether absorbed effects are those of least squares, and not of the likelihood.
@@ -93,6 +95,11 @@ class LinearProblem:
         return self.n_lines * len(self.design.coef_names)
 
     @property
+    def n_slopes(self) -> int:
+        """How many of the last parameters are slopes of the scale or of shapes."""
+        return self.n_scale + self.n_shape_slopes
+
+    @property
     def df_resid(self) -> float:
         return float(self.nobs - len(self.names) - self.n_effects)
 
@@ -134,6 +141,13 @@ class LinearProblem:
                 f"random sample of the fitted distribution. Use {instead}."
             )
 
+    def refuse_limits(self, what: str, instead: str) -> None:
+        if self.design.is_limited:
+            raise ValueError(
+                f"{what} is not valid for a censored or truncated response, whose "
+                f"residuals are not its errors. Use {instead}."
+            )
+
     def on(self: Self, design: Design) -> Self:
         """Return the same problem on other rows, or on none."""
         other = copy.copy(self)
@@ -155,9 +169,12 @@ class LinearProblem:
 
     def modelled_scale(self, params: Array, rows: PerRow) -> Array:
         """Return the factor that the scale model puts on each row's error."""
-        if rows.exog_scale is None:
+        if (columns := self.design.covariates("exog_scale", rows)) is None:
             return np.ones(len(rows.exog))
-        return np.exp(rows.exog_scale @ params[-self.n_scale :])
+        return np.exp(columns @ self.scale_slopes(params))
+
+    def scale_slopes(self, params: Array) -> Array:
+        return params[len(params) - self.n_slopes :][: self.n_scale]
 
     def row_scale(self, params: Array, rows: PerRow) -> Array:
         """Return the whole factor on each row's error, that of its weight too."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
+from ..data._censoring import response_ends, sampled_range
+from ..data._design import Design
 from ..families._base import Family
 from ..families._normal import Normal
 from ._fit import LikelihoodFit
@@ -20,6 +22,7 @@ def check_nested(small: Problem, large: Problem) -> None:
         and np.array_equal(small.counts, large.counts)
     ):
         raise ValueError("The two fits must have the same rows, in the same order.")
+    check_same_limits(one, other)
     for name in ("weights", "absorb"):
         if not np.array_equal(one.arrays.get(name, 0), other.arrays.get(name, 0)):
             raise ValueError(f"The two fits must have the same {name}.")
@@ -34,6 +37,12 @@ def check_nested(small: Problem, large: Problem) -> None:
         fault = "regressors or offset are"
     elif not _spans(scales[1], scales[0]):
         fault = "scale model is"
+    elif not all(
+        key in (other.exog_shapes or {})
+        and _spans(np.hstack([ones, other.arrays[f"exog_shapes.{key}"]]), own)
+        for key, own in (one.exog_shapes or {}).items()
+    ):
+        fault = "formulas for shapes are"
     elif not _errors_nested(small, large):
         fault = "error distribution is"
     elif len(small.names) >= len(large.names):
@@ -45,10 +54,35 @@ def check_nested(small: Problem, large: Problem) -> None:
         )
 
 
+def check_same_limits(one: Design | None, other: Design | None) -> None:
+    """Raise ValueError unless two responses are censored alike; None is not at all."""
+    kinds = [d.kinds if d is not None and d.is_limited else {} for d in (one, other)]
+    same = kinds[0] == kinds[1]
+    if same and kinds[0] and one and other and one.rows and other.rows:
+        sums = [
+            [
+                np.average(
+                    np.nan_to_num(end + 0 * d.endog, posinf=0, neginf=0) ** 2,
+                    weights=d.freq_weights,
+                )
+                for end in (*response_ends(d.arrays), *sampled_range(d.arrays))
+            ]
+            for d in (one, other)
+        ]
+        same = np.allclose(*sums, rtol=1e-9, atol=0)
+    if not same:
+        raise ValueError(
+            "Likelihoods compare only under the same censoring and truncation, and these "
+            "fits differ in them. The Gaussian fit under limits is smf.tobit."
+        )
+
+
 def is_regular(small: LikelihoodFit, large: LikelihoodFit) -> bool:
     """Whether the likelihood ratio of two nested fits is chi-square."""
     one, other = small.problem, large.problem
-    if one.name != other.name or one.spec.n_components != other.spec.n_components:
+    if one.spec.family.unsmoothed() != other.spec.family.unsmoothed():
+        return False
+    if one.n_lines != other.n_lines or one.spec.n_components != other.spec.n_components:
         return False
     if large.information is None or any(
         fit.at_bounds or fit.record.penalized or fit.covariance.undefined.any()
@@ -70,7 +104,7 @@ def _spans(design: Array, columns: Array) -> bool:
 
 
 def _contains(family: Family, simpler: Family) -> bool:
-    return family == simpler or any(
+    return family.unsmoothed() == simpler.unsmoothed() or any(
         _contains(each, simpler) for each in family.nested()
     )
 

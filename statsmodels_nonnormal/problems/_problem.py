@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from ..data._censoring import has_limits, limits_of, sampled_range
 from ..data._design import Design
 from ..data._inputs import PerRow
 from ..data._plain import Plain
@@ -19,8 +22,12 @@ from ..estimation.likelihood._parametrization import Parametrization
 from ..estimation.likelihood._spec import ErrorSpec
 from ..estimation.regression._regression import Regression
 from ..estimation.smooth._estimator import ErrorEstimator
-from ..families._distribution import Components, Distribution
+from ..families._components import Components
+from ..families._distribution import Distribution
+from ..families._links import link_name
 from ..families._mixture import LOC
+from ..families._moving import values_of
+from ..families._recorded import RecordedDistribution
 from ._linear import LinearProblem
 
 _ANYWHERE = (-np.inf, np.inf)
@@ -34,14 +41,23 @@ class Problem(LinearProblem):
     reports_gain = False  # whether a summary sets the likelihood against that of OLS
 
     def __init__(self, design: Design, name: str, options: Plain, spec: ErrorSpec):
+        if columns := design.shape_names:
+            spec = replace(spec, shape_widths={k: len(v) for k, v in columns.items()})
+            spec.validate()
         self.spec, self.may_centre_scale = spec, not spec.fixes_units
         # At a cusp, a free effect would put a row of each level on the peak.
         self.within = "absorb" in design.blocks and spec.family.has_cusp
+        self.within &= not (design.is_limited or spec.moving)
         if "absorb" in design.blocks and not self.within:
             check_absorbable(spec)
         own = [each.name for each in spec.free]
         own += [f"scale.{column}" for column in design.scale_names]
-        super().__init__(design, name, options, own)
+        slopes = [*chain.from_iterable(columns.values())]
+        slopes = [
+            f"{p.name}.{column}" for p in spec.moving for column in slopes[p.columns]
+        ]
+        self.n_shape_slopes = len(slopes)
+        super().__init__(design, name, options, own + slopes)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -71,10 +87,14 @@ class Problem(LinearProblem):
     @property
     def bounds(self) -> Array:
         """The range (parameter, 2) within which each estimate is sought."""
-        return self._ranges([each.bounds for each in self.spec.free])
+        # The bounds of a shape with a formula hold in the rows, and not at the origin.
+        moving = {each.name for each in self.spec.moving}
+        return self._ranges(
+            [p.domain if p.name in moving else p.bounds for p in self.spec.free]
+        )
 
     def _ranges(self, own: list[tuple[float, float]]) -> Array:
-        return np.array([_ANYWHERE] * self.n_coef + own + [_ANYWHERE] * self.n_scale)
+        return np.array([_ANYWHERE] * self.n_coef + own + [_ANYWHERE] * self.n_slopes)
 
     @property
     def fixed_values(self) -> dict[str, float]:
@@ -84,16 +104,45 @@ class Problem(LinearProblem):
     def _coords(self) -> Parametrization:
         return Parametrization(self.spec, self.n_coef, self.n_scale, centred=True)
 
-    def components(self, params: Array) -> Components:
-        raw = self._coords.to_raw(params[None])[0]
-        return Components(self.spec.family, self._coords.components(raw))
+    def components(self, params: Array, rows: PerRow | None = None) -> Components:
+        """Return those of some rows; by default, where the shapes' regressors are zero."""
+        spec, coords = self.spec, self._coords
+        raw = coords.to_raw(params[None])[0]
+        comps = coords.components(raw)
+        if spec.moving:
+            design = np.zeros(sum(spec.shape_widths.values()))
+            if rows is not None:
+                names = (f"exog_shapes.{key}" for key in spec.shape_widths)
+                design = np.hstack(
+                    [self.design.covariates(name, rows) for name in names]
+                )  # type: ignore[misc]
+            pairs = zip(spec.moving, coords.shape_places, strict=True)
+            moves = [design[..., each.columns] @ raw[place] for each, place in pairs]
+            with np.errstate(invalid="ignore"):
+                comps = values_of(
+                    spec.at_rows(comps, list(map(np.nan_to_num, moves)), 0)
+                )
+                comps[..., LOC] += (
+                    0 * np.sum(moves, axis=0)[..., None]
+                )  # NaN if missing
+        return Components(spec.family, comps)
 
     def distribution(self, params: Array, rows: PerRow | None = None) -> Distribution:
-        """Return the distribution of the response at some rows, or of the error."""
+        """Return that of the latent response at some rows, or that of the error."""
         if rows is None:
             return Distribution(self.components(params))
         line, scale = self.line(params, rows), self.row_scale(params, rows)
-        return Distribution(self.components(params), line, scale)
+        return Distribution(self.components(params, rows), line, scale)
+
+    def recorded(
+        self, params: Array, rows: PerRow, censored: bool = True
+    ) -> Distribution:
+        """Return that of the response as the rows' limits truncate and censor it."""
+        latent, arrays = self.distribution(params, rows), rows.arrays
+        if not (has_limits(arrays) if censored else rows.truncated):
+            return latent
+        limits = limits_of(arrays if censored else {})
+        return RecordedDistribution(latent, limits, sampled_range(arrays))
 
     def error_params(self, params: Array) -> pd.Series:
         free, every = iter(params[self.n_coef :]), self.spec.parameters
@@ -128,7 +177,7 @@ class Problem(LinearProblem):
     def notes(self, params: Array) -> list[str]:
         """Return what a summary says about the error distribution."""
         mean, variance = self.distribution(params).stats("mv")
-        if np.isnan(mean):
+        if np.isnan(mean) and not self.spec.moving:
             return [
                 "The fitted errors have no mean and no finite variance; the line "
                 "passes through their location."
@@ -139,6 +188,22 @@ class Problem(LinearProblem):
             else f"The errors have location zero and mean {mean:.4g}, which the "
             "intercept leaves out."
         ]
+        if self.design.is_limited:
+            notes = [
+                "The coefficients are effects on the latent response, whose errors have "
+                f"{self.spec.center} zero. get_margeff() gives those on the recorded one."
+            ]
+        if self.spec.moving:
+            links = ", ".join(
+                f"{p.name}: {link_name(p.domain)}" for p in self.spec.moving
+            )
+            return [
+                notes[0]
+                if self.spec.center == "mean"
+                else "The errors have location zero.",
+                f"Slopes of shapes are on the scale of a link ({links}). The plain "
+                "parameter is the value where their regressors are zero.",
+            ]
         if np.isinf(variance):
             notes.append(
                 "The fitted errors have infinite variance, so their mean, if they "

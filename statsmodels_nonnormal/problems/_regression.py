@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data._censoring import limits_of, response_ends, sampled_range
 from ..data._design import Design
 from ..estimation.absorbed._factors import Factors, singletons
 from ..estimation.absorbed._regression import AbsorbedRegression, WithinRegression
 from ..estimation.absorbed._within import Within
+from ..estimation.regression._censoring import Censoring
 from ..estimation.regression._regression import Regression
 from ..estimation.regression._units import DegenerateData
+from ._separation import refuse_censored_group
 
 
 def build_regression(design: Design, centre_scale: bool, within: bool) -> Regression:
@@ -20,11 +23,25 @@ def build_regression(design: Design, centre_scale: bool, within: bool) -> Regres
         design.exog if design.omitted is None else design.exog[:, ~design.omitted.mask]
     )
     arrays = design.endog, exog, design.exog_scale, design.freq_weights, design.offset
-    weights = design.weights, design.survey_weights
+    shapes = tuple((design.exog_shapes or {}).values())
+    others = design.weights, design.survey_weights, _censoring(design), shapes
     if design.absorb is None:
-        return Regression(*arrays, centre_scale, *weights)
+        return Regression(*arrays, centre_scale, *others)
     cls = WithinRegression if within else AbsorbedRegression
-    return cls(*arrays, centre_scale, *weights, factors=Factors([*design.absorb.T]))
+    return cls(*arrays, centre_scale, *others, factors=Factors([*design.absorb.T]))
+
+
+def _censoring(design: Design) -> Censoring | None:
+    if not design.is_limited:
+        return None
+    arrays = design.arrays
+    limits, sampled = (
+        np.array(np.broadcast_arrays(*pair, design.endog)[:2])
+        for pair in (limits_of(arrays), sampled_range(arrays))
+    )
+    return Censoring(
+        response_ends(arrays), limits, sampled if design.kinds["truncated"] else None
+    )
 
 
 def accept(
@@ -44,6 +61,7 @@ def accept(
             columns = np.delete(columns, fault.columns)
             design = _omit(design, omitted)
         else:
+            refuse_censored_group(design, regression)
             found = regression.constant is not None
             constant = found if design.hasconst is None else design.hasconst
             return replace(design, k_constant=int(constant)), regression
@@ -88,6 +106,13 @@ def _explain(fault: DegenerateData, design: Design, columns: list[int]) -> str:
             f"Scale column {design.scale_names[fault.columns[0] - 1]!r} is collinear "
             "with a constant and the scale columns before it. Drop it: sigma is the "
             "constant of the scale."
+        )
+    if fault.kind == "shape collinear":
+        every = [(k, name) for k, own in design.shape_names.items() for name in own]
+        shape, name = every[fault.columns[0]]
+        return (
+            f"Column {name!r} of the formula for {shape} is collinear with a constant "
+            f"and the columns before it. Drop it: {shape} itself is the constant."
         )
     cause = (
         "is zero" if design.absorb is None else "is collinear with the absorbed effects"

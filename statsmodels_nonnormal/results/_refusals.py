@@ -24,7 +24,6 @@ _REASONS = {
         "empirical likelihood is implemented for least squares only. Use "
         'conf_int(method="profile") or bootstrap'
     ),
-    "get_margeff": "the coefficients are the marginal effects; or use marginaleffects",
     "get_nlfun": "statsmodels does not implement it. Use bootstrap",
     "fit_regularized": (
         "the coefficients cannot be penalized; fit(penalized=True) penalizes the "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,18 +18,21 @@ from .._typing import Array, Seed
 from ..diagnostics import _residuals
 from ..diagnostics._influence import Influence
 from ..diagnostics.normality import NormalityTestResult, normality_test
-from ..diagnostics.normality._registry import find_test
+from ..diagnostics.normality._registry import DEFAULT_METHOD, find_test
 from ..diagnostics.plots import _fit_plots
 from ..diagnostics.plots._canvas import check_target
 from ..families._distribution import Distribution
 from ..inference import _prediction, _wald
+from ..inference._margins import marginal_effects
 from ..inference._prediction import PredictionResults
+from ..inference._targets import Target
 from ..inference.covariance._request import CovarianceRequest, read_request
 from ..inference.resampling._bootstrap import bootstrap
 from ..inference.resampling._replicates import BootstrapResults
 from ..problems._fit import Fit
 from ..saving._archive import read_file, write_file
 from ..saving._results import reduce_result, without_rows
+from ._margins import MarginalEffects
 from ._refusals import refuse
 from ._summary import SummaryParts, frame_summary, text_summary
 from ._tables import FrameSummary, Summary
@@ -461,6 +464,7 @@ class Results(LikelihoodModelResults):
         weights: Any = None,
         absorb: Any = None,
         transform: bool = True,
+        **options: Any,
     ) -> Any:
         """Predict the regression line, or a feature of the response's distribution.
 
@@ -469,9 +473,12 @@ class Results(LikelihoodModelResults):
         exog : DataFrame, dict or array_like, optional
             New data; the default is the fitted rows. Columns are found by name where
             they have names. A row with a missing value is predicted as NaN.
-        which : {"linear", "mean", "median", "var", "quantile"}
-            "linear" is the regression line with any offset. It equals "mean" if the
-            model has ``center="mean"``.
+        which : str
+            "linear" is the regression line with any offset. "mean", "median", "var" and
+            "quantile" describe the response as it is recorded, within any limits.
+            "mean-latent" ignores those, and is the line if ``center="mean"``.
+            "mean-uncensored" is the mean between the limits. "prob-uncensored",
+            "prob-left" and "prob-right" are the chances to lie between and at them.
         q : float or sequence of float, optional
             The probability below the quantile.
         exog_scale, offset, weights, absorb : array_like, optional
@@ -479,6 +486,9 @@ class Results(LikelihoodModelResults):
             either, `weights` are 1.
         transform : bool
             False takes `exog` as rows of the design, even in a formula model.
+        **options
+            Likewise ``left``, ``right``, ``truncated`` and ``exog_shapes``. A limit that
+            was one number stays that, unless it is given here.
 
         Returns
         -------
@@ -490,6 +500,7 @@ class Results(LikelihoodModelResults):
             "offset": offset,
             "weights": weights,
             "absorb": absorb,
+            **options,
         }
         return _prediction.predict(self._fit, exog, which, q, transform, given)
 
@@ -505,12 +516,13 @@ class Results(LikelihoodModelResults):
         absorb: Any = None,
         transform: bool = True,
         row_labels: Any = None,
+        **options: Any,
     ) -> PredictionResults:
         """Predict with standard errors, confidence and prediction intervals.
 
         Parameters
         ----------
-        exog, which, q, exog_scale, offset, weights, absorb, transform
+        exog, which, q, exog_scale, offset, weights, absorb, transform, **options
             As in `predict`, but for a single `q`.
         row_labels : sequence, optional
             Labels for the rows, in place of their own.
@@ -524,10 +536,12 @@ class Results(LikelihoodModelResults):
         rows = self._fit.rows(
             exog,
             transform=transform,
+            needs="distribution" if Target.read(which, q).ignores_limits else "record",
             exog_scale=exog_scale,
             offset=offset,
             weights=weights,
             absorb=absorb,
+            **options,
         )
         return PredictionResults(
             self._fit.predictive, self._reference, rows, which, q, row_labels
@@ -542,12 +556,13 @@ class Results(LikelihoodModelResults):
         weights: Any = None,
         absorb: Any = None,
         transform: bool = True,
+        **options: Any,
     ) -> Distribution:
         """Return the fitted distribution of the response at some rows.
 
         Parameters
         ----------
-        exog, exog_scale, offset, weights, absorb, transform
+        exog, exog_scale, offset, weights, absorb, transform, **options
             As in `predict`.
 
         Returns
@@ -563,6 +578,7 @@ class Results(LikelihoodModelResults):
             offset=offset,
             weights=weights,
             absorb=absorb,
+            **options,
         )
         return self._fit.predictive.distribution(rows)
 
@@ -577,6 +593,7 @@ class Results(LikelihoodModelResults):
         weights: Any = None,
         absorb: Any = None,
         transform: bool = True,
+        **options: Any,
     ) -> Any:
         """Draw new responses from the fitted model.
 
@@ -584,7 +601,7 @@ class Results(LikelihoodModelResults):
         ----------
         nsim : int
             The number of draws for each row, whatever its frequency weight.
-        exog, exog_scale, offset, weights, absorb, transform
+        exog, exog_scale, offset, weights, absorb, transform, **options
             As in `predict`.
         rng : int or numpy.random.Generator, optional
             The seed. Without one, every call gives other draws.
@@ -601,8 +618,54 @@ class Results(LikelihoodModelResults):
             offset=offset,
             weights=weights,
             absorb=absorb,
+            **options,
         )
         return _prediction.simulate(self._fit.predictive, rows, nsim, rng)
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        which: str = "mean",
+        atexog: Mapping[Any, Any] | None = None,
+        dummy: bool = False,
+        count: bool = False,
+        *,
+        q: float | None = None,
+    ) -> MarginalEffects:
+        """Return how a prediction changes with each variable.
+
+        A variable of a formula acts through all of its terms: powers, interactions,
+        splines, and those of the scale and the shapes. A category's effect is the
+        change from its base level.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median", "zero", "all"}
+            The average effect over the rows; the effect at the means, the medians or
+            zero of the variables; or that in each row.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            The derivative, the elasticity, or one of the semi-elasticities.
+        which, q
+            The prediction, as in `predict`.
+        atexog : dict, optional
+            Values at which to hold variables, by their names.
+        dummy : bool
+            Take the change from 0 to 1 for numeric variables with only those values.
+        count : bool
+            Take half the change from one less to one more for whole numbers.
+
+        Returns
+        -------
+        MarginalEffects
+            With ``margeff``, ``margeff_se``, ``summary()`` and ``summary_frame()``.
+        """
+        target = Target.read(which, q)
+        found = marginal_effects(self._fit, at, method, target, atexog, dummy, count)
+        options = {"at": at, "method": method, "which": which, "q": q}
+        return MarginalEffects(
+            found, self._reference, self._fit.design.endog_name, options
+        )
 
     # Residuals and influence
 
@@ -613,7 +676,11 @@ class Results(LikelihoodModelResults):
 
     @property
     def resid(self) -> Array:
-        """The response less the regression line."""
+        """The response less the regression line.
+
+        For a censored row that is its limit, or the middle of its interval, so it is not
+        its error. `resid_quantile` allows for that.
+        """
         return self._fit.resid
 
     @cached_property
@@ -622,20 +689,24 @@ class Results(LikelihoodModelResults):
 
         It is NaN, with a warning, if the fitted distribution has no finite variance.
         """
-        return _residuals.pearson_residuals(self.get_distribution(), self.endog)
+        return _residuals.pearson_residuals(self._fit)
 
     @cached_property
     def resid_quantile(self) -> Array:
         """The normal quantile of each response's fitted cdf.
 
         If the fitted distribution holds, these are close to a standard normal sample.
+        A censored row gets a random place within its range, from a fixed seed.
         """
-        return _residuals.quantile_residuals(*self._log_tails())
+        return _residuals.Places.of_fit(self._fit).quantile_residuals()
 
     @cached_property
     def resid_martingale(self) -> Array:
-        """One plus the log of the fitted probability above each response."""
-        return 1 + self._log_tails()[1]
+        """One plus the log of the fitted probability above each response.
+
+        For a censored row it is the mean of that over the row's range.
+        """
+        return _residuals.Places.of_fit(self._fit).martingale_residuals()
 
     @cached_property
     def resid_deviance(self) -> Array:
@@ -643,14 +714,11 @@ class Results(LikelihoodModelResults):
 
         It has the sign of m, so it is negative for a response far above the line.
         """
-        return _residuals.deviance_residuals(*self._log_tails())
-
-    def _log_tails(self) -> tuple[Array, Array]:
-        return _residuals.log_tails(self.get_distribution(), self.endog)
+        return _residuals.Places.of_fit(self._fit).deviance_residuals()
 
     def test_normality(
         self,
-        method: str = "rrm",
+        method: str = DEFAULT_METHOD,
         resid: str = "ols",
         *,
         nrep: int | None = None,
@@ -661,7 +729,8 @@ class Results(LikelihoodModelResults):
         Parameters
         ----------
         method : str
-            Any test that `normality_test` knows.
+            Any test that `normality_test` knows. Under censoring or truncation the
+            default, and the only test of normal errors, is "conditional_moment".
         resid : {"ols", "quantile"}
             "ols" tests the least squares residuals: are the errors normal at all?
             "quantile" tests `resid_quantile`: do they follow the fitted distribution?

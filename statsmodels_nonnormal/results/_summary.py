@@ -25,6 +25,12 @@ Pairs = list[tuple[str, Any]]
 _SLIM = (
     *("Dep. Variable:", "Model:", "No. Observations:", "Covariance Type:"),
     *("R-squared:", "Adj. R-squared:", "F-statistic:", "Prob (F-statistic):"),
+    *("Uncensored:", "Left-censored:", "Right-censored:"),
+    *("Interval-censored:", "Truncated:"),
+)
+_KINDS = (
+    {"exact": "Uncensored:", "left": "Left-censored:", "right": "Right-censored:"},
+    {"interval": "Interval-censored:", "truncated": "Truncated:"},
 )
 _WEIGHTS = {
     "freq_weights": "The freq_weights count repeated rows.",
@@ -111,21 +117,34 @@ def summary_parts(
 
 def fit_lines(fit: Fit) -> tuple[Pairs, Pairs]:
     """Return R² and the test of the slopes, unless they went with the rows."""
-    if fit.design.rows is None and "rsquared" not in fit.known:
-        return [], []
-    left = [
-        ("R-squared:", [f"{fit.rsquared:.3f}"]),
-        ("Adj. R-squared:", [f"{fit.rsquared_adj:.3f}"]),
-    ]
+    left, right = _kind_lines(fit)
+    if not fit.design.is_limited:
+        if fit.design.rows is None and "rsquared" not in fit.known:
+            return left, right
+        left += [
+            ("R-squared:", [f"{fit.rsquared:.3f}"]),
+            ("Adj. R-squared:", [f"{fit.rsquared_adj:.3f}"]),
+        ]
     statistic = pvalue = np.nan
     if fit.problem.n_lines == 1:
         statistic, pvalue = slopes_f_test(
             fit, fit.covariance.df_inference or fit.problem.df_resid
         )
     return left, [
+        *right,
         ("F-statistic:", [f"{statistic:#.4g}"]),
         ("Prob (F-statistic):", [f"{pvalue:#.3g}"]),
     ]
+
+
+def _kind_lines(fit: Fit) -> tuple[Pairs, Pairs]:
+    """Count the rows of each kind, if the model has limits."""
+    if not (kinds := fit.design.kinds):
+        return [], []
+    left, right = (
+        [(label, [str(kinds[name])]) for name, label in side.items()] for side in _KINDS
+    )
+    return left, right
 
 
 def _data_notes(fit: Fit) -> list[str]:
@@ -196,7 +215,7 @@ def likelihood_parts(
 def _error_table(
     fit: LikelihoodFit, reference: Reference, names: list[str], alpha: float
 ) -> SimpleTable:
-    """Return the table of error parameters, which tests only scale slopes."""
+    """Return the table of error parameters, which tests only slopes."""
     problem, params, bse = fit.problem, fit.params, fit.covariance.bse
     ends = wald_intervals(
         params, reference.critical_value(alpha) * bse, problem.domains
@@ -204,7 +223,7 @@ def _error_table(
     rows = []
     for j in range(problem.n_coef, len(params)):
         row = [forg(params[j], prec=4), forg(bse[j]), "", "", *map(forg, ends[j])]
-        if j >= len(params) - problem.n_scale:
+        if j >= len(params) - problem.n_slopes:
             ratio = params[j] / bse[j]
             row[2:4] = forg(ratio), f"{reference.pvalues(ratio):6.3f}"
         if np.isnan(bse[j]):
@@ -212,7 +231,7 @@ def _error_table(
         rows.append(row)
     fixed = problem.fixed_values
     rows += [[forg(value, prec=4), "fixed", "", "", "", ""] for value in fixed.values()]
-    tests = _test_header(reference.use_t) if problem.n_scale else ["", ""]
+    tests = _test_header(reference.use_t) if problem.n_slopes else ["", ""]
     header = ["estimate", "std err", *tests, *_interval_header(alpha)]
     return table(
         rows, header, [*names[problem.n_shown_coef :], *fixed], "Error distribution"

@@ -19,7 +19,7 @@ from .._version import __version__
 from ..data._plain import Plain
 from ._migrations import migrate
 
-FORMAT = 2
+FORMAT = 3
 _PROTOCOL = 4
 _ARRAY_KEYS = {"array", "dtype", "shape", "order"}
 _DAMAGED = "The saved result is damaged, or is not one of statsmodels_nonnormal's"

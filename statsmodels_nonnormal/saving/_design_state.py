@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data._design import Design
 from ..data._factors import Factor
-from ..data._inputs import INPUTS, Block
+from ..data._inputs import INPUTS, Block, Derived
 from ..data._omitted import Omitted
 from ..data._plain import Plain, decode_index, decode_value, encode_index, encode_value
 from ..data._rows import Rows
@@ -25,6 +25,8 @@ def design_state(design: Design) -> Plain:
     rows = design.rows
     inputs = {k: _block_state(b, rows is not None) for k, b in design.blocks.items()}
     first = {name: inputs.pop(name, {}) for name in _FIRST_INPUTS}
+    if first["exog_scale"].get("derived"):
+        inputs["exog_scale"] = first["exog_scale"]
     state = {
         "nobs": design.nobs,
         "endog_name": design.endog_name,
@@ -46,6 +48,7 @@ def design_state(design: Design) -> Plain:
     return state | {
         "inputs": inputs,
         "n_singletons": design.n_singletons,
+        "kinds": design.kinds,
         "omitted": design.omitted and vars(design.omitted),
     }
 
@@ -63,7 +66,7 @@ def design_from_state(state: Plain) -> Design:
     if state["has_offset"]:
         given["offset"] = inputs["offset"]
     given |= state.get("inputs", {})
-    for name in given.keys() - INPUTS.keys():
+    for name in {key.partition(".")[0] for key in given} - INPUTS.keys():
         raise needs_upgrade(name)
     if rows := state["rows"]:
         index = rows["index"] and decode_index(rows["index"])
@@ -73,6 +76,7 @@ def design_from_state(state: Plain) -> Design:
         blocks={name: _block_from_state(each) for name, each in given.items()},
         rows=rows,
         n_singletons=state.get("n_singletons", 0),
+        kinds=state.get("kinds", {}),
         omitted=omitted and Omitted(**omitted),
         **{key: state[key] for key in ("nobs", "labelled", *_FACTS)},
     )
@@ -102,4 +106,5 @@ def _block_from_state(state: Plain) -> Block:
     ]
     values = np.empty(0) if values is None else values
     fields: Plain = {**state, "values": values, "formula": formula, "factors": factors}
+    fields["derived"] = state.get("derived") and Derived(*state["derived"])
     return Block(**fields)

@@ -40,7 +40,8 @@ def without_rows(fit: Self) -> Self:
         every: list[Fit] = fit.outlive_rows()
         for each in every:
             shape_of(each)
-            each.known["rsquared"] = each.rsquared
+            if not each.design.is_limited:
+                each.known["rsquared"] = each.rsquared
             if each.problem.n_lines == 1:
                 slopes_f_test(each, 1.0)
     return fit.on(fit.design.without_rows())

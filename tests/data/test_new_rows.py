@@ -27,9 +27,7 @@ def test_new_rows_keep_state_labels_and_gaps():
     assert model.design.new_rows().exog is model.exog
     assert model.design.new_rows(new[:0]).exog.shape == (0, 6)
     assert np.isnan(model.design.new_rows(new.assign(g=None)).exog).any(axis=1).all()
-    assert (
-        model.design.new_rows(new.drop(columns="b"), line_only=True).exog_scale is None
-    )
+    assert model.design.new_rows(new.drop(columns="b"), needs="line").exog_scale is None
     for bad, message in [
         (new.assign(g="d"), "'g'.*category 'd'"),
         (new.assign(k=9), "fails on the new data"),

@@ -60,7 +60,7 @@ def test_new_rows_need_precisions_but_not_sampling_weights():
     assert_array_equal(design.new_rows(new).weights, [2, np.nan, np.nan])
     assert design.new_rows(new).survey_weights is None
     assert_array_equal(design.new_rows(new, weights=4).weights, [4, 4, 4])
-    assert design.new_rows(new[["x"]], line_only=True).weights is None
+    assert design.new_rows(new[["x"]], needs="line").weights is None
     assert_array_equal(design.new_rows(new[["x"]]).weights, [1, 1, 1])  # as in WLS
     with pytest.raises(ValueError, match="'w' of weights has negative"):
         design.new_rows(new.assign(w=-1))

@@ -51,7 +51,7 @@ def test_residuals_match_scipy_under_a_scale_model_and_an_offset():
 @pytest.mark.parametrize("z", [-1e6, -45.0, -9.0, -3.0, 0.3375, 4.2, 9.0, 45.0, 1e6])
 def test_residuals_are_accurate_deep_in_the_tails(z):
     distribution = BY_NAME["gaussian"].shared_fit().error_dist
-    tails = _residuals.log_tails(distribution, np.array([z * distribution.std()]))
+    tails = distribution.log_tails([z * distribution.std()])
     with mpmath.workdps(50):
         hazard = -(
             mpmath.log1p(-mpmath.ncdf(z)) if z < 0 else mpmath.log(mpmath.ncdf(-z))

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from statsmodels_nonnormal.families._components import Components
 from statsmodels_nonnormal.families._contaminated import SkewContaminatedNormal
-from statsmodels_nonnormal.families._distribution import Components, Distribution
+from statsmodels_nonnormal.families._distribution import Distribution
 from statsmodels_nonnormal.families._exponential_power import ExponentialPower
 from statsmodels_nonnormal.families._normal import Normal, SkewNormal
 from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal

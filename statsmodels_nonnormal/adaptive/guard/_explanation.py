@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from ...diagnostics.independence._assumptions import (
+    censoring_call,
     describe_dependence,
     describe_ties,
     join,
 )
-from ...estimation.regression._regression import Regression
+from ...problems._linear import LinearProblem
 from ._guard import ENOUGH_ROWS, FEW_TIES, MANY_TIES, Blend, Guard, Likelihood
 
 _TRUSTED = 0.5  # a weight on the distributions that needs no excuse
@@ -20,8 +19,7 @@ def explain(
     guard: Guard,
     blend: Blend,
     likelihood: Likelihood | None,
-    data: Regression,
-    names: Sequence[str],
+    problem: LinearProblem,
 ) -> list[str]:
     """Return the notes of a summary."""
     notes = [_describe(blend)]
@@ -39,7 +37,7 @@ def explain(
                 "sample can hide a change in it; if you expect one, report OLS too."
             )
         return notes
-    causes, remedies = _causes(guard, likelihood, data, names)
+    causes, remedies = _causes(guard, likelihood, problem)
     amount = "little" if blend.likelihood else "no"
     note = f"The error distributions get {amount} weight, because {join(causes)}."
     if remedies:
@@ -66,10 +64,10 @@ def _describe(blend: Blend) -> str:
 
 
 def _causes(
-    guard: Guard, likelihood: Likelihood | None, data: Regression, names: Sequence[str]
+    guard: Guard, likelihood: Likelihood | None, problem: LinearProblem
 ) -> tuple[list[str], list[str]]:
     """Return clauses on what holds the distributions back, and what to try."""
-    fit, ties = guard.fit, guard.ties
+    fit, ties, data, names = guard.fit, guard.ties, problem.regression, problem.names
     if not len(fit.slopes) and data.constant is None and not fit.n_absorbed:
         return ["with no constant, the one coefficient must fit the mean"], []
     if not len(fit.slopes):
@@ -80,7 +78,8 @@ def _causes(
     if ties.share >= MANY_TIES:
         causes.append(describe_ties(ties))
         remedies.append(
-            f"a model of censoring or of counts, if {ties.value:g} is a limit"
+            f"a model of censoring if {ties.value:g} is a limit, as in "
+            f"{censoring_call(ties, problem)}, or one of counts"
             if ties.at_end
             else "a model of counts or of ordered categories"
         )

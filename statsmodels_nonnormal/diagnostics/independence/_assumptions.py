@@ -18,6 +18,7 @@ from ...inference.covariance._sandwich import Dependence, meat
 from ...problems._fit import Fit, LikelihoodFit, Self
 from ...problems._linear import LinearProblem
 from ._rank_tests import RankTests
+from ._spread_score import spread_score_test
 
 _TESTED_ROWS = 50_000  # enough to show any dependence that matters
 _CHANCE = 0.002  # the product of the p-values of the gap and of the rank tests
@@ -44,6 +45,20 @@ class Findings(NamedTuple):
 def describe_ties(ties: Ties) -> str:
     """Say, in a clause, which value the responses share."""
     return f"{ties.share:.0%} of the responses are {ties.value:g}"
+
+
+def censoring_call(ties: Ties, problem: LinearProblem) -> str:
+    """Return the call that treats the most common response as a limit."""
+    design, endog = problem.design, problem.regression.endog
+    side = (
+        "left"
+        if ties.value <= np.median(endog) and ties.value < endog.max()
+        else "right"
+    )
+    value = repr(ties.value).removesuffix(".0")
+    if design.formula is None:
+        return f"snn.TobitModel(endog, exog, {side}={value})"
+    return f"smf.tobit({design.formula!r}, data, {side}={value})"
 
 
 def _is_heaped(ties: Ties) -> bool:
@@ -143,7 +158,44 @@ def rank_tests(fit: Fit, dependence: Dependence | None, count: int) -> RankTests
 
 def with_findings(fit: Self, dependence: Dependence | None) -> Self:
     """Return a fit with the findings on its assumptions."""
+    if fit.design.is_limited:
+        return fit.with_record(**_findings_under_limits(fit)._asdict())
     return fit.with_record(**_AssumptionCheck(fit, dependence).findings()._asdict())
+
+
+def _findings_under_limits(fit: Fit) -> Findings:
+    """Check what can be checked without OLS, which is itself biased there."""
+    problem, ties, found = (
+        fit.problem,
+        fit.problem.regression.ties,
+        find_outlier(fit.problem),
+    )
+    if ties.share >= _MANY_TIES and _is_heaped(ties):
+        found.caveats.append(
+            f"Many uncensored responses share one value: {describe_ties(ties)}. A "
+            "continuous distribution then fits the ties. If that value is a limit too, "
+            f"censor there, as in {censoring_call(ties, problem)}; if the response is "
+            "rounded, make it an interval."
+        )
+    count, kinds = problem.n_coef + problem.n_effects, fit.design.kinds
+    if (
+        count >= 20
+        and (rows := (kinds["exact"] + kinds["interval"]) / count)
+        < _INCIDENTAL_ROWS / 2
+    ):
+        found.caveats.append(
+            f"There are only {rows:.3g} rows with two ends per coefficient or absorbed "
+            "effect. That biases sigma and makes the standard errors too small (the "
+            "incidental-parameter problem)."
+        )
+    test = spread_score_test(fit) if isinstance(fit, LikelihoodFit) else None
+    if test is not None and test.pvalue < _CLEAR:
+        found.remarks.append(
+            f"The spread seems to change with the regressors (score test: p = "
+            f"{test.pvalue:.2g}), which biases the slopes of a censored or truncated "
+            "response. Try a scale_formula, or smf.adaptive."
+        )
+    return found
 
 
 class _AssumptionCheck:
@@ -180,12 +232,18 @@ class _AssumptionCheck:
             f"{data.units.origin[j]:.4g} ({self._ols_errors[j]:.3g}) by OLS."
         )
         if ties.share >= _MANY_TIES and (_is_heaped(ties) or ratios[j] > 1):
+            remedy = (
+                "If that value is a limit, the response needs a model of censoring: call "
+                f"{censoring_call(ties, self.fit.problem)}, or give any model that limit. Otherwise"
+                if ties.at_end
+                else "If the response is rounded, treat that as censoring, with "
+                "interval(low, high) as the response. Otherwise"
+            )
             found.caveats.append(
                 f"Many responses share one value: {describe_ties(ties)}. A continuous "
                 "distribution then fits the ties, which pulls slopes to zero and "
-                f"shrinks standard errors. {both} If that value is a limit, the "
-                "response is censored and needs a model of censoring, such as Tobit; "
-                "otherwise use smf.adaptive, OLS or a model for counts."
+                f"shrinks standard errors. {both} {remedy} use smf.adaptive, OLS or a "
+                "model for counts."
             )
             return
         if not matters.any():

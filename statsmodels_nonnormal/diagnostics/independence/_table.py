@@ -76,6 +76,9 @@ def independence_table(x: Any) -> pd.DataFrame:
 
 
 def _of_ours(fit: Fit) -> dict[str, ChiSquare]:
+    fit.problem.refuse_limits(
+        "independence_table", "a scale_formula or shape_formulas with wald_test_terms"
+    )
     data, dependence = fit.problem.regression, dependence_of(fit.covariance)
     tests = rank_tests(fit, dependence, data.plain.nrows)
     ols, count = tests.fit, len(data.units.origin)

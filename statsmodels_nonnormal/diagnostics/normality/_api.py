@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..._typing import Array, Seed
+from ...problems._fit import Fit, fit_of
 from ._asymptotics import LARGE_NOBS, design_is_negligible
 from ._input import LeastSquaresResiduals, least_squares_residuals
-from ._registry import REGISTRY, NormalityTest, find_test
+from ._registry import DEFAULT_METHOD, REGISTRY, NormalityTest, find_test
 from ._simulation import default_nrep, monte_carlo_pvalue, simulate_null
 from ._statistics import Samples
 
@@ -49,7 +51,7 @@ class NormalityTestResult:
 
 def normality_test(
     x: Any,
-    method: str = "rrm",
+    method: str = DEFAULT_METHOD,
     exog: Any = None,
     pvalue: str = "auto",
     rng: Seed = None,
@@ -68,6 +70,8 @@ def normality_test(
         ``"rrm"`` (robust rescaled moments), ``"rm"``, ``"rjb"``, ``"jarquebera"``,
         ``"omnibus"``, ``"lilliefors"``, ``"anderson"``, ``"shapiro"``,
         ``"correlation"``, ``"power_lr"``, ``"tertile_ratio"``, or a registered name.
+        For a censored or truncated fit only ``"conditional_moment"`` is valid, and it is
+        the default there.
     exog : array_like, optional
         The design behind the residuals `x`, with its constant if it has one.
     pvalue : {"auto", "simulated", "asymptotic"}
@@ -80,6 +84,7 @@ def normality_test(
     nrep : int, optional
         The number of simulated samples, from 19 to 1,000,000. By default 19,999 up
         to 500 rows, falling to 1,999 at 5,000; a quarter of that for ``"power_lr"``.
+        Under censoring each is a refit, and they fall from 999 to 199.
 
     Returns
     -------
@@ -106,6 +111,9 @@ def normality_test(
     (177.73, True, 'simulated')
     """
     test = find_test(method)
+    if fit := _limited_fit(x, exog):
+        test = REGISTRY["conditional_moment"] if method is DEFAULT_METHOD else test
+        return _run_under_limits(test, fit, pvalue, rng, nrep)
     return run_tests([test], least_squares_residuals(x, exog), pvalue, rng, nrep)[0]
 
 
@@ -140,19 +148,23 @@ def normality_table(
     --------
     normality_test, register_normality_test
     """
-    data = least_squares_residuals(x, exog)
-    if methods is None:
-        tests = [
+    tests = None
+    if methods is not None:
+        names = [methods] if isinstance(methods, str) else methods
+        if not (tests := [find_test(name) for name in names]):
+            raise ValueError("methods is empty; name at least one test.")
+    if fit := _limited_fit(x, exog):
+        tests = tests or [test for test in REGISTRY.values() if test.under_limits]
+        results = [_run_under_limits(test, fit, pvalue, rng, nrep) for test in tests]
+    else:
+        data = least_squares_residuals(x, exog)
+        tests = tests or [
             test
             for test in REGISTRY.values()
             if not (test.on_request or _obstacle(test, data.resid.size, pvalue))
         ]
-    else:
-        names = [methods] if isinstance(methods, str) else methods
-        tests = [find_test(name) for name in names]
-        if not tests:
-            raise ValueError("methods is empty; name at least one test.")
-    rows = [asdict(result) for result in run_tests(tests, data, pvalue, rng, nrep)]
+        results = run_tests(tests, data, pvalue, rng, nrep)
+    rows = [asdict(result) for result in results]
     columns = ("statistic", "pvalue", "pvalue_method", "null_law")
     return pd.DataFrame(
         {column: [row[column] for row in rows] for column in columns},
@@ -190,6 +202,36 @@ def run_tests(
         for test, null in zip(group, nulls, strict=True):
             results[test] = simulated_result(test, sample, null, "simulated")
     return [results[test] for test in tests]
+
+
+def _limited_fit(x: Any, exog: Any) -> Fit | None:
+    fit = fit_of(x) if exog is None else None
+    return fit if fit and fit.design.is_limited else None
+
+
+def _run_under_limits(
+    test: NormalityTest, fit: Fit, pvalue: str, rng: Seed, nrep: int | None
+) -> NormalityTestResult:
+    _check_options(pvalue, nrep)
+    if test.under_limits is None:
+        fit.problem.refuse_limits(
+            f"The {test.name!r} test", 'method="conditional_moment"'
+        )
+    assert test.under_limits is not None
+    own = test.under_limits(fit)
+    statistic, nobs = own.statistic, own.nobs
+    if pvalue == "asymptotic" or (
+        pvalue == "auto" and nrep is None and nobs >= LARGE_NOBS
+    ):
+        chance = float(special.chdtrc(2, statistic))
+        return NormalityTestResult(
+            statistic, chance, test.name, "asymptotic", nobs, "chi-square(2)"
+        )
+    null = own.simulate(nrep or 200 * int(np.clip(2500 // nobs, 1, 5)) - 1, rng)
+    chance = monte_carlo_pvalue(statistic, null, test.reject)
+    return NormalityTestResult(
+        statistic, chance, test.name, "simulated", nobs, f"{null.size} samples"
+    )
 
 
 def _check_options(pvalue: str, nrep: int | None) -> None:

@@ -63,7 +63,7 @@ def shape_of(fit: Fit) -> ResidualShape | None:
 
     def compute() -> ResidualShape | None:
         copies = fit.problem.nobs - len(fit.design.kept_rows())
-        if fit.problem.is_surveyed or fit.problem.n_effects:
+        if fit.problem.is_surveyed or fit.problem.n_effects or fit.design.is_limited:
             return None
         if copies * len(fit.design.coef_names) > _MAX_REPEATED_CELLS:
             return None

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._typing import Array
 from . import _asymptotics, _library, _statistics
+from ._conditional_moments import ConditionalMoments
 from ._simulation import Reject, Statistic
 from ._statistics import Samples
 
@@ -45,6 +46,8 @@ class NormalityTest:
         Simulate a quarter as many samples.
     on_request
         Leave it out of the default table.
+    under_limits
+        Its form for a censored or truncated fit. Without one it is not valid there.
     """
 
     name: str
@@ -57,6 +60,7 @@ class NormalityTest:
     min_nobs: int = 3
     costly: bool = False
     on_request: bool = False
+    under_limits: type[ConditionalMoments] | None = None
 
 
 def _chi_square(df: int) -> Distribution:
@@ -134,9 +138,23 @@ _BUILT_IN = (
         reject="both",
         published=Distribution("log-normal", _asymptotics.tertile_limit),
     ),
+    NormalityTest(
+        "conditional_moment",
+        partial(_statistics.moment_statistic, robust=False, rescaled=False),
+        published=_chi_square(2),
+        on_request=True,
+        under_limits=ConditionalMoments,
+    ),
 )
 
 REGISTRY = {test.name: test for test in _BUILT_IN}
+
+
+class _Unasked(str):
+    """A default name, which gives way where its test is not valid."""
+
+
+DEFAULT_METHOD: str = _Unasked("rrm")
 
 
 def find_test(name: str) -> NormalityTest:

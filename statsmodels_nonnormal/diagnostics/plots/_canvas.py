@@ -11,6 +11,7 @@ import numpy as np
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, RED = COLOURS[:2]
+ORANGE, CENSORED = COLOURS[4], "Censored, at a random place in its range"
 INK, GUIDE, SHADE = "0.2", "0.45", "0.85"
 
 

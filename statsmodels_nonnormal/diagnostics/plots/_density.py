@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ._canvas import COLOURS, SHADE, finish, legend
+from ._canvas import COLOURS, GUIDE, SHADE, finish, legend
 
 _MAX_BINS = 80
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -21,6 +21,7 @@ class Histogram(NamedTuple):
     edges: Array
     heights: Array
     beyond: int
+    censored: Array | None = None  # the heights that censored rows add
 
 
 class Curve(NamedTuple):
@@ -78,6 +79,22 @@ def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve])
     )
     hidden = f" ({bars.beyond:,} not shown)" * (bars.beyond > 0)
     entries = [(patches, f"Residuals{hidden}")]
+    tallest = bars.heights.max()
+    if bars.censored is not None:
+        style = {
+            "facecolor": "white",
+            "edgecolor": GUIDE,
+            "hatch": "///",
+            "linewidth": 0.3,
+        }
+        widths = np.diff(bars.edges)
+        patches = ax.bar(
+            bars.edges[:-1], bars.censored, widths, bars.heights, align="edge", **style
+        )
+        entries = entries[: bool(tallest)] + [
+            (patches, "Censored rows, spread as fitted")
+        ]
+        tallest = (bars.heights + bars.censored).max()
     for curve, colour, dashes in zip(curves, cycle(COLOURS), cycle(_DASHES)):
         (line,) = ax.plot(grid, curve.density, color=colour, ls=dashes, lw=1.7)
         entries.append((line, curve.label))
@@ -86,7 +103,6 @@ def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve])
             entries.append((parts[0], "Its components"))
 
     # A spike on tied responses must not flatten the histogram.
-    tallest = bars.heights.max()
     peak = max(tallest, *(curve.density.max() for curve in curves))
     top = min(peak, 2.5 * tallest or peak) * (1.06 + 0.07 * len(entries))
     ax.set(xlim=grid[[0, -1]], ylim=(0, top))

@@ -26,6 +26,7 @@ class Envelope(NamedTuple):
     middle: Array
     upper: Array
     label: str
+    censored: Array | None = None
 
 
 def band_levels(alpha: float) -> Array:
@@ -35,18 +36,23 @@ def band_levels(alpha: float) -> Array:
 
 
 def quantile_envelope(
-    resid: Array, weights: Array, replicates: Array | None, levels: Array
+    resid: Array,
+    weights: Array,
+    replicates: Array | None,
+    levels: Array,
+    censored: Array | None = None,
 ) -> Envelope:
     """Set quantile residuals against those of refits, or of a known distribution."""
     nobs = round(weights.sum())
     ranks, order = _shown_ranks(nobs), np.argsort(resid)
-    observed = resid[order[np.searchsorted(np.cumsum(weights[order]), ranks - 0.5)]]
+    rows = order[np.searchsorted(np.cumsum(weights[order]), ranks - 0.5)]
     if replicates is None:
         band, source = _known_distribution_band(ranks, nobs, levels), "conservative"
     else:
         band = _simulated_band(np.sort(replicates)[:, ranks - 1], levels)
         source = f"{len(replicates):,} refits"
-    return _envelope(ranks, nobs, observed, band, levels, source)
+    found = _envelope(ranks, nobs, resid[rows], band, levels, source)
+    return found if censored is None else found._replace(censored=censored[rows])
 
 
 def least_squares_envelope(

@@ -12,11 +12,12 @@ from statsmodels.regression.linear_model import OLS, RegressionResults
 
 from ..._random import repeatable_generator
 from ..._typing import Array, Seed
+from ...families._recorded import RecordedDistribution
 from ...problems._fit import Fit, LikelihoodFit, fit_of
 from .._influence import Influence
 from .._residuals import refitted_residuals
 from ._canvas import four_panels, one_panel
-from ._density import Curve, density_grid, draw_density, histogram
+from ._density import Curve, Histogram, density_grid, draw_density, histogram
 from ._envelopes import band_levels, quantile_envelope
 from ._qq import draw_qq
 from ._rows import draw_influence, draw_residuals
@@ -29,7 +30,11 @@ def diagnostics(fit: Fit, resid: Array, fig: Any, rng: Seed) -> Any:
     """Draw four panels; `resid` are the quantile residuals."""
     scatter, density, quantiles, distances = four_panels(fig)
     draw_residuals(
-        scatter, fit.fittedvalues, resid, fit.problem.regression.plain.weights[0]
+        scatter,
+        fit.fittedvalues,
+        resid,
+        fit.problem.regression.plain.weights[0],
+        _censored(fit),
     )
     error_density(fit, density, None)
     qq(fit, resid, quantiles, None, 0.05, fit.problem.nobs > _DETREND_NOBS, None, rng)
@@ -52,7 +57,7 @@ def error_density(
 ) -> Any:
     counts = fit.problem.regression.plain.weights[0]
     fits = [(_label(fit), fit), *_labelled_fits(others, fit.design.endog)]
-    bars = histogram(fit.resid, counts, bins)
+    bars = _bars(fit, counts, bins)
     grid = density_grid(bars.edges)
     rows, shares = _representative_rows(counts)
     responses = grid[:, None] + fit.fittedvalues[rows]
@@ -76,7 +81,11 @@ def qq(
 ) -> Any:
     levels, replicates = band_levels(alpha), refitted_residuals(fit, nrep, rng)
     envelope = quantile_envelope(
-        resid, fit.problem.regression.plain.weights[0], replicates, levels
+        resid,
+        fit.problem.regression.plain.weights[0],
+        replicates,
+        levels,
+        _censored(fit),
     )
     return draw_qq(one_panel(ax, fig), envelope, "Quantile residual", detrend)
 
@@ -85,6 +94,37 @@ def influence(found: Influence, ax: Any, fig: Any, n_labels: int) -> Any:
     distances = pd.Series(found.cooks_distance)
     values = distances.to_numpy(), distances.index, found.method
     return draw_influence(one_panel(ax, fig), *values, n_labels)
+
+
+def _censored(fit: Fit) -> Array | None:
+    censoring = fit.problem.regression.censoring
+    is_censored = None if censoring is None else np.less(*censoring.ends)
+    return is_censored if is_censored is not None and is_censored.any() else None
+
+
+def _bars(fit: Fit, counts: Array, bins: Any) -> Histogram:
+    """Bin the residuals; a censored row is shared among the bins of its range."""
+    censoring, censored = fit.problem.regression.censoring, _censored(fit)
+    if censoring is None or censored is None:
+        return histogram(fit.resid, counts, bins)
+    rows, shares = _representative_rows(counts * censored)
+    rows, shares = rows[shares > 0], shares[shares > 0]
+    latent = fit.predictive.problem.distribution(
+        fit.predictive.params, fit.rows().take(rows)
+    )
+    ranges = RecordedDistribution(
+        latent, sampled=tuple(censoring.within_sample(censoring.ends)[:, rows])
+    )
+    line, mass = fit.fittedvalues[rows], shares * (counts @ censored)
+    points = ranges.ppf(np.linspace(0.05, 0.95, 10)[:, None]) - line
+    weights = np.r_[counts * ~censored, np.tile(mass / 10, 10)]
+    edges = histogram(np.r_[fit.resid, points.ravel()], weights, bins).edges
+    exact = np.histogram(fit.resid, edges, weights=counts * ~censored)[0]
+    spread = np.diff(ranges.cdf(edges[:, None] + line), axis=0) @ mass
+    unit = np.diff(edges) * counts.sum()
+    return Histogram(
+        edges, exact / unit, round(counts @ ~censored - exact.sum()), spread / unit
+    )
 
 
 def _label(fit: Fit | RegressionResults) -> str:
@@ -133,5 +173,8 @@ def _densities(fit: Fit | RegressionResults, rows: Array, responses: Array) -> A
     if not isinstance(fit, Fit):
         means = np.asarray(fit.fittedvalues)[rows]
         return stats.norm.pdf(responses, means, np.sqrt(fit.scale))[..., None]
-    distribution = fit.predictive.distribution(fit.rows().take(rows))
+    own = fit.predictive
+    distribution = own.problem.recorded(
+        own.params, fit.rows().take(rows), censored=False
+    )
     return np.exp(distribution.component_logpdf(responses))

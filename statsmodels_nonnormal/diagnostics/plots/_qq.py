@@ -7,7 +7,9 @@ from typing import Any
 from ..._typing import Seed
 from ._canvas import (
     BLUE,
+    CENSORED,
     GUIDE,
+    ORANGE,
     RED,
     SHADE,
     check_target,
@@ -73,7 +75,7 @@ def plot_qq(
 
 def draw_qq(ax: Any, envelope: Envelope, ylabel: str, detrend: bool) -> Any:
     """Draw ordered residuals in their envelope, and return the figure."""
-    scores, observed, lower, middle, upper, label = envelope
+    scores, observed, lower, middle, upper, label, censored = envelope
     if detrend:
         observed, lower, upper = observed - middle, lower - middle, upper - middle
         middle, ylabel = 0 * middle, f"{ylabel} less its median"
@@ -81,7 +83,11 @@ def draw_qq(ax: Any, envelope: Envelope, ylabel: str, detrend: bool) -> Any:
     ax.plot(scores, middle, color=GUIDE, lw=0.8)
     outside = (observed < lower) | (observed > upper)
     style = {"s": marker_area(len(scores)), "linewidths": 0, "zorder": 3}
-    ax.scatter(scores[~outside], observed[~outside], color=BLUE, **style)
+    plain = ~outside if censored is None else ~outside & ~censored
+    ax.scatter(scores[plain], observed[plain], color=BLUE, **style)
+    if censored is not None:
+        points = ax.scatter(scores[censored], observed[censored], color=ORANGE, **style)
+        entries.append((points, CENSORED))
     if outside.any():
         points = ax.scatter(
             scores[outside], observed[outside], color=RED, marker="D", **style

@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ._canvas import BLUE, GUIDE, INK, RED, finish, legend, marker_area
+from ._canvas import (
+    BLUE,
+    CENSORED,
+    GUIDE,
+    INK,
+    ORANGE,
+    RED,
+    finish,
+    legend,
+    marker_area,
+)
 
 _MAX_POINTS = 5000
 _MAX_STEMS = 1000
@@ -16,14 +26,24 @@ _LOW_COUNT_SHADE = 0.35
 _LETTER_WIDTH = 0.02  # as a share of the axes
 
 
-def draw_residuals(ax: Any, fitted: Array, resid: Array, weights: Array) -> Any:
+def draw_residuals(
+    ax: Any, fitted: Array, resid: Array, weights: Array, censored: Array | None = None
+) -> Any:
     """Draw quantile residuals against fitted values, and return the figure."""
     flat = np.ptp(fitted) <= 1e-12 * np.abs(fitted).max()
     along = np.arange(len(fitted)) if flat else fitted
     x, y, counts = (values[weights > 0] for values in (along, resid, weights))
     if len(x) <= _MAX_POINTS:
         area = marker_area(len(x)) * np.clip(counts / counts.mean(), 0.25, 10)
-        ax.scatter(x, y, s=area, color=BLUE, alpha=0.75, linewidths=0)
+        style = {"alpha": 0.75, "linewidths": 0}
+        own = (
+            np.zeros(len(x), dtype=bool) if censored is None else censored[weights > 0]
+        )
+        ax.scatter(x[~own], y[~own], area[~own], color=BLUE, **style)
+        if own.any():
+            points = ax.scatter(x[own], y[own], area[own], color=ORANGE, **style)
+            legend(ax, [(points, CENSORED)], "upper left")
+            ax.margins(y=0.12)
     else:
         cells, x_edges, y_edges = np.histogram2d(x, y, (120, 90), weights=counts)
         shade = np.ma.log(cells.T)

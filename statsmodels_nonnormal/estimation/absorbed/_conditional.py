@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...families._mixture import LOC, LOG_SIGMA, WEIGHT, shape_columns
+from ...families._mixture import bulk
 from ..likelihood._likelihood import Likelihood
 from ..optimize._newton import FIRST
 from ._factors import Factors
@@ -127,8 +127,8 @@ class Conditional:
             found = block.derivatives(block.posterior(), block.data.weights)
             designs = enumerate(likelihood.designs(block.data))
             linear = [design * found.second[0, b] for b, design in designs]
-            _, factor, cross = found.cross[0]
-            rows[:, block.rows] = np.concatenate([*linear, factor * cross[0]])
+            cross = sum(factor * each[0] for a, factor, each in found.cross if a == 0)
+            rows[:, block.rows] = np.concatenate([*linear, cross])
         rows *= self.base.sample.weights * self.root
         return self.factors.sums(rows)
 
@@ -163,11 +163,9 @@ class Conditional:
 
     @cached_property
     def _bulk(self) -> tuple[float, float]:
-        family, comps = self.base.family, self.base.split(self.raw[None])[1]
-        middle, width = family.middle_and_width(shape_columns(family, comps))
-        weight, loc = comps[..., WEIGHT, None], comps[..., LOC, None]
-        sigma = np.exp(comps[..., LOG_SIGMA, None])
-        return (weight * (loc + sigma * middle)).sum(), (weight * sigma * width).sum()
+        comps = self.base.split(self.raw[None])[1]
+        weights, centres, widths = bulk(self.base.family, comps)
+        return (weights * centres).sum(), (weights * widths).sum()
 
     @property
     def _middle(self) -> float:

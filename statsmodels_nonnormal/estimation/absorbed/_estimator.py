@@ -32,6 +32,11 @@ def check_absorbable(spec: ErrorSpec) -> None:
             "A switching regression cannot absorb effects, since each regime would "
             "need its own. Write them as C(...) in the formula."
         )
+    if spec.moving:
+        raise ValueError(
+            "absorb cannot go with shape_formulas. Write the effects as C(...) in the "
+            "formula."
+        )
     if spec.family.has_cusp:
         raise ValueError(
             f"Effects cannot be absorbed with {spec.family.label} errors, whose "
@@ -82,6 +87,7 @@ class AbsorbedSearch(Search):
     def _binned(self) -> Search:
         pilot = self.pilot
         net = replace(self.sample, endog=self.sample.endog - pilot.effects)
+        net = net.imputed(pilot.linear, pilot.spread[:, None])
         bins = Bins(net, pilot.linear[0], float(pilot.spread[0]))
         return Search(**self.arguments(sample=bins.sample, known_pilot=None))
 
@@ -167,6 +173,14 @@ class AbsorbedEstimator(ErrorEstimator):
         given = _conditional(*self._public_point(params))
         centres = given.centres(np.concatenate(effects) - taken_out)
         self._fits[params.tobytes()] = centres / self.units.spread
+
+    def _expected_information(self, objective: Objective, raw: Array) -> Array:
+        if self.data.censoring is not None:
+            raise ValueError(
+                'cov_type="expected" cannot go with both absorb and censoring or '
+                "truncation. Use the default."
+            )
+        return super()._expected_information(objective, raw)
 
     def _centres_near(self, params: Array) -> Array:
         """Return those of the fit with these parameters, or else of the latest."""

@@ -36,11 +36,6 @@ class AbsorbedRegression(Regression):
         super().__post_init__()
 
     @cached_property
-    def root_weights(self) -> Array:
-        """What each row of `plain`, and so each dummy, has been multiplied by."""
-        return self._rescale(np.broadcast_to(1.0, len(self.endog)))
-
-    @cached_property
     def standard(self) -> Sample:
         # The effects take up a shift of the errors, so no coefficient has to.
         constant = np.zeros(len(self.plain.exog))

@@ -11,72 +11,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array, Rows
 from ...families._base import Family
-from ...families._distribution import Components
-from ...families._mixture import SHAPES, Derivatives, Mixture, Posterior
+from ...families._components import Components
+from ...families._mixture import SHAPES, Derivatives, Mixture
 from ..optimize._newton import FIRST, Evaluation
 from ..regression._chunks import blocks
 from ..regression._sample import Sample
+from ._blocks import Block, Combination, RowTerms
+
+_BLOCK_CELLS = 12_000  # keeps a block's many temporaries in the processor's cache
+_TABLE_CELLS = 100  # rows that a member's table of tails counts for
 
 
-class Block(NamedTuple):
-    """Some rows of one kind, under some members of a batch of raw vectors."""
-
-    members: slice
-    rows: Rows
-    data: Sample
-    errors: Array  # (member, line, row)
-    log_scale: Array | None  # (member, row)
-    mixture: Mixture
-
-    def posterior(self) -> Posterior:
-        return self.mixture.posterior(self.mixture.standardize(self.errors))
-
-    def loglike(self, at: Posterior) -> Array:
-        if self.log_scale is None or not self.mixture.kind.is_density:
-            return at.logpdf
-        return at.logpdf - self.log_scale
-
-    def scaled_exog(self) -> Array:
-        """Return the design over each row's scale, ([member, 1,] column, row)."""
-        if self.log_scale is None:
-            return self.data.exog
-        return self.data.exog * np.exp(-self.log_scale)[:, None, None]
-
-    def derivatives(self, at: Posterior, weights: Array) -> Derivatives:
-        """Differentiate each row in the indices, as `Likelihood.designs` lists them."""
-        found = self.mixture.derivatives(at, weights, self.errors.shape[1])
-        if self.log_scale is None:
-            return found
-        shrink, scale = np.exp(-self.log_scale), self.errors.shape[1]
-        lines = range(scale)
-        errors = [self.errors[:, a] for a in lines]
-        first, second, cross = found.first, found.second, found.cross
-
-        def along_scale(by_line: list[Array]) -> Array:
-            """Chain to the log scale, which moves each error in proportion to it."""
-            return reduce(np.add, map(np.multiply, by_line, errors))
-
-        found.first = [each * shrink for each in first]
-        found.first.append(along_scale(first) - self.mixture.kind.is_density)
-        if second:
-            mixed = [
-                along_scale([second[min(a, b), max(a, b)] for b in lines]) - first[a]
-                for a in lines
-            ]
-            found.second = {pair: each * shrink**2 for pair, each in second.items()}
-            found.second |= {(a, scale): mixed[a] * shrink for a in lines}
-            found.second[scale, scale] = along_scale(mixed)
-            found.cross = [(a, shrink, each) for a, _, each in cross]
-            found.cross += [(scale, errors[a], each) for a, _, each in cross]
+def _as_recorded(block: Block, tails: Mixture) -> RowTerms:
+    """Turn the density of some rows into the likelihood of what is known of them."""
+    data = block.data
+    found = block if data.censoring is None else block.between(data.censoring, tails)
+    if data.truncation is None:
         return found
+    applies = np.isfinite(data.truncation).any(axis=0)
+    return Combination(found, block.between(data.truncation, tails), applies, False)
 
 
 @dataclass(frozen=True)
@@ -92,19 +52,28 @@ class Likelihood:
         scale = [data.exog_scale] if len(data.exog_scale) else []
         return [data.exog] * self.n_lines + scale
 
-    def blocks(self, raw: Array, replicates: Array, order: int) -> Iterator[Block]:
+    def blocks(self, raw: Array, replicates: Array, order: int) -> Iterator[RowTerms]:
         """Yield the blocks that cover all rows for every raw vector.
 
         `replicates` says which replicate of the sample each raw vector belongs to.
         """
         family, sample = self.family, self.sample
         linear, comps = self.split(raw)
-        for members, kind, chunks in sample.blocks(len(raw), comps.shape[1]):
-            mixture = Mixture(family, comps[members], order, sample.nrows, kind)
-            for rows in chunks:
-                data = sample.part(replicates[members], rows)
-                found = data.errors(linear[members], self.n_lines, family.has_cusp)
-                yield Block(members, rows, data, *found, mixture)
+        width = comps.shape[1]
+        size = min(max(_BLOCK_CELLS // width, 256), sample.nrows)
+        cells = width * (max(size, _TABLE_CELLS) if sample.is_limited else size)
+        for members in blocks(len(raw), cells, _BLOCK_CELLS):
+            density = tails = Mixture(family, comps[members], order, sample.nrows)
+            if sample.is_limited:
+                tails = Mixture(family, comps[members], order, sample.nrows, False)
+            for positions, group in sample.by_kind:
+                for rows in blocks(group.nrows, 1, size):
+                    data = group.part(replicates[members], rows)
+                    found = data.errors(linear[members], self.n_lines, family.has_cusp)
+                    place = rows if positions is None else positions[rows]
+                    yield _as_recorded(
+                        Block(members, place, data, *found, density), tails
+                    )
 
     def __call__(self, raw: Array, replicates: Array, order: int) -> Evaluation:
         """Return the log-likelihood with its derivatives up to `order`."""
@@ -158,10 +127,14 @@ class Likelihood:
             found = block.derivatives(block.posterior(), block.data.weights)
             yield block.rows, self.block_scores(block, found)
 
-    def block_scores(self, block: Block, found: Derivatives) -> Array:
+    def block_scores(self, block: RowTerms, found: Derivatives) -> Array:
         """Return the scores, (raw parameter, row), of a block with one member."""
         linear = map(np.multiply, self.designs(block.data), found.first)
         return np.concatenate([*linear, found.score[0]])
+
+    def row_components(self, raw: Array) -> Array:
+        """Return the components, ([row,] component, parameter), of one raw vector."""
+        return self.split(raw[None])[1][0]
 
     def expected_information(self, raw: Array) -> Array:
         """Return the expected outer product of the score, for exact rows on one line.

@@ -14,7 +14,10 @@ from ..optimize._region import Region
 from ..regression._sample import Sample
 from ._likelihood import Likelihood
 from ._parametrization import Parametrization
+from ._shapes import ShapeLikelihood
 from ._spec import ErrorParameter
+
+_SHAPE_RIDGE = 0.25  # the precision of a standard slope of a shape, if penalized
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,10 @@ class Objective:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.family, self.sample, self.coords.spec.n_lines)
+        spec = self.coords.spec
+        if spec.moving:
+            return ShapeLikelihood(self.family, self.sample, spec.n_lines, spec=spec)
+        return Likelihood(self.family, self.sample, spec.n_lines)
 
     def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation:
         with np.errstate(all="ignore"):
@@ -75,6 +81,16 @@ class Objective:
             u = maximize(replace(self, family=family), u, replicates, maxiter, 1e-5).u
         return maximize(self, u, replicates, maxiter, tolerance, callback=callback)
 
+    @cached_property
+    def ridge(self) -> Array:
+        """The precision with which the penalty draws each raw value to zero."""
+        coords, given = self.coords, self.coords.spec.ridge
+        found = np.zeros(coords.n_raw)
+        found[coords.n_coef :][: coords.n_scale] = given.get("scale", 0.0)
+        for each, place in zip(coords.spec.moving, coords.shape_places, strict=True):
+            found[place] = given.get(each.kind, _SHAPE_RIDGE)
+        return found
+
     def penalty(self, raw: Array, replicates: Array) -> tuple[Array, Array, Array]:
         """Return the penalty with its gradient and the diagonal of its Hessian."""
         coords = self.coords
@@ -86,6 +102,10 @@ class Objective:
                 slot = coords.slots(each)[0]
                 curve = shape_penalty(each, raw[:, slot])
                 value[:, slot], slope[:, slot], curvature[:, slot] = curve
+        if coords.spec.moving or coords.spec.ridge:
+            slope += self.ridge * raw
+            value += 0.5 * self.ridge * raw**2
+            curvature += self.ridge
         if coords.spec.n_components > 1:
             curves = mixture_penalty(
                 coords.components(raw)[..., WEIGHT],

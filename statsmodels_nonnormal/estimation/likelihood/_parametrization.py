@@ -1,6 +1,6 @@
 """Coordinates for the free parameters, and their map to the likelihood's own.
 
-The likelihood reads a *raw* vector: coefficients, scale slopes, then a row of
+The likelihood reads a *raw* vector: coefficients, scale and shape slopes, then a row of
 (weight, location, log sigma, shapes) per component. A parametrization holds the
 fixed parameters, ties the shared ones and centres the errors on the line.
 """
@@ -8,6 +8,7 @@ fixed parameters, ties the shared ones and centres the errors on the line.
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from ._spec import ErrorParameter, ErrorSpec
 
 
 class Parametrization:
-    """Coordinates: coefficients, free error parameters, then scale slopes.
+    """Coordinates: coefficients, free error parameters, then scale and shape slopes.
 
     Parameters
     ----------
@@ -52,18 +53,23 @@ class Parametrization:
     ) -> None:
         self.spec, self.n_coef, self.n_scale = spec, n_coef, n_scale
         self.centred, self.unit, self.min_sigma = centred, unit or 1.0, min_sigma
-        self.n_linear = n_coef + n_scale
+        ends = [
+            *accumulate((p.n_slopes for p in spec.moving), initial=n_coef + n_scale)
+        ]
+        self.shape_places = [slice(*pair) for pair in pairwise(ends)]
+        self.n_linear, self.n_slopes = ends[-1], ends[-1] - n_coef
         self.size = self.n_linear + len(spec.free)
         self._shape = (spec.n_components, SHAPES + len(spec.family.shapes))
         self.n_raw = self.n_linear + self._shape[0] * self._shape[1]
         self._slots = np.arange(self.n_linear, self.n_raw).reshape(self._shape)
-        self._by_mean = spec.center == "mean"
-        self._curved = centred and (self._by_mean or spec.n_components > 1)
+        # Where shapes move, the likelihood finds each row's locations from the centres.
+        self.by_mean = spec.center == "mean" and not spec.moving
+        self._curved = centred and (self.by_mean or spec.n_components > 1)
 
         # Before any centring, raw = link(u) @ self._spread + self._base.
         self._spread = np.zeros((self.size, self.n_raw))
         self._base = np.zeros(self.n_raw)
-        linear = np.r_[:n_coef, self.size - n_scale : self.size]
+        linear = np.r_[:n_coef, self.size - self.n_slopes : self.size]
         self._spread[linear, np.arange(self.n_linear)] = 1
         groups: dict[links.Link, list[int]] = {}
         for i, each in enumerate(spec.free, n_coef):
@@ -71,7 +77,7 @@ class Parametrization:
             if unit is None and each.kind == "sigma":
                 groups.setdefault(links.EXP, []).append(i)
             elif unit is not None and each.shape is not None:
-                groups.setdefault(each.shape.link, []).append(i)
+                groups.setdefault(self._link(each), []).append(i)
         self._links = [(link, np.array(where)) for link, where in groups.items()]
         for each in spec.parameters:
             if each.fixed is not None:
@@ -101,7 +107,10 @@ class Parametrization:
         spec = self.spec
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         max_step = upper.copy()
-        max_step[self.size - self.n_scale :] = 1.0
+        max_step[self.size - self.n_slopes :] = 1.0
+        for moving, place in zip(spec.moving, self.shape_places, strict=True):
+            if np.isinf(moving.domain).all():
+                max_step[len(spec.free) :][place] = 10.0
         max_gap = 0.5 * np.log(spec.max_variance_ratio)
         held_scales = self._held("sigma")
         rest = 1 - self._held("weight").sum()
@@ -111,9 +120,9 @@ class Parametrization:
             with np.errstate(divide="ignore"):
                 low, high = self._as_raw(each, np.array(each.bounds))
             if each.shape is not None:
-                ends = each.shape.link.to_coordinate(np.array([low, high]))
+                ends = self._link(each).to_coordinate(np.array([low, high]))
                 low, high = np.sort(ends)
-                max_step[i] = each.shape.max_step
+                max_step[i] = 1.5 if self._moves(each) else each.shape.max_step
             elif each.kind == "sigma":
                 low = min(np.log(self.min_sigma), high) if low == -np.inf else low
                 low = max(low, held_scales.max(initial=-np.inf) - max_gap)
@@ -171,7 +180,7 @@ class Parametrization:
     def centres(self, raw: Array) -> Array:
         """Return each component's mean or location, whichever the spec centres."""
         comps = self.components(raw)
-        if not self._by_mean:
+        if not self.by_mean:
             return comps[..., LOC]
         return comps[..., LOC] + mean_shifts(self.spec.family, comps)[0]
 
@@ -219,6 +228,16 @@ class Parametrization:
             [centres / unit, comps[..., LOG_SIGMA], 2 * comps[..., WEIGHT]], -1
         )
 
+    def _moves(self, parameter: ErrorParameter) -> bool:
+        return any(each.name == parameter.name for each in self.spec.moving)
+
+    def _link(self, parameter: ErrorParameter) -> links.Link:
+        """Return a shape's coordinate: if it has slopes, the one that they add to."""
+        assert parameter.shape is not None
+        if self._moves(parameter) and np.isfinite(parameter.domain).any():
+            return links.link_for(parameter.domain)
+        return parameter.shape.link
+
     def _held(self, kind: str) -> Array:
         held = [
             p for p in self.spec.parameters if p.kind == kind and p.fixed is not None
@@ -251,7 +270,7 @@ class Parametrization:
             curvature[:, weight_at[:-1], centre_at[:-1]] = -1 / last
             curvature[:, weight_at[-1]] = -slope / last
             curvature += curvature.swapaxes(1, 2).copy()
-        if self._by_mean:
+        if self.by_mean:
             shift, first, second = mean_shifts(self.spec.family, comps)
             comps[..., LOC] -= shift
             for j, own in enumerate(slots):

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._arguments import check_choice
+from ..._arguments import check_choice, suggestion
+from ..._typing import Array
 from ...families._base import Family, Shape
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
+from ...families._moving import Jets, Moving, centred_at_means, moved
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -46,7 +48,9 @@ class ErrorSpec:
     """A family, a number of components and the restrictions on them.
 
     Keys of `fixed` and `bounds` are parameter names, or kinds such as ``"skew"``
-    that stand for every component's.
+    that stand for every component's. So are those of `shape_widths`, which counts the
+    columns of each formula for a shape. `ridge` has the precisions with which a
+    penalized fit shrinks the standard slopes of a kind, or of "scale", to zero.
     """
 
     family: Family
@@ -56,6 +60,8 @@ class ErrorSpec:
     bounds: Bounds = field(default_factory=dict)
     max_variance_ratio: float = 100.0
     common_scale: bool = False
+    shape_widths: Mapping[str, int] = field(default_factory=dict)
+    ridge: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def parameters(self) -> list[ErrorParameter]:
@@ -87,9 +93,31 @@ class ErrorSpec:
         return [each for each in self.parameters if each.fixed is None]
 
     @cached_property
+    def moving(self) -> list[Moving]:
+        """The parameters that have a formula, in the order of their slopes."""
+        found, first = [], 0
+        for key, width in self.shape_widths.items():
+            columns = slice(first, first := first + width)
+            found += [
+                Moving(
+                    p.name, p.kind, p.column, p.component, p.domain, p.bounds, columns
+                )
+                for p in self.parameters
+                if key in (p.name, p.kind)
+            ]
+        return found
+
+    def at_rows(self, comps: Array, moves: Sequence[Array], order: int) -> Jets:
+        """Return the components of rows, from common ones that hold their centres."""
+        rows = moved(self.moving, comps, moves, order, bounded=True)
+        return centred_at_means(self.family, rows) if self.center == "mean" else rows
+
+    @cached_property
     def exchangeable(self) -> bool:
         """Whether every relabelling of the components meets the restrictions."""
         named = {*self.fixed, *self.bounds}
+        if self.shape_widths:  # the slopes would have to follow
+            return False
         if "weight" in self.fixed and self.fixed["weight"] * self.n_components != 1:
             return False
         return not any(
@@ -163,6 +191,7 @@ class ErrorSpec:
                 check_choice(f"A key of {option}", key, keys)
         for each in self.parameters:
             self._validate_range(each)
+        self._validate_formulas()
         weights, sigmas = (
             np.array([p.limits for p in self.parameters if p.kind == kind]).reshape(
                 -1, 2
@@ -176,6 +205,35 @@ class ErrorSpec:
             raise ValueError(
                 "The fixed values and bounds of sigma are further apart than "
                 f"max_variance_ratio={self.max_variance_ratio:g} allows."
+            )
+
+    def _validate_formulas(self) -> None:
+        movable = [p for p in self.parameters if p.shape or p.kind == "weight"]
+        keys = [*dict.fromkeys(k for p in movable for k in (p.kind, p.name))]
+        for key in self.shape_widths.keys() - keys:
+            hint = suggestion(key, keys)
+            if key.startswith(("sigma", "scale")):
+                hint = " For sigma use scale_formula."
+            elif key == "weight":
+                hint = " Weights need n_components of 2 or more."
+            raise ValueError(
+                f"{key!r} cannot have a formula: it is not a shape of {self.family.label} "
+                f"errors, which have {', '.join(map(repr, keys)) or 'none'}.{hint}"
+            )
+        names = [each.name for each in self.moving]
+        moves_weights = any(each.kind == "weight" for each in self.moving)
+        for each in movable:
+            if names.count(each.name) > 1:
+                raise ValueError(f"{each.name} has two formulas; give it one.")
+            tied = moves_weights and each.kind == "weight"
+            if each.fixed is not None and (each.name in names or tied):
+                raise ValueError(
+                    f"{each.name} is fixed at {each.fixed:g}, so it cannot move with a "
+                    "formula. Drop it from fixed, or drop the formula."
+                )
+        if moves_weights and (self.restricts("mu") or self.restricts("weight")):
+            raise ValueError(
+                "With a formula for the weights, neither they nor mu can be fixed or bounded."
             )
 
     def _validate_range(self, each: ErrorParameter) -> None:

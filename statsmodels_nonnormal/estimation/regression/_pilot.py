@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._typing import Array
+from ._censoring import THIRDS, normal_points
 from ._chunks import gram
 from ._sample import Sample
 
@@ -35,6 +36,7 @@ def fit_pilot(
     """Iterate least squares on clipped residuals, which needs one Gram matrix.
 
     `absorb` projects rows on `n_absorbed` more columns, orthogonal to the design.
+    A censored row counts as three quantiles of a normal error within its range.
     """
     share = sample.weights / sample.nobs[: len(sample.weights), None]
     project = _projection(sample.exog, share)
@@ -47,12 +49,13 @@ def fit_pilot(
     least_squares = np.hstack([coef, spread])
     going = np.ones((len(resid), 1), dtype=bool)
     for _ in range(60):
-        size = np.log(np.abs(resid) + 0.05 * spread)
+        errors = _imputed(sample, resid, spread)
+        size = np.log(np.abs(errors) + 0.05 * spread).mean(axis=0)
         fresh = (
             np.exp((share * size).sum(axis=1, keepdims=True)) / _NORMAL_GEOMETRIC_MEAN
         )
         fresh = np.where(going, np.maximum(fresh, _LEAST_SPREAD), spread)
-        clipped = np.minimum(np.maximum(resid, -1.5 * fresh), 1.5 * fresh)
+        clipped = np.minimum(np.maximum(errors, -1.5 * fresh), 1.5 * fresh).mean(axis=0)
         step = going * project(clipped)
         coef, resid = coef + step, resid - step @ sample.exog
         moved = (step**2).sum(axis=1)
@@ -62,6 +65,8 @@ def fit_pilot(
             moved += (share * shift**2).sum(axis=1)
         # Stop once a step is within the sampling error of the coefficients.
         moved = moved * sample.nobs / max(len(sample.exog) + n_absorbed, 1)
+        if sample.censoring is not None:  # EM's steps are short
+            moved *= 10
         going &= (moved[:, None] > 4 * fresh**2) | (fresh < 0.7 * spread)
         spread = fresh
         if not going.any():
@@ -69,9 +74,21 @@ def fit_pilot(
     slopes = np.empty((len(resid), 0))
     if len(sample.exog_scale):
         design = np.vstack([np.ones(sample.nrows), sample.exog_scale])
-        fitted = _projection(design, share)(np.log(np.abs(resid) + 0.05 * spread))
+        sizes = np.log(np.abs(_imputed(sample, resid, spread)) + 0.05 * spread)
+        fitted = _projection(design, share)(sizes.mean(axis=0))
         spread, slopes = np.exp(fitted[:, :1]) / _NORMAL_GEOMETRIC_MEAN, fitted[:, 1:]
     return Pilot(np.hstack([coef, slopes]), spread[:, 0], least_squares, effects)
+
+
+def _imputed(sample: Sample, resid: Array, spread: Array) -> Array:
+    """Return errors, (point, replicate, row), that stand for the residuals."""
+    if sample.censoring is None:
+        return resid[None]
+    errors = np.repeat(resid[None], len(THIRDS), axis=0)
+    rows = np.flatnonzero((sample.censoring[0] < sample.censoring[1]).any(axis=0))
+    ends = (resid[:, rows] + sample.censoring[..., rows]) / spread
+    errors[..., rows] = spread * normal_points(ends, THIRDS)[0]
+    return errors
 
 
 def _projection(design: Array, share: Array) -> Callable[[Array], Array]:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._typing import Array
+from ._censoring import Censoring
 from ._least_squares import LeastSquares, Ties, find_ties
 from ._pilot import Pilot, fit_pilot
 from ._sample import Sample
 from ._units import Units, find_units
+
+_PILOT_ROWS = 2_000  # of a censored sample, whose pilot takes many steps
 
 
 @dataclass(eq=False)
@@ -33,6 +36,11 @@ class Regression:
         Inverse variances: a row's error is divided by the root of its weight.
     survey_weights : ndarray, optional
         Factors on the rows' log-likelihoods. They are scaled to a mean of one.
+    censoring : Censoring, optional
+        What is known of the responses, if some are censored or truncated. `endog`
+        then holds a value within the range of each.
+    exog_shapes : tuple of ndarray
+        The design of each formula for a shape.
 
     Attributes
     ----------
@@ -49,6 +57,8 @@ class Regression:
     centre_scale: bool = True
     var_weights: Array | None = None
     survey_weights: Array | None = None
+    censoring: Censoring | None = None
+    exog_shapes: tuple[Array, ...] = ()
 
     def __post_init__(self) -> None:
         nrows, scale = len(self.endog), self.exog_scale
@@ -61,7 +71,17 @@ class Regression:
             self.surveyed(self.frequencies[None]),
             rescaled=self.var_weights is not None,
         )
+        if self.exog_shapes:
+            self.plain = replace(self.plain, exog_shapes=np.hstack(self.exog_shapes).T)
+        if self.censoring is not None:
+            ends = self.censoring.ends[:, None]
+            self.plain = self._with_ranges(self.plain, self.endog[None], ends, 1.0)
         self.units = self._find_units()
+
+    @cached_property
+    def root_weights(self) -> Array:
+        """What each row of `plain` has been multiplied by."""
+        return self._rescale(np.broadcast_to(1.0, len(self.endog)))
 
     @cached_property
     def frequencies(self) -> Array:
@@ -88,11 +108,20 @@ class Regression:
 
     @cached_property
     def pilot(self) -> Pilot:
-        return fit_pilot(self.standard)
+        sample, size = self.standard, max(_PILOT_ROWS, 30 * len(self.plain.exog))
+        thins = sample.is_limited and sample.nrows > 2 * size
+        return fit_pilot(sample.thinned(size) if thins else sample)
 
     @cached_property
     def ties(self) -> Ties:
-        return find_ties(self.endog, self.frequencies)
+        if self.censoring is None:
+            return find_ties(self.endog, self.frequencies)
+        # Censored rows are no ties, but they count among the observations.
+        counts = self.frequencies * np.equal(*self.censoring.ends)
+        if not counts.any():
+            return Ties(np.nan, 0.0, 0, False, 0.0)
+        ties = find_ties(self.endog, counts)
+        return ties._replace(share=ties.share * counts.sum() / self.frequencies.sum())
 
     @cached_property
     def absorbed_leverage(self) -> Array:
@@ -142,18 +171,26 @@ class Regression:
 
     def row_log_jacobian(self) -> Array | float:
         """Return what a row's log density exceeds that of its row in `plain` by."""
-        return 0.0 if self.var_weights is None else 0.5 * np.log(self.var_weights)
+        if self.var_weights is None:
+            return 0.0
+        return 0.5 * np.log(self.var_weights) * (self.plain.exact_weights[0] > 0)
 
     def log_jacobian(self, sample: Sample) -> Array | float:
         """Return the sum of `row_log_jacobian` for each replicate of a sample."""
         if self.var_weights is None:
             return 0.0
-        return sample.weights @ self.row_log_jacobian()
+        return sample.exact_weights @ np.log(self.var_weights) / 2
 
     def replicates(self, endog: Array | None, weights: Array | None) -> Sample:
-        """Return new responses or frequencies, (replicate, row), in standard units."""
+        """Return new responses or frequencies, (replicate, row), in standard units.
+
+        New responses are censored as the data's own were.
+        """
         sample = self.standard
         if endog is not None:
+            if self.censoring is not None:
+                endog, ends = self.censoring.record(endog)
+                sample = self._with_ranges(sample, endog, ends, self.units.spread)
             resid = self.response(endog) - self.units.origin @ self.plain.exog
             sample = replace(sample, endog=resid / self.units.spread)
         if weights is not None:
@@ -177,11 +214,29 @@ class Regression:
         rest = np.delete(scale, column - n_coef, axis=0).T
         return replace(self, exog_scale=rest, var_weights=weights)
 
+    def about(self, line: Array) -> Regression:
+        """Return the same rows about a known line, with no coefficient left to fit."""
+        arrays = {each.name: getattr(self, each.name) for each in fields(Regression)}
+        return Regression(**{**arrays, "exog": self.exog[:, :0], "offset": line})
+
     def with_plain_scale(self) -> Regression:
         """Return the same data with the scale design left at its own origin."""
         if not self.units.scale_origin.any():
             return self
         return replace(self, centre_scale=False)
+
+    def _with_ranges(
+        self, sample: Sample, endog: Array, ends: Array, unit: float
+    ) -> Sample:
+        assert self.censoring is not None
+        sampled, censoring, truncation = self.censoring.sampled, None, None
+        if (ends[0] < ends[1]).any():
+            censoring = self._rescale(
+                (self.censoring.within_sample(ends) - endog) / unit
+            )
+        if sampled is not None:
+            truncation = self._rescale((sampled[:, None] - endog) / unit)
+        return replace(sample, censoring=censoring, truncation=truncation)
 
     def _rescale(self, rows: Array) -> Array:
         return rows if self.var_weights is None else rows * np.sqrt(self.var_weights)
@@ -191,7 +246,8 @@ class Regression:
 
     def _find_units(self) -> Units:
         ones = np.broadcast_to(1.0, (1, len(self.endog)))
-        return find_units(self.plain, self.centre_scale, self._rescale(ones))
+        widths = [each.shape[1] for each in self.exog_shapes]
+        return find_units(self.plain, self.centre_scale, self._rescale(ones), widths)
 
 
 def _check_weights(

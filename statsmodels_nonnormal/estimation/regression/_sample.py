@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._typing import Array, Rows
-from ...families._mixture import EXACT, RowKind
-from ._chunks import blocks
-
-_BLOCK_CELLS = 12_000  # keeps a block's many temporaries in the processor's cache
+from ._censoring import THIRDS, normal_points
 
 
 @dataclass(frozen=True)
@@ -34,8 +31,11 @@ class Sample:
     rescaled : bool
         Whether each row was divided by a known scale. The intercept's column is then
         not constant, so it makes up for a shift of the errors only roughly.
-    kinds : mapping
-        Which rows are of each kind, as masks. If it is empty, all are exact.
+    censoring, truncation : ndarray (2, replicate or 1, row), optional
+        The range in which each response lies, and that in which it would have been
+        sampled. Both are measured from `endog`, so they follow it when it is shifted.
+    exog_shapes : ndarray (column, row)
+        The designs of all formulas for shapes, one after another.
     """
 
     endog: Array
@@ -45,7 +45,9 @@ class Sample:
     constant: Array | None = None
     binned: bool = False
     rescaled: bool = False
-    kinds: Mapping[RowKind, Array] = field(default_factory=dict)
+    censoring: Array | None = None
+    truncation: Array | None = None
+    exog_shapes: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def nrows(self) -> int:
@@ -60,28 +62,164 @@ class Sample:
         """The sum of the weights of each replicate."""
         return np.broadcast_to(self.weights.sum(axis=1), self.nreplicates)
 
+    @property
+    def is_limited(self) -> bool:
+        """Whether any row is censored or truncated."""
+        return self.censoring is not None or self.truncation is not None
+
+    @property
+    def exact_weights(self) -> Array:
+        """The weights of the rows whose likelihood is a density; zero for the others."""
+        if self.censoring is None:
+            return self.weights
+        return self.weights * (self.censoring[0] == self.censoring[1])
+
     def part(self, replicates: Rows, rows: Rows = slice(None)) -> Sample:
         """Return some rows of some replicates."""
-        endog, weights = self.endog[:, rows], self.weights[:, rows]
-        endog = endog if len(endog) == 1 else endog[replicates]
-        weights = weights if len(weights) == 1 else weights[replicates]
-        designs = self.exog[:, rows], self.exog_scale[:, rows]
-        kinds = {kind: mask[rows] for kind, mask in self.kinds.items()}
+
+        def take(values: Array) -> Array:
+            values = values[..., rows]
+            return values if values.shape[-2] == 1 else values[..., replicates, :]
+
         return Sample(
-            endog, *designs, weights, self.constant, False, self.rescaled, kinds
+            take(self.endog),
+            self.exog[:, rows],
+            self.exog_scale[:, rows],
+            take(self.weights),
+            self.constant,
+            False,
+            self.rescaled,
+            None if self.censoring is None else take(self.censoring),
+            None if self.truncation is None else take(self.truncation),
+            self.exog_shapes[:, rows] if self.exog_shapes.size else self.exog_shapes,
         )
 
-    def blocks(
-        self, batch: int, width: int
-    ) -> Iterator[tuple[slice, RowKind, Sequence[Rows]]]:
-        """Cut a batch, with `width` values per row, into groups and row chunks."""
-        size = min(max(_BLOCK_CELLS // width, 256), self.nrows)
-        for members in blocks(batch, width * size, _BLOCK_CELLS):
-            if not self.kinds:
-                yield members, EXACT, blocks(self.nrows, 1, size)
-            for kind, mask in self.kinds.items():
-                rows = np.flatnonzero(mask)
-                yield members, kind, [rows[i] for i in blocks(len(rows), 1, size)]
+    @property
+    def by_kind(self) -> list[tuple[Array | None, Sample]]:
+        """The exact rows, those with one end and those with two, after their positions.
+
+        A row whose kind differs between replicates is in several, and has its weight
+        only where it belongs.
+        """
+        return [(None, self)] if self.censoring is None else self._kinds
+
+    @cached_property
+    def _kinds(self) -> list[tuple[Array | None, Sample]]:
+        assert self.censoring is not None
+        low, high = self.censoring
+        is_exact, is_open = low == high, np.isinf(low) != np.isinf(high)
+        is_bounded = ~is_exact & np.isfinite(low) & np.isfinite(high)
+        found: list[tuple[Array | None, Sample]] = []
+        for mask, end in [(is_exact, 0.0), (is_open, np.inf), (is_bounded, 1.0)]:
+            if not len(rows := np.flatnonzero(mask.any(axis=0))):
+                continue
+            part = (self if end else replace(self, censoring=None)).part(
+                slice(None), rows
+            )
+            if len(mask) > 1 and not (own := mask[:, rows]).all():
+                ends = None
+                if part.censoring is not None:
+                    ends = np.where(own, part.censoring, [[[0.0]], [[end]]])
+                part = replace(part, weights=part.weights * own, censoring=ends)
+            found.append((rows, part))
+        return found
+
+    def as_replicates(self, batch: int) -> Sample:
+        """Return each row of each member of a batch as a replicate of one row."""
+
+        def column(values: Array) -> Array:
+            shape = values.shape[:-2]
+            return np.broadcast_to(values, (*shape, batch, self.nrows)).reshape(
+                *shape, -1, 1
+            )
+
+        one = np.ones((1, 1))
+        return Sample(
+            column(self.endog),
+            one,
+            one[: len(self.exog_scale)],
+            one,
+            censoring=None if self.censoring is None else column(self.censoring),
+            truncation=None if self.truncation is None else column(self.truncation),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Sample], batch: int) -> Sample:
+        """Join exact rows, of which each part has `batch` replicates or one."""
+
+        def join(name: str) -> Array:
+            return np.hstack(
+                [np.broadcast_to(getattr(p, name), (batch, p.nrows)) for p in parts]
+            )
+
+        exog, scale = (
+            np.hstack(a)
+            for a in zip(*((p.exog, p.exog_scale) for p in parts), strict=True)
+        )
+        first = parts[0]
+        return cls(
+            join("endog"),
+            exog,
+            scale,
+            join("weights"),
+            first.constant,
+            False,
+            first.rescaled,
+        )
+
+    def mirrored(self) -> Sample:
+        """Return the sample of minus the response."""
+        censoring, truncation = (
+            None if ends is None else -ends[::-1]
+            for ends in (self.censoring, self.truncation)
+        )
+        return replace(
+            self, endog=-self.endog, censoring=censoring, truncation=truncation
+        )
+
+    def imputed(self, linear: Array, spread: Array) -> Sample:
+        """Return exact rows, with three for each censored one, as normal errors suggest.
+
+        `spread`, (replicate, 1), is their standard deviation about the line `linear`.
+        """
+        if self.censoring is None:
+            return self
+        parts = []
+        for _, group in self.by_kind:
+            if group.censoring is None:
+                parts.append(group)
+                continue
+            errors, log_scale = group.errors(linear)
+            z = errors[:, 0] / spread
+            unit = spread if log_scale is None else spread * np.exp(log_scale)
+            points = normal_points(z + group.censoring / unit, THIRDS)[0]
+            weights = group.weights / len(points)
+            parts += [
+                replace(group, endog=group.endog + unit * (each - z), weights=weights)
+                for each in points
+            ]
+        return Sample.joined(parts, len(linear))
+
+    def thinned(self, size: int) -> Sample:
+        """Return about `size` weighted rows that stand for one replicate.
+
+        They are evenly spaced in the response, so the order of the rows is of no
+        account. Rows of high leverage, as in a rare category, are kept more often.
+        """
+        weights = self.weights[0]
+        distances = np.einsum("jr,jr->r", self.exog, self.exog) / max(len(self.exog), 1)
+        rarity = np.maximum(distances / 3, 1.0)
+        keys = self.endog[0]
+        if self.censoring is not None:
+            keys = keys + 1e3 * (
+                np.isinf(self.censoring[1, 0]) * 1.0 - np.isinf(self.censoring[0, 0])
+            )
+        order = np.argsort(keys)
+        below = np.cumsum((weights * rarity)[order])
+        step = below[-1] / size
+        rows = order[np.searchsorted(below, (np.arange(size) + 0.5) * step)]
+        rows, counts = np.unique(rows, return_counts=True)
+        return replace(self.part(slice(1), rows), weights=(counts / rarity[rows])[None])
 
     def errors(
         self, linear: Array, n_lines: int = 1, snap: bool = False

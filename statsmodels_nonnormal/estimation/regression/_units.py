@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import linalg
@@ -30,6 +31,7 @@ class Units:
     A coefficient vector is ``origin + coef_map @ b`` and the scale slopes are
     ``scale_map @ g``, for b and g in standard units. There `constant` gives
     the intercept's column, if any coefficients do, scaled to a mean square of one.
+    The designs of shapes are centred and mapped like that of the scale.
     """
 
     origin: Array
@@ -38,6 +40,8 @@ class Units:
     scale_origin: Array
     spread: float
     constant: Array | None
+    shape_map: Array = field(default_factory=lambda: np.empty((0, 0)))
+    shape_origin: Array = field(default_factory=lambda: np.empty(0))
 
     def standardize(self, sample: Sample) -> Sample:
         """Return a sample in standard units."""
@@ -48,6 +52,14 @@ class Units:
             exog=(self.coef_map.T / self.spread) @ sample.exog,
             exog_scale=scale,
             constant=self.constant,
+            censoring=None
+            if sample.censoring is None
+            else sample.censoring / self.spread,
+            truncation=None
+            if sample.truncation is None
+            else sample.truncation / self.spread,
+            exog_shapes=self.shape_map.T
+            @ (sample.exog_shapes - self.shape_origin[:, None]),
         )
 
     def coefficients(self, standard: Array) -> Array:
@@ -92,12 +104,18 @@ def _inverse(triangle: Array, kind: str) -> Array:
     return linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle
 
 
-def find_units(sample: Sample, centre_scale: bool, intercept: Array) -> Units:
+def find_units(
+    sample: Sample,
+    centre_scale: bool,
+    intercept: Array,
+    shape_widths: Sequence[int] = (),
+) -> Units:
     """Return the standard units of a sample.
 
     Raises DegenerateData for collinear columns and for an exact fit.
     `centre_scale` moves the scale design to mean zero, which rescales sigma.
     `intercept`, (1, row), is the column that an intercept has in this sample.
+    `shape_widths` are the numbers of columns of the formulas for shapes.
     """
     weights = None if sample.weights.strides[1] == 0 else sample.weights[0]
     ones, root = np.broadcast_to(1.0, (1, sample.nrows)), np.sqrt(sample.nobs[0])
@@ -118,4 +136,14 @@ def find_units(sample: Sample, centre_scale: bool, intercept: Array) -> Units:
         if centre_scale:
             scale_origin = scale[0, 1:]
     maps = spread * inverse, scale_map
-    return Units(origin, *maps, scale_origin, float(spread), constant)
+    total, first = sum(shape_widths), 0
+    shapes = np.zeros((total, total)), np.zeros(total)
+    for width in shape_widths:
+        own = slice(first, first := first + width)
+        part = _triangle([ones, sample.exog_shapes[own]], weights) / root
+        try:
+            shapes[0][own, own] = _inverse(part, "shape collinear")[1:, 1:]
+        except DegenerateData as fault:
+            raise DegenerateData(fault.kind, own.start + fault.columns[0] - 1) from None
+        shapes[1][own] = part[0, 1:]
+    return Units(origin, *maps, scale_origin, float(spread), constant, *shapes)

@@ -7,11 +7,14 @@ Bartolucci and Scaccia (2005), and with a line for each component that of a
 switching regression.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._typing import Array
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ...families._scale_mixture import SKEW
+from ..likelihood._blocks import Block
 from ..likelihood._objective import Objective
 from ..optimize._newton import (
     FIRST,
@@ -21,6 +24,7 @@ from ..optimize._newton import (
     evaluate_starts,
     maximize,
 )
+from ._completion import completed
 
 _TINY_Z = 1e-6  # u and tau follow from the score, divided by z
 
@@ -52,7 +56,12 @@ def _expect(objective: Objective, raw: Array, replicates: Array) -> tuple[Array,
     n_coef, skews = len(sample.exog), _skews(objective, raw)
     sizes = np.zeros((len(raw), count))
     sums = np.zeros((len(raw), count, n_coef + 3, n_coef + 3))
-    for block in objective.likelihood.blocks(raw, replicates, 1):
+    likelihood = objective.likelihood
+    if sample.is_limited:
+        likelihood = replace(likelihood, sample=completed(likelihood, raw, replicates))
+        replicates = np.arange(len(raw))
+    for block in likelihood.blocks(raw, replicates, 1):
+        assert isinstance(block, Block)
         z = block.mixture.standardize(block.errors)
         z = np.where(np.abs(z) < _TINY_Z, _TINY_Z, z)
         at = block.mixture.posterior(z)

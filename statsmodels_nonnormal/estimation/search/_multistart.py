@@ -63,10 +63,12 @@ def multistart(
     """Maximize from all starts by EM and then Newton's method."""
     coords, (count, size) = objective.coords, starts.raw.shape[:2]
     replicates = np.repeat(np.arange(count), size)
-    raw = coords.in_order(starts.raw.reshape(count * size, -1))
-    u = objective.from_raw(raw)
+    raw = starts.raw.reshape(count * size, -1)
+    u = objective.from_raw(raw if coords.spec.moving else coords.in_order(raw))
     em_steps = min(em_steps if coords.spec.n_components > 1 else 1, maxiter)
     em_steps *= coords.spec.family.has_em and bool(starts.rough.any())
+    if objective.sample.is_limited and coords.spec.n_components == 1:
+        em_steps = 0  # it would cost several of Newton's
     rough = np.tile(starts.rough, count)
     for _ in range(em_steps):
         u[rough] = em_update(objective, u[rough], replicates[rough])
@@ -103,7 +105,7 @@ class _Ranking:
             skews = np.abs(state.u[:, coords.where("skew")])
             spike = np.hstack([spike, skews > _EXTREME_SKEW])
         excluded = spike.any(axis=1).reshape(shape) & ~self._starts.trusted
-        if not coords.spec.exchangeable:
+        if not (coords.spec.exchangeable or coords.spec.moving):
             centres = coords.centres(coords.to_raw(state.u))
             excluded |= (np.diff(centres) < 0).any(axis=1).reshape(shape)
         return state.value.reshape(shape) - _EXCLUDED * excluded

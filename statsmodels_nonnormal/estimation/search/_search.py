@@ -22,6 +22,7 @@ from ..regression._pilot import Pilot, fit_pilot
 from ..regression._sample import Sample
 from ._bins import Bins, onto_line, refine_on_bins
 from ._multistart import Optima, StartSet, multistart
+from ._shape_starts import shape_starts
 from ._starts import Starts
 
 MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
@@ -29,6 +30,7 @@ MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
 _DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
 THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
+_THINNING = 12  # rows per row of the next smaller sample, where bins cannot serve
 _FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
 _CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
 _ROUND = 24
@@ -69,8 +71,14 @@ class Search:
     def is_large(self) -> bool:
         """Whether the rows are too many to run every start on."""
         rows, columns = self.sample.nrows, len(self.sample.exog)
+        if self.sample.is_limited:
+            return rows > 2 * self._enough_rows
         wide = rows * columns**2 > _DIRECT_CELLS and rows > 10 * columns
         return wide or (rows > _DIRECT_ROWS and not self.sample.binned)
+
+    @property
+    def _enough_rows(self) -> int:
+        return max(1000, 30 * len(self.sample.exog))
 
     def arguments(self, **changes: Any) -> dict[str, Any]:
         """Return what it takes to build another kind of search like this one."""
@@ -93,7 +101,9 @@ class Search:
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
         """Return each replicate's highest maximum, in coordinates of `objective`."""
-        if not self.is_large:
+        if self.is_large and self.sample.is_limited:
+            return self._finish(spec, self._from_fewer_rows(spec, n_starts))
+        if not self.is_large or spec.moving:
             found = self._multistart(spec, n_starts)
             close = (found.value > found.value[:, :1] - _CLOSE).sum(axis=1).max()
             return self._finish(spec, found.raw[:, :close], found.iterations)
@@ -120,6 +130,8 @@ class Search:
                 found = found._replace(
                     raw=self.objective(spec).coords.mirror(found.raw)
                 )
+            elif spec.moving:
+                found = self._release_shapes(spec, n_starts)
             else:
                 found = self._explore(spec, n_starts)
             self._found[key] = found
@@ -140,10 +152,38 @@ class Search:
 
     @cached_property
     def _mirrored(self) -> Search:
-        sample = replace(self.sample, endog=-self.sample.endog)
-        other = replace(self, sample=sample, known_pilot=None)
+        other = replace(self, sample=self.sample.mirrored(), known_pilot=None)
         other._leans_left = False  # even if rounding says otherwise
         return other
+
+    def _release_shapes(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
+        """Start from constant shapes, so that formulas never fit worse than those."""
+        constant, objective = replace(spec, shape_widths={}), self.objective(spec, True)
+        plain = self.objective(constant).coords
+        optima = plain.to_raw(self.best(constant, n_starts).u)[:, None]
+        if not self.is_large:
+            optima = np.hstack([optima, self.optima(constant, n_starts)[:, 1:]])
+        raw = shape_starts(objective.coords, plain, optima, self.sample)
+        if self.is_large:
+            raw = np.hstack([raw[:, :1], self._from_fewer_rows(spec, n_starts)])
+        every = np.ones(raw.shape[1], dtype=bool)
+        starts = StartSet(
+            raw, np.arange(len(every)) == 0, ~every, ~every, n_starts is None
+        )
+        return multistart(objective, starts, self.maxiter)
+
+    def _from_fewer_rows(self, spec: ErrorSpec, n_starts: int | None) -> Array:
+        """Return the maximum on some of the rows, as the one start for all."""
+        smaller = self._smaller
+        return smaller.objective(spec).coords.to_raw(smaller.best(spec, n_starts).u)[
+            None
+        ]
+
+    @cached_property
+    def _smaller(self) -> Search:
+        size = max(self.sample.nrows // _THINNING, self._enough_rows)
+        sample = self.sample.thinned(min(size, self.sample.nrows // 2))
+        return replace(self, sample=sample, known_pilot=self.pilot)
 
     def _explore(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         """Run the planned starts, then rounds of random ones where they can help.
@@ -155,11 +195,13 @@ class Search:
         plain = not (
             spec.fixed or spec.bounds or spec.family.shapes or objective.coords.n_scale
         )
+        plain &= not self.sample.is_limited
         if plain and spec.n_components == 1 and self.pilot.least_squares is not None:
             return _gaussian(self.pilot.least_squares, self.sample.nobs)
         if self.is_large:
-            binned = StartSet.of_optima(self._from_bins(spec, n_starts), False)
-            return multistart(objective, binned, self.maxiter)
+            fewer = self._from_fewer_rows if self.sample.is_limited else self._from_bins
+            start_set = StartSet.of_optima(fewer(spec, n_starts), False)
+            return multistart(objective, start_set, self.maxiter)
         starts = Starts(objective.coords, self.sample, self.pilot)
         planned = self._planned(spec, starts)[:, :n_starts]
         embedded = self._embedded(spec, starts)
@@ -243,7 +285,10 @@ class Search:
         count, size = raw.shape[:2]
         u = objective.from_raw(raw.reshape(count * size, -1))
         replicates = np.repeat(np.arange(count), size)
-        if self.sample.nrows > THOROUGH_ROWS and not objective.coords.centred:
+        on_bins = not (
+            objective.coords.centred or self.sample.is_limited or spec.moving
+        )
+        if self.sample.nrows > THOROUGH_ROWS and on_bins:
             u = refine_on_bins(objective, u, float(self.pilot.spread[0]), self.maxiter)
         state = objective.maximize(u, replicates, self.maxiter - spent, 1e-6)
         state.iterations += spent

@@ -24,7 +24,7 @@ class Starts:
     """Builds the starts of one error distribution on one sample."""
 
     def __init__(self, coords: Parametrization, sample: Sample, pilot: Pilot) -> None:
-        self._coords, self._sample, self._pilot = coords, sample, pilot
+        self._coords, self._given, self._pilot = coords, sample, pilot
         self._family = coords.spec.family
         self._count = coords.spec.n_components
         self._typical = np.array([shape.starts[0] for shape in self._family.shapes])
@@ -193,7 +193,7 @@ class Starts:
         noise = np.zeros((number, self._coords.n_linear))
         noise[:, : self._coords.n_coef] = rng.normal(size=(number, self._coords.n_coef))
         noise *= reach * rng.random((number, 1)) ** 2
-        error = self._pilot.spread / self._sample.nobs**0.5
+        error = self._pilot.spread / self._given.nobs**0.5
         return linear + noise * error[:, None, None]
 
     def _shuffle_shapes(
@@ -205,6 +205,11 @@ class Starts:
             drawn = shape.link.to_parameter(rng.uniform(min(ends), max(ends), size))[0]
             np.copyto(comps[..., column], drawn, where=rng.random(size) < chance)
         return comps
+
+    @cached_property
+    def _sample(self) -> Sample:
+        """The rows, with the censored ones spread over their ranges."""
+        return self._given.imputed(self._pilot.linear, self._pilot.spread[:, None])
 
     @cached_property
     def _errors(self) -> SortedErrors:

@@ -14,12 +14,14 @@ from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._public import from_public, public_jacobian, to_public
 from ..likelihood._spec import ErrorSpec
+from ..optimize._constrained import maximize_held
 from ..optimize._newton import FIRST, Ascent, Callback, evaluate_starts, maximize
 from ..optimize._optimizers import run_optimizer
 from ..regression._regression import Regression
 from ..regression._sample import Sample
 from ..search._em import ecme
 from ..search._search import Search
+from ._expected import averaged_information
 
 _REFIT_TOLERANCE = 5e-7
 
@@ -48,6 +50,8 @@ class ErrorEstimator:
 
     def fit(self, options: FitOptions, search: Search | None = None) -> Estimate:
         """Fit; distributions that share a `search` reuse each other's optima."""
+        if options.method == "em" and self.spec.moving:
+            raise ValueError('method="em" cannot go with shape_formulas. Use "newton".')
         search = search or self.search(options)
         objective, output = search.objective(self.spec), {}
         callback = self._callback(objective, options)
@@ -66,8 +70,8 @@ class ErrorEstimator:
             state, output = run_optimizer(objective, state, options, callback)
         coords = objective.coords
         raw = coords.to_raw(state.u)
-        ordered = coords.in_order(raw)
-        if self.spec.exchangeable and not np.array_equal(ordered, raw):
+        ordered = coords.in_order(raw) if self.spec.exchangeable else raw
+        if not np.array_equal(ordered, raw):
             moved = evaluate_starts(objective, objective.from_raw(ordered), FIRST)
             moved.decrement, moved.iterations = state.decrement, state.iterations
             state = moved
@@ -95,7 +99,8 @@ class ErrorEstimator:
     def profile(
         self, options: FitOptions, index: int, value: float, start: Array
     ) -> tuple[float, Array, bool]:
-        params, converged = self._maximize_held(options, index, value, start)
+        hold = self._maximize_constrained if self.spec.moving else self._maximize_held
+        params, converged = hold(options, index, value, start)
         height = self.derivatives(params, 0)[0]
         if options.penalized:
             objective = self.search(options).objective(self.spec)
@@ -163,11 +168,19 @@ class ErrorEstimator:
             yield rows, (chunk if factors is None else chunk * factors[rows]).T @ to_raw
 
     def _expected_information(self, objective: Objective, raw: Array) -> Array:
+        if self._rows_differ:
+            return averaged_information(self.data, objective.likelihood, raw)
         return objective.likelihood.expected_information(raw)
+
+    @property
+    def _rows_differ(self) -> bool:
+        """Whether rows differ in more than their line and their scale."""
+        return self.data.censoring is not None or bool(self.spec.moving)
 
     def _log_unit(self, sample: Sample) -> Array:
         """Return what the change to standard units adds to a log-likelihood."""
-        return sample.nobs * np.log(self.units.spread) - self.data.log_jacobian(sample)
+        exact = sample.nobs if sample.censoring is None else sample.exact_weights.sum(1)
+        return exact * np.log(self.units.spread) - self.data.log_jacobian(sample)
 
     def _maximize_held(
         self, options: FitOptions, index: int, value: float, start: Array
@@ -181,6 +194,24 @@ class ErrorEstimator:
             data = data.holding(index if own < 0 else index - len(spec.free), value)
         held = type(self)(data, spec).refit(np.delete(start, index), options)
         return np.insert(held.params[0], index, value), bool(held.converged[0])
+
+    def _maximize_constrained(
+        self, options: FitOptions, index: int, value: float, start: Array
+    ) -> tuple[Array, bool]:
+        """Hold any parameter, also one that no smaller model leaves out."""
+        objective = self.search(options).objective(self.spec)
+        coords = objective.coords
+
+        def measure(u: Array) -> tuple[float, Array]:
+            point = coords.expand(u)
+            slope = public_jacobian(coords, self.units, point.raw[0])[index]
+            return self.to_public(coords, point.raw)[0, index], point.jacobian()[
+                0
+            ] @ slope
+
+        u = self._start(objective, start)
+        u, converged = maximize_held(objective, u, measure, value, options.maxiter)
+        return self.to_public(coords, coords.to_raw(u))[0], converged
 
     def _callback(self, objective: Objective, options: FitOptions) -> Callback | None:
         """Return a function of coordinates that gives the user's the parameters."""

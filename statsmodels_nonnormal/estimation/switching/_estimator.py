@@ -30,6 +30,8 @@ class SwitchingEstimator(ErrorEstimator):
 
     def _expected_information(self, objective: Objective, raw: Array) -> Array:
         """Average the scores' outer product over Gauss-Hermite responses."""
+        if self._rows_differ:
+            return super()._expected_information(objective, raw)
         coords, sample = objective.coords, objective.sample
         scale = np.exp(raw[coords.n_coef : coords.n_linear] @ sample.exog_scale)
         nodes, masses = np.polynomial.hermite_e.hermegauss(48)

@@ -39,7 +39,7 @@ class SwitchingSearch(Search):
         return Objective(coords, sample, spec.family, penalty)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
-        if not self.is_large:
+        if not self.is_large or self.sample.is_limited or spec.moving:
             return super().best(spec, n_starts)
         size = max(self.sample.nrows // _THINNING, self._enough_rows)
         thinned = _thinned(self.sample, size, -1 if self._leans_left else 1)

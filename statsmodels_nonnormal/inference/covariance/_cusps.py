@@ -10,8 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
+from ...families._components import Components
 from ...families._distribution import Distribution
 from ...problems._fit import LikelihoodFit
+from .._curvature import STENCIL, row_curvatures
 
 _BANDWIDTH = 2.2  # interquartile ranges, times n^(-1/3) as in Hall and Sheather's
 _QUANTILES = (np.arange(2000) + 0.5) / 2000
@@ -37,11 +39,15 @@ def curvature_correction(fit: LikelihoodFit) -> Array:
     expected = moves.T @ local.expected() @ moves
 
     per_row = np.trace(expected) / (weights @ (design**2).sum(axis=1))
+    if problem.design.is_limited or problem.spec.moving:
+        comps = problem.components(fit.params, fit.design).components
+        typical = np.median(comps.reshape(-1, *comps.shape[-2:]), axis=0)
+        distribution = Distribution(Components(problem.spec.family, typical))
+        points = distribution.ppf(_QUANTILES)
+        per_row = np.mean(np.gradient(distribution.logpdf(points), points) ** 2)
     step = _bandwidth(distribution, problem.nobs, per_row)
     used = weights > 0
-    curvatures = weights[used] * _curvatures(
-        distribution, (fit.resid / scale)[used], step
-    )
+    curvatures = weights[used] * row_curvatures(fit, step)[used]
     shown = design[used].T @ (curvatures[:, None] * design[used])
     if np.linalg.eigvalsh(shown)[0] <= 0:
         raise ValueError(
@@ -53,7 +59,7 @@ def curvature_correction(fit: LikelihoodFit) -> Array:
 
 def _curvatures(distribution: Distribution, errors: Array, step: float) -> Array:
     """Return minus the second difference quotient of the log density."""
-    around = distribution.logpdf(errors + step * np.array([[-1.0], [0.0], [1.0]]))
+    around = distribution.logpdf(errors + step * STENCIL)
     return -np.diff(around, 2, axis=0)[0] / step**2
 
 

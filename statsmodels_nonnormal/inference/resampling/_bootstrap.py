@@ -52,9 +52,16 @@ def bootstrap(
         )
         fit = fit.by_observation()
     problem, sample = fit.problem, fit.problem.regression.standard
-    designs = [sample.exog]
-    if len(sample.exog_scale):
-        designs.append(np.vstack([np.ones(sample.nrows), sample.exog_scale]))
+    designs = [_holding_rows(fit)]
+    shapes = (
+        each.T - each.mean(axis=0)[:, None] for each in problem.regression.exog_shapes
+    )
+    for each in (
+        sample.exog_scale,
+        *(s / s.std(axis=1, keepdims=True) for s in shapes),
+    ):
+        if len(each):
+            designs.append(np.vstack([np.ones(sample.nrows), each]))
     if kind == "pairs" and problem.nobs < _ROWS_PER_EFFECT * problem.n_effects:
         # Single rows would leave levels with too few, so whole levels are drawn.
         assert fit.design.absorb is not None
@@ -88,6 +95,15 @@ def bootstrap(
     if found.n_failed > _TOLERATED * found.nrep:
         warn_caller(message, ConvergenceWarning)
     return found
+
+
+def _holding_rows(fit: Fit) -> Array:
+    """Return the design of the rows that keep the coefficients finite."""
+    data = fit.problem.regression
+    if data.censoring is None:
+        return data.standard.exog
+    held = data.standard.exog * np.isfinite(data.censoring.ends).all(axis=0)
+    return held if np.linalg.eigvalsh(held @ held.T)[0] > 1e-7 else data.standard.exog
 
 
 def _acceleration(
@@ -127,7 +143,13 @@ def _scheme(
             counts, check_count("block_length", length, 1, nobs // 2)
         )
     if kind == "parametric":
-        return _schemes.Parametric(fit.predictive.distribution(), len(counts))
+        return _schemes.Parametric(fit.predictive.sampling_distribution(), len(counts))
+    fit.problem.refuse_limits("The residual bootstrap", 'kind="pairs" or "parametric"')
+    if fit.design.shape_names:
+        raise ValueError(
+            "With shape_formulas the rows have no common residual to redraw. Use "
+            'kind="pairs" or "parametric".'
+        )
     if fit.problem.n_lines > 1:
         raise ValueError(
             'Regimes have no common residual to redraw. Use kind="pairs" or '
