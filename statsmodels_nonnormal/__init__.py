@@ -13,11 +13,14 @@ from .diagnostics.normality import (
     register_normality_test,
 )
 from .diagnostics.plots._qq import plot_qq
+from .families._custom import Family, Shape
 from .inference._comparison import compare_fits
+from .models._error_model import ErrorModel
 from .models._power_models import (
     BimodalPowerNormalModel,
     ExponentialPowerModel,
     PowerNormalModel,
+    SkewedGeneralizedTModel,
 )
 from .models._scale_mixtures import (
     NormalMixtureModel,
@@ -36,15 +39,19 @@ __all__ = [
     "AdaptiveResults",
     "AssumptionWarning",
     "BimodalPowerNormalModel",
+    "ErrorModel",
     "ExponentialPowerModel",
+    "Family",
     "NonNormalResults",
     "NormalMixtureModel",
     "NormalityTestResult",
     "PowerNormalModel",
+    "Shape",
     "SkewContaminatedNormalModel",
     "SkewNormalModel",
     "SkewSlashModel",
     "SkewTModel",
+    "SkewedGeneralizedTModel",
     "StudentTModel",
     "SwitchingRegressionModel",
     "TobitModel",

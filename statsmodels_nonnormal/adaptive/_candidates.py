@@ -11,6 +11,7 @@ from .._arguments import check_choice
 from ..data._design import Design
 from ..data._inputs import Derived
 from ..estimation.regression._regression import Regression
+from ..families._reading import read_family
 from ..models._design_model import MODELS, problem_of
 from ..problems._linear import LinearProblem, TooFewRows
 from ..problems._problem import Problem
@@ -154,6 +155,18 @@ def read_candidates(given: Any, strategy: str) -> list[Candidate]:
     return [gaussian, *mixtures]
 
 
+def _is_family(given: Any) -> bool:
+    return hasattr(given, "logpdf") or hasattr(given, "logpmf")
+
+
+def _with_family(given: Any, options: Mapping[str, Any]) -> Candidate:
+    family, frozen = read_family(given)
+    own = {key: value for key, value in options.items() if key != "family"}
+    if frozen:
+        own["fixed"] = frozen | dict(own.get("fixed") or {})
+    return Candidate(_label(family.label, own), "error_model", own | {"family": family})
+
+
 def _read(given: Any) -> Candidate:
     is_pair = isinstance(given, tuple | list) and len(given) == 2
     family, options = given if is_pair else (given, {})
@@ -161,24 +174,31 @@ def _read(given: Any) -> Candidate:
         options = {"n_components": int(options)}
     family = getattr(family, "__self__", family)  # a formula function
     name = next((name for name, cls in MODELS.items() if cls is family), family)
+    if isinstance(options, Mapping) and (name == "error_model" or _is_family(name)):
+        return _with_family(
+            name if _is_family(name) else options.get("family"), options
+        )
     if not isinstance(name, str) or not isinstance(options, Mapping):
         raise TypeError(
             'A candidate is a name such as "skew_t", or a pair such as ("skew_t", 2) '
-            f'or ("skew_t", {{"fixed": {{"df": 4}}}}); got {given!r}.'
+            f'or ("skew_t", {{"fixed": {{"df": 4}}}}), or a SciPy distribution; got {given!r}.'
         )
     check_choice(
         "A candidate",
         name,
         [*_GAUSSIAN, *(k for k in MODELS if k not in _NO_CANDIDATES)],
     )
+    if name in _GAUSSIAN:
+        return Candidate(
+            _label(name, options), "normal_mixture", {**options, "n_components": 1}
+        )
+    return Candidate(_label(name, options), name, dict(options))
+
+
+def _label(name: str, options: Mapping[str, Any]) -> str:
     if options.get("center", "mean") != "mean":
         raise ValueError(
             'Candidates need center="mean", to have comparable intercepts.'
         )
     shown = [str(v) if k == "n_components" else f"{k}={v}" for k, v in options.items()]
-    label = f"{name}({', '.join(shown)})" if shown else name
-    if name in _GAUSSIAN:
-        return Candidate(
-            label.replace("=True", ""), "normal_mixture", {**options, "n_components": 1}
-        )
-    return Candidate(label.replace("=True", ""), name, dict(options))
+    return f"{name}({', '.join(shown)})".replace("=True", "") if shown else name

@@ -43,7 +43,8 @@ class AdaptiveModel(DesignModel):
     candidates : list or dict, optional
         The distributions to fit. Each is a formula function's name such as
         ``"skew_t"``, ``"gaussian"``, or a pair of a name and either a number of
-        components or a dict of model options. A dict's keys label them. The default is
+        components or a dict of model options. A SciPy distribution or a `Family` may
+        stand for a name. A dict's keys label them. The default is
         the Gaussian, t, skew-normal and skew-t distributions, and two normal components
         with separate and with common scale. The option ``changing_spread=True`` puts the
         regressors in a candidate's scale.

@@ -110,6 +110,18 @@ class Family(ABC):
         """Return the families that this one becomes at neutral shapes."""
         return ()
 
+    def sigma_over(self, simpler: Family) -> float:
+        """Return the factor on the sigma of a nested family that gives its density."""
+        return 1.0
+
+    def start_shapes(self) -> Array | None:
+        """Return shapes, (start, shape), to try on the data, if nothing is nested."""
+        return None
+
+    def cusp_power(self, shapes: Array) -> Array:
+        """Return the power of |z| by which the log density leaves its cusp."""
+        return shapes[..., [each.name for each in self.shapes].index("power")]
+
     def for_search(self) -> Family:
         """Return a cheaper or smoother surrogate on which starts are compared."""
         return self

@@ -77,6 +77,12 @@ class SmoothableExponentialPower(ExponentialPower):
 
     smoothing: float = 0.0
 
+    shapes = (replace(POWER, starts=(2.0, 1.0, 4.0)),)
+    has_mirror = True
+
+    def sigma_over(self, simpler: Family) -> float:
+        return 2**0.5
+
     def for_search(self) -> Family:
         return replace(self, smoothing=0.02)
 

@@ -72,7 +72,7 @@ class RecordedDistribution(Distribution):
         return parts[0], parts[1], parts[2]
 
     def uncensored(self) -> RecordedDistribution:
-        """The distribution of the responses that lie between the limits."""
+        """Return the distribution of the responses that lie between the limits."""
         return RecordedDistribution(self.latent, sampled=(self._left, self._right))
 
     @cached_property

@@ -89,6 +89,11 @@ class TailTable:
         return self._diverges[:, self.members]
 
     @property
+    def log_mass(self) -> Array:
+        """The log of the integral over the whole line, before it is made one."""
+        return self._log_mass[self.members]
+
+    @property
     def totals(self) -> Array:
         """The integrals over the whole line, (function, *batch); first the plain."""
         totals = self._totals * np.exp(self._log_unit)[:, None]
@@ -223,6 +228,7 @@ class TailTable:
             :, ::-1
         ]
         self._totals = below[:, -1] + outer[1, :, 0]
+        self._log_mass = top + np.log(self._totals[:, 0])
         # Tails of a density add up to one exactly, so that no value jumps between them.
         self._log_unit = top if self._power else -np.log(self._totals[:, 0])
 

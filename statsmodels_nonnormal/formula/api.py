@@ -4,7 +4,7 @@ import statsmodels.formula.api as _statsmodels
 from statsmodels.formula.api import *  # noqa: F403
 
 from ..adaptive._model import AdaptiveModel as _AdaptiveModel
-from ..models import _power_models, _scale_mixtures, _switching, _tobit
+from ..models import _error_model, _power_models, _scale_mixtures, _switching, _tobit
 
 adaptive = _AdaptiveModel.from_formula
 normal_mixture = _scale_mixtures.NormalMixtureModel.from_formula
@@ -17,11 +17,14 @@ exponential_power = _power_models.ExponentialPowerModel.from_formula
 power_normal = _power_models.PowerNormalModel.from_formula
 bimodal_power_normal = _power_models.BimodalPowerNormalModel.from_formula
 switching_regression = _switching.SwitchingRegressionModel.from_formula
+skewed_generalized_t = _power_models.SkewedGeneralizedTModel.from_formula
+error_model = _error_model.ErrorModel.from_formula
 tobit = _tobit.TobitModel.from_formula
 
 __all__ = [
     "adaptive",
     "bimodal_power_normal",
+    "error_model",
     "exponential_power",
     "normal_mixture",
     "power_normal",
@@ -29,6 +32,7 @@ __all__ = [
     "skew_normal",
     "skew_slash",
     "skew_t",
+    "skewed_generalized_t",
     "student_t",
     "switching_regression",
     "tobit",

@@ -51,14 +51,13 @@ class Profile:
         domain, bounds = problem.domains[index], problem.bounds[index]
         restricted = partial(fit.estimator.profile, fit.record.options, index)
         self._restricted = restricted
-        if domain[0] < 0:
-            self._link = links.ASINH if np.isnan(error) else links.IDENTITY
-        else:
-            self._link = links.LOG if domain[1] > 1 else links.LOGIT
+        self._link = links.link_for(tuple(domain.tolist()))
+        if self._link is links.IDENTITY and np.isnan(error):
+            self._link = links.ASINH
         with np.errstate(divide="ignore"):
             self._ends = self._link.to_coordinate(np.asarray(bounds, dtype=float))
             origin = float(self._link.to_coordinate(params[index]))
-        if self._link is links.LOGIT:
+        if np.isfinite(domain).all():
             self._ends, origin = (
                 self._ends.clip(-20, 20),
                 float(np.clip(origin, -20, 20)),

@@ -45,10 +45,16 @@ def wald_intervals(params: Array, half: Array, domains: Array) -> Array:
     """Return intervals that are symmetric in the log or log odds where need be."""
     (low, high), value = domains.T[..., None], params[:, None]
     half = np.outer(half, [-1.0, 1.0])
+    below, above = value - low, high - value
     with np.errstate(all="ignore"):
-        positive = value * np.exp(half / value)
-        fraction = special.expit(special.logit(value) + half / (value * (1 - value)))
-    return np.where(low < 0, value + half, np.where(high > 1, positive, fraction))
+        odds = np.log(below / above) + half / below + half / above
+        ends = [
+            low + (high - low) * special.expit(odds),
+            low + below * np.exp(half / below),
+            high - above * np.exp(-half / above),
+        ]
+    has_low, has_high = np.isfinite(low), np.isfinite(high)
+    return np.select([has_low & has_high, has_low, has_high], ends, value + half)
 
 
 def read_restrictions(given: Any, names: list[str]) -> tuple[Array, Array]:

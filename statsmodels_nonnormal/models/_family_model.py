@@ -41,8 +41,8 @@ _FIT_KEYWORDS = (
 class FamilyModel(DesignModel):
     """A regression whose errors follow the family that a subclass names."""
 
-    _family: ClassVar[Family]
-    _problem_type: ClassVar[type[Problem]] = Problem
+    _family: Family
+    _problem_type: type[Problem] = Problem
     _problem: Problem
     n_components = 1
     max_variance_ratio = 100.0

@@ -1,8 +1,9 @@
-"""The exponential power, power-normal and bimodal power-normal models."""
+"""The exponential power and its skewed t extension, and two power-normal models."""
 
 from ..families._exponential_power import ExponentialPower
+from ..families._generalized_t import SkewedGeneralizedT
 from ..families._power_normal import BimodalPowerNormal, PowerNormal
-from ..problems._special import BimodalProblem, PowerProblem
+from ..problems._special import BimodalProblem, CuspProblem, PowerProblem
 from ._docstrings import with_shared_sections
 from ._family_model import FamilyModel
 
@@ -31,6 +32,33 @@ class ExponentialPowerModel(FamilyModel):
     _short_name = "exponential_power"
     _family = ExponentialPower()
     _problem_type = PowerProblem
+
+
+@with_shared_sections
+class SkewedGeneralizedTModel(FamilyModel):
+    """Linear regression whose errors have their own skew, peak and tails.
+
+    The error parameters are ``sigma``, ``skew`` in (-1, 1), ``power`` and ``df``. Special
+    cases come through `fixed`: ``{"power": 2}`` is the two-piece skew t, and Student's
+    with ``"skew": 0`` too. ``{"df": np.inf}`` is the skewed exponential power, and with
+    ``"power": 1`` the asymmetric Laplace. For a power of 1 or less the density has a
+    cusp, so the default standard errors come from the expected information.
+
+    Parameters
+    ----------
+    %(data)s
+    %(errors)s
+    %(rows)s
+
+    References
+    ----------
+    Theodossiou, P. (1998). Financial data and the skewed generalized t distribution.
+    Management Science 44, 1650-1661.
+    """
+
+    _short_name = "skewed_generalized_t"
+    _family = SkewedGeneralizedT()
+    _problem_type = CuspProblem
 
 
 @with_shared_sections

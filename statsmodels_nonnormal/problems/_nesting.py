@@ -8,7 +8,6 @@ from .._typing import Array
 from ..data._censoring import response_ends, sampled_range
 from ..data._design import Design
 from ..families._base import Family
-from ..families._normal import Normal
 from ._fit import LikelihoodFit
 from ._problem import Problem
 
@@ -115,7 +114,7 @@ def _errors_nested(small: Problem, large: Problem) -> bool:
         return False
     if other.common_scale and not one.common_scale and one.n_components > 1:
         return False
-    if not (_contains(other.family, one.family) or one.family == Normal()):
+    if not _contains(other.family, one.family):
         return False
     # What the larger holds fixed, the smaller must hold at the same value.
     own = {shape.name for shape in one.family.shapes}

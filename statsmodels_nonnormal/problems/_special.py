@@ -52,7 +52,11 @@ class CuspProblem(Problem):
             self.n_coef,
         )
         exact = sample.exact_weights[0]
-        if self._is_regular(power) or exact.sum() < 2 * count:
+        if (
+            self._is_regular(power)
+            or exact.sum() < 2 * count
+            or self.spec.n_components > 1
+        ):
             return root, ""
         limit = 0.0
         if power > 0.5:
@@ -83,8 +87,7 @@ class CuspProblem(Problem):
         """Return the power, or its typical value among the rows."""
         has_rows = self.spec.moving and self.design.rows is not None
         comps = self.components(params, self.design if has_rows else None).components
-        names = [shape.name for shape in self.spec.family.shapes]
-        return float(np.median(comps[..., SHAPES + names.index("power")]))
+        return float(np.median(self.spec.family.cusp_power(comps[..., SHAPES:])))
 
 
 class PowerProblem(CuspProblem):

@@ -17,6 +17,8 @@ import numpy as np
 from .._loader import restore
 from .._version import __version__
 from ..data._plain import Plain
+from ..families._numerical import NumericalFamily
+from ..families._reading import family_state
 from ._migrations import migrate
 
 FORMAT = 3
@@ -49,6 +51,8 @@ def pack(contents: Plain) -> Plain:
     def write(value: Any) -> Any:
         if isinstance(value, np.generic) and value.dtype.kind in "biuf":
             return value.item()
+        if isinstance(value, NumericalFamily):
+            return family_state(value)
         if not isinstance(value, np.ndarray) or value.dtype.hasobject:
             raise TypeError(f"A {type(value).__name__} cannot be saved as plain data.")
         order: Any = "F" if value.flags.f_contiguous else "C"

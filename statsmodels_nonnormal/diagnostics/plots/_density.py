@@ -91,8 +91,9 @@ def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve])
         patches = ax.bar(
             bars.edges[:-1], bars.censored, widths, bars.heights, align="edge", **style
         )
-        entries = entries[: bool(tallest)] + [
-            (patches, "Censored rows, spread as fitted")
+        entries = [
+            *entries[: bool(tallest)],
+            (patches, "Censored rows, spread as fitted"),
         ]
         tallest = (bars.heights + bars.censored).max()
     for curve, colour, dashes in zip(curves, cycle(COLOURS), cycle(_DASHES)):

@@ -85,7 +85,10 @@ class ErrorSpec:
                 low = shape.mean_exists_above
             for j in each if shape.per_component else [None]:
                 made = self._parameter(shape.name, column, j, shape.domain, (low, high))
-                found.append(replace(made, shape=shape))
+                # An infinite df means the limit, for which the upper bound stands.
+                is_limit = made.fixed == np.inf and shape.neutral == shape.bounds[1]
+                fixed = shape.neutral if is_limit else made.fixed
+                found.append(replace(made, shape=shape, fixed=fixed))
         return found
 
     @cached_property

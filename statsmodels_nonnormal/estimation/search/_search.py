@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._parallel import run_tasks
 from ..._typing import Array
+from ...families._normal import Normal
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec
@@ -192,10 +193,12 @@ class Search:
         starts short.
         """
         objective = self.objective(spec, rough=True)
-        plain = not (
-            spec.fixed or spec.bounds or spec.family.shapes or objective.coords.n_scale
+        plain = spec.family == Normal() and not (
+            spec.fixed
+            or spec.bounds
+            or objective.coords.n_scale
+            or self.sample.is_limited
         )
-        plain &= not self.sample.is_limited
         if plain and spec.n_components == 1 and self.pilot.least_squares is not None:
             return _gaussian(self.pilot.least_squares, self.sample.nobs)
         if self.is_large:
@@ -247,6 +250,8 @@ class Search:
         count = spec.n_components
         simpler = [spec.relative(family, count) for family in spec.family.nested()]
         inherited = [starts.release(s.family, self.optima(s)[:, :1]) for s in simpler]
+        if count == 1 and (shapes := spec.family.start_shapes()) is not None:
+            return starts.screened(shapes, 3)
         if count == 1:
             few_rows = self.sample.nobs[0] <= _FEW_ROWS
             heavy = starts.heavy_tailed() if few_rows else []

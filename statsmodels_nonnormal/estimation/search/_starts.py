@@ -16,6 +16,8 @@ from ..regression._pilot import Pilot
 from ..regression._sample import Sample
 from ._clusters import SortedErrors
 
+_SCREENED_ERRORS = 60
+
 # While a start is built, LOC and LOG_SIGMA hold a component's centre and log spread;
 # `_place` turns them into its location and log sigma.
 
@@ -35,6 +37,7 @@ class Starts:
         known = [shape.name for shape in simpler.shapes]
         wide = np.empty((*comps.shape[:-1], SHAPES + len(self._typical)))
         wide[..., :SHAPES] = comps[..., :SHAPES]
+        wide[..., LOG_SIGMA] += np.log(self._family.sigma_over(simpler))
         for column, shape in enumerate(self._family.shapes, SHAPES):
             found = SHAPES + known.index(shape.name) if shape.name in known else None
             wide[..., column] = shape.neutral if found is None else comps[..., found]
@@ -66,6 +69,32 @@ class Starts:
             for signs in self._sign_patterns(skewed)
         ]
         return self._join(self._pilot.linear[:, None], np.concatenate(variants, axis=1))
+
+    def screened(self, shapes: Array, number: int) -> Array:
+        """Return the starts with those `shapes` that suit the resistant fit best."""
+        levels = (np.arange(_SCREENED_ERRORS) + 0.5) / _SCREENED_ERRORS
+        errors = self._errors.quantiles(levels)
+        low, middle, high = np.quantile(errors, [0.25, 0.5, 0.75], axis=1)[..., None]
+        comps = np.ones((len(errors), len(shapes), 1, SHAPES + shapes.shape[1]))
+        spread = np.maximum((high - low) / 1.349, 0.2 * self._pilot.spread[:, None])
+        comps[..., 0, LOC], comps[..., 0, LOG_SIGMA] = middle, np.log(spread)
+        comps[..., 0, SHAPES:] = shapes
+        comps = self._place(comps)
+        mixture = Mixture(
+            self._family, comps.reshape(-1, *comps.shape[2:]), 0, len(levels)
+        )
+        z = mixture.standardize(errors.repeat(len(shapes), axis=0)[:, None])
+        fits = np.fmax(mixture.posterior(z).logpdf, -1e3).sum(axis=1)
+        best = np.argsort(-fits.reshape(len(errors), -1), axis=1)[:, :number]
+        chosen = np.take_along_axis(comps, best[..., None, None], 1)
+        # A thin tail must start wide enough for the most extreme row.
+        reach = np.abs(self._errors.values[:, [0, -1]] - middle).max(
+            axis=1, keepdims=True
+        )
+        wide = self._unplace(chosen[:, :1])
+        wide[..., 0, LOG_SIGMA] = np.log(np.maximum(spread, reach / 3))
+        chosen = np.concatenate([chosen, self._place(wide)], axis=1)
+        return self._join(self._pilot.linear[:, None], chosen)
 
     def heavy_tailed(self) -> list[Array]:
         """Return narrow starts with heavy tails, which can shake off outliers."""

@@ -225,6 +225,11 @@ class ErrorEstimator:
     ) -> Estimate:
         coords, converged = objective.coords, bool(state.converged[0])
         params = self.to_public(coords, coords.to_raw(state.u))[0]
+        if np.isnan(params).any() and self.spec.center == "mean":
+            raise ValueError(
+                f"The fitted {self.spec.family.label} errors have no mean on which to centre "
+                'them. Use center="location", or bounds that keep their tails lighter.'
+            )
         local = self._linearize(objective, state)
         return Estimate(params, converged, state.iterations, local, output)
 
