@@ -23,6 +23,7 @@ from ..problems._fit import Fit, LikelihoodFit
 from ..problems._records import Record
 from ._candidate_fits import CandidateFits, fit_candidates
 from ._candidates import AdaptiveProblem
+from .forecast._fitting import fit_forecast, forecast_fit
 from .guard._guard import Blend
 from .guard._guarded_regression import Average, GuardedRefitter, GuardedRegression
 
@@ -123,6 +124,17 @@ class AdaptiveFit(Fit):
         )
         return LikelihoodFit(fit.problem, record)
 
+    @cached_property
+    def forecaster(self) -> LikelihoodFit:  # type: ignore[override]
+        state = self._forecast
+        return self.predictive if state is None else forecast_fit(self, state)
+
+    @property
+    def _forecast(self) -> Plain | None:
+        if self.record.guard is None:
+            return None
+        return self.remember("forecast", partial(fit_forecast, self))
+
     def _choose_predictive(self) -> int:
         """Choose the candidate whose distribution is placed about our line."""
         found, count = self.candidates, len(self.params)
@@ -216,6 +228,7 @@ class AdaptiveFit(Fit):
 
     def outlive_rows(self) -> list[Fit]:
         self.remember("predictive", self._choose_predictive)
+        self.known["forecast"] = self._forecast
         fits = filter(None, self.candidates.fits)
         return [self, *(each for fit in fits for each in fit.outlive_rows())]
 
@@ -241,6 +254,7 @@ class AdaptiveFit(Fit):
         return super().state() | {
             "candidates": self.candidates.state(),
             "spread": self.problem.spread,
+            "forecast": self._forecast,
         }
 
     @classmethod
@@ -253,7 +267,8 @@ class AdaptiveFit(Fit):
         fit = cls(
             problem, AdaptiveRecord.read(saved["state"], guard=guard), saved["known"]
         )
-        if saved.get("spread"):
+        fit.known["forecast"] = saved["forecast"]
+        if saved["spread"]:
             fit.problem = problem = problem.on(problem.design)
             problem.spread = Derived(*saved["spread"])
         fit.candidates = CandidateFits.from_state(problem, saved["candidates"])

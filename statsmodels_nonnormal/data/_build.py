@@ -121,6 +121,7 @@ def build_design(
     blocks = {
         k: _finished(k, blocks[k]) for k in _in_order(blocks) if blocks[k].values.size
     }
+    response = formulas.get("endog")
     return Design(
         blocks=blocks,
         kinds=kinds,
@@ -129,6 +130,9 @@ def build_design(
         labelled=rows.index is not None,
         formula=given.get("formula"),
         source=source,
+        response=response
+        if response and response.label not in response.frame
+        else None,
     )
 
 

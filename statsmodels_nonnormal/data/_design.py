@@ -19,6 +19,7 @@ from ._inputs import INPUTS, Block, Derived, PerRow, input_of, parts_of, separat
 from ._new_rows import NewRows, read_matrix, read_option
 from ._omitted import Omitted
 from ._rows import Rows
+from .formulas._formula import Formula
 
 _NEEDS = ("line", "distribution", "record")
 _NEW_OPTIONS = [name for name, kind in INPUTS.items() if kind.predicts]
@@ -34,6 +35,7 @@ class Design(PerRow):
     labelled: bool  # whether results are pandas objects
     formula: str | None = None
     source: pd.DataFrame | None = None  # a formula's data as given; never saved
+    response: Formula | None = None  # if the response is more than a column
     hasconst: bool | None = None
     k_constant: int | None = None  # known once a model has accepted the design
     omitted: Omitted | None = None
@@ -244,7 +246,8 @@ class Design(PerRow):
             )
             for name, b in self.blocks.items()
         }
-        return replace(self, blocks=blocks, rows=None, source=None)
+        response = self.response and self.response.thinned()
+        return replace(self, blocks=blocks, rows=None, source=None, response=response)
 
     def copy(self) -> Design:
         """Return a design with its own arrays and the same live formulas."""

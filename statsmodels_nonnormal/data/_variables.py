@@ -14,7 +14,7 @@ from .._arguments import suggestion
 from .._typing import Array
 from ._columns import label_text
 from ._design import Design
-from ._inputs import input_of
+from ._inputs import Block, input_of
 from ._new_rows import NewRows
 from .formulas._formula import Formula
 from .formulas._text import roles_by_name
@@ -91,27 +91,33 @@ class Variables:
     def is_transformed(self, name: Hashable) -> bool:
         return any(f.roles.get(name, {"bare"}) != {"bare"} for f in self._formulas)
 
+    @property
+    def has_row_options(self) -> bool:
+        """Whether rows differ in more than their variables, as by an offset."""
+        others = (v for k, v in self._rows.arrays.items() if not input_of(k).index)
+        return any((each != each[0]).any() for each in others)
+
+    def typical(self, name: Hashable) -> Any:
+        """Return the most common level of a category, or else a median value."""
+        if self.levels(name) is not None:
+            return self._columns[name].mode().tolist()[0]
+        return float(self._columns[name].quantile(0.5, interpolation="lower"))
+
+    def typical_rows(self, values: Mapping[Hashable, Any], count: int) -> NewRows:
+        """Return `count` rows with every variable given, and median options."""
+        first = np.zeros(count, dtype=int)
+        arrays = {
+            name: np.sort(each, axis=0)[first + len(each) // 2]
+            for name, each in self._rows.arrays.items()
+        }
+        for formula in self._formulas:  # checks itself, while it has all of its rows
+            formula.evaluate(formula.frame.iloc[:1])
+        blocks = {name: block.take(first) for name, block in self._blocks.items()}
+        return _changed(blocks, arrays, values)
+
     def rows(self, changes: Mapping[Hashable, Any]) -> NewRows:
         """Return the fitted rows with some variables changed, each to one value or many."""
-        arrays = dict(self._rows.arrays)
-        for name, block in self._blocks.items():
-            formula = block.formula
-            own = [
-                k for k in changes if k in (formula.frame if formula else block.names)
-            ]
-            if own and formula:
-                frame = formula.frame.copy()
-                for label in own:
-                    frame[label] = changes[label]
-                arrays[name] = formula.evaluate(frame)
-            elif own:
-                arrays[name] = block.values.copy()
-                for label in own:
-                    arrays[name][:, block.names.index(str(label))] = changes[label]
-        for name, block in self.design.blocks.items():
-            if block.derived is not None:
-                arrays.pop(name, None)
-        return NewRows(arrays, self._rows.labels)
+        return _changed(self._blocks, dict(self._rows.arrays), changes)
 
     def _column_of(self, name: Hashable, level: Any) -> str | None:
         for formula in self._formulas:
@@ -121,3 +127,23 @@ class Variables:
                         if column.endswith(f"[T.{level}]"):
                             return column
         return None
+
+
+def _changed(
+    blocks: Mapping[str, Block],
+    arrays: dict[str, Array],
+    changes: Mapping[Hashable, Any],
+) -> NewRows:
+    for name, block in blocks.items():
+        formula = block.formula
+        own = [k for k in changes if k in (formula.frame if formula else block.names)]
+        if own and formula:
+            frame = formula.frame.copy()
+            for label in own:
+                frame[label] = changes[label]
+            arrays[name] = formula.evaluate(frame)
+        elif own:
+            arrays[name] = block.values.copy()
+            for label in own:
+                arrays[name][:, block.names.index(str(label))] = changes[label]
+    return NewRows(arrays)

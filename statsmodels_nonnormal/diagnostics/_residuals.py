@@ -41,7 +41,7 @@ class Places(NamedTuple):
     def of_fit(cls, fit: Fit) -> Places:
         censoring = fit.problem.regression.censoring
         ends = fit.design.endog if censoring is None else censoring.ends
-        return cls.of(fit.predictive.sampling_distribution(), ends)
+        return cls.of(fit.forecaster.sampling_distribution(), ends)
 
     def quantile_residuals(self, rng: Seed = None) -> Array:
         """Put a censored row at random within its range (Dunn and Smyth 1996)."""
@@ -95,7 +95,7 @@ def pearson_residuals(fit: Fit) -> Array:
     design, endog = fit.design, fit.design.endog
     if design.censored is not None or design.interval is not None:
         fit.problem.refuse_limits("resid_pearson", "resid_quantile")
-    distribution = fit.predictive.distribution()
+    distribution = fit.forecaster.distribution()
     mean, variance = distribution.stats("mv")
     if np.isfinite(variance).all():
         return (endog - mean) / np.sqrt(variance)

@@ -149,6 +149,10 @@ class Family(ABC):
         """Return the log cdf stacked on the log survival function, if they are known."""
         return None
 
+    def from_normal(self, w: Array, shapes: Sequence[Array]) -> Array | None:
+        """Return the quantiles at the normal scores `w`, if they are known."""
+        return None
+
     def unsmoothed(self) -> Family:
         """Return the density of which this may be one of the `smoothings`."""
         return self

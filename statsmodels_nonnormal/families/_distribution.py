@@ -11,7 +11,7 @@ from scipy import special
 from .._random import generator
 from .._typing import Array, Seed
 from ._components import Components
-from ._mixture import LOC
+from ._mixture import LOC, SHAPES
 
 
 class Distribution:
@@ -223,6 +223,13 @@ class Distribution:
 
     def _tail_point(self, log_tail: Array, side: Array) -> Array:
         """Return the values with those log probabilities on their `side`."""
+        comps = self._comps
+        if self._centres.shape[-1] == 1:
+            shapes = list(np.moveaxis(comps.components[..., 0, SHAPES:], -1, 0))
+            z = comps.family.from_normal(-side * special.ndtri_exp(log_tail), shapes)
+            if z is not None:
+                errors = self._centres[..., 0] + comps.sigmas[..., 0] * z
+                return self._loc + self._scale * errors
         target, rows, shape = self._flat(log_tail)
         side = np.broadcast_to(side, shape).ravel()
         errors = np.where(target == -np.inf, side * np.inf, np.nan)

@@ -33,6 +33,9 @@ class Normal(ScaleMixture):
 
         return evaluate
 
+    def from_normal(self, w: Array, shapes: Sequence[Array]) -> Array | None:
+        return None if shapes else w
+
     def log_tails(self, z: Array, shapes: Sequence[Array]) -> Array | None:
         return None if shapes else special.log_ndtr([z, -z])
 

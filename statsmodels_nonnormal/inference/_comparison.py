@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._typing import Array
 from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
 from ..problems._fit import LikelihoodFit, fit_of
 from ..problems._nesting import check_same_limits
+from ._validation import validation_scores
 
 
 def criteria_row(fit: LikelihoodFit | RegressionResults) -> list[float]:
@@ -50,8 +51,10 @@ def fit_status(fit: LikelihoodFit | RegressionResults) -> str:
     return f"on a bound: {', '.join(fit.at_bounds)}" if fit.at_bounds else "ok"
 
 
-def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
-    """Compare fits of one response by their information criteria.
+def compare_fits(
+    results: Any, criterion: Any = "bic", *, data: Any = None, cv: Any = None
+) -> pd.DataFrame:
+    """Compare fits of one response by their information criteria, and their scores.
 
     Every fit counts sigma as a parameter, which the ``aic`` of OLS does not.
 
@@ -59,17 +62,25 @@ def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
     ----------
     results : list or dict
         Results of this package, or of OLS, WLS or GLS. A dict's keys label them.
-        An adaptive result stands for its best candidate.
+        An adaptive result stands for its best candidate, but in the scores.
     criterion : {"bic", "aic", "caic", "edc", "icl"}
-        The one that gives the weights.
+        The one that gives the weights. A table in this place is taken as `data`.
+    data : DataFrame or tuple, optional
+        New rows on which to score each fit, as its ``evaluate`` does. OLS predicts a
+        normal distribution.
+    cv : int, splitter or list, optional
+        Score by cross-validation instead: a number of random folds, a splitter of
+        scikit-learn, or pairs of positions to fit and to score.
 
     Returns
     -------
     DataFrame
         A row per fit: ``llf``, ``n_params``, each criterion, a ``weight`` in
         proportion to exp(-criterion / 2), and its ``status``. A fit that did not
-        converge has no weight.
+        converge has no weight. `data` or `cv` add the columns of ``evaluate``.
     """
+    if data is None and isinstance(criterion, pd.DataFrame):
+        criterion, data = "bic", criterion
     check_choice("criterion", criterion, CRITERIA)
     if hasattr(results, "params") and not isinstance(results, Mapping):
         results = [results]
@@ -100,7 +111,11 @@ def compare_fits(results: Any, criterion: str = "bic") -> pd.DataFrame:
     scores = np.where(
         failed, np.nan, rows[:, 2 + CRITERIA.index(criterion)] / effects[0]
     )
-    return criteria_table(labels, rows, criterion_weights(scores) * ~failed, status)
+    table = criteria_table(labels, rows, criterion_weights(scores) * ~failed, status)
+    if data is None and cv is None:
+        return table
+    found = validation_scores(given, data, list(cv) if isinstance(cv, Iterator) else cv)
+    return pd.concat([table, found.set_axis(table.index)], axis=1)
 
 
 def check_same_response(first: Any, second: Any) -> None:

@@ -17,6 +17,7 @@ from ..data._inputs import input_of
 from ..data._new_rows import NewRows
 from ..families._distribution import Distribution
 from ..problems._fit import Fit, LikelihoodFit
+from ..problems._problem import Problem
 from ._prediction_interval import predictive_end, tail_point
 from ._targets import SHARES, RowFunction, Target, gradient_of
 from ._wald import Reference, wald_intervals
@@ -65,27 +66,28 @@ class PredictionResults:
 
     def __init__(
         self,
-        fit: LikelihoodFit,
+        fit: Fit,
         reference: Reference,
         rows: NewRows,
         which: str,
         q: Any,
         row_labels: Any,
     ):
-        self._target = target = Target.read(which, q)
+        target = Target.read(which, q)
         if target.q is not None and target.q.ndim:
             raise ValueError("get_prediction takes a single q; predict takes several.")
         if row_labels is not None and len(row_labels) != len(rows.exog):
             raise ValueError(f"row_labels needs {len(rows.exog):,} labels.")
-        self._fit, self._problem = (
-            fit.with_record(params=fit.params.copy()),
-            fit.problem,
-        )
+        self._whole = fit.with_record(params=fit.params.copy())
         if target.ignores_limits:
             latent = {k: v for k, v in rows.arrays.items() if not input_of(k).is_limit}
             rows = NewRows(latent, rows.labels)
         self._rows, self._critical_value = rows, reference.critical_value
         self.row_labels = rows.labels if row_labels is None else pd.Index(row_labels)
+        self._source = fit = self._whole.for_target(which, rows)
+        self._target = target = (
+            target if fit.has_distribution else Target("linear", None)
+        )
         self.predicted = self.predicted_mean = target.at(fit.problem, fit.params, rows)
         target.warn_unless_finite(rows, self.predicted)
 
@@ -97,8 +99,10 @@ class PredictionResults:
             point, error = self._unclipped
             error = np.where(self._within_limits(point) == point, error, 0.0)
         else:
-            function = partial(target.at, self._problem)
-            error = self._standard_error(function, target.line_slope(self._rows))
+            function = partial(target.at, self._source.problem)
+            error = self._standard_error(
+                self._source, function, target.line_slope(self._rows)
+            )
         return np.where(np.isfinite(self.predicted), error, np.nan)
 
     @property
@@ -162,6 +166,14 @@ class PredictionResults:
         return pd.DataFrame(table, self.row_labels)
 
     @property
+    def _fit(self) -> LikelihoodFit:
+        return self._whole.forecaster
+
+    @property
+    def _problem(self) -> Problem:
+        return self._fit.problem
+
+    @property
     def _is_censored(self) -> bool:
         return self._rows.left is not None or self._rows.right is not None
 
@@ -187,7 +199,9 @@ class PredictionResults:
         return point
 
     def _error_of_point(self, point: RowFunction) -> Array:
-        return self._standard_error(point, None if self._rows.truncated else 1.0)
+        return self._standard_error(
+            self._fit, point, None if self._rows.truncated else 1.0
+        )
 
     def _end(self, tail: float, side: int) -> Array:
         error = self._error_of_point(self._tail_point(tail, side))
@@ -200,8 +214,9 @@ class PredictionResults:
         )
         return self._within_limits(median + stretch * (end - median))
 
-    def _standard_error(self, function: RowFunction, line_slope: float | None) -> Array:
-        fit = self._fit
+    def _standard_error(
+        self, fit: Fit, function: RowFunction, line_slope: float | None
+    ) -> Array:
         gradient, slope = gradient_of(function, fit, self._rows, line_slope)
         with np.errstate(invalid="ignore"):
             variance = ((gradient @ fit.covariance.factor) ** 2).sum(axis=1)

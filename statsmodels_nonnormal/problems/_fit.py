@@ -92,6 +92,11 @@ class Fit(ABC):
         """The fit of one likelihood whose distribution lies about this line."""
 
     @property
+    def forecaster(self) -> LikelihoodFit:
+        """The fit whose distribution predicts; it may bend away from the line."""
+        return self.predictive
+
+    @property
     @abstractmethod
     def parts(self) -> list[tuple[float, LikelihoodFit]]:
         """The likelihoods behind the estimate, each after its share."""
@@ -125,7 +130,8 @@ class Fit(ABC):
         """Return the same estimate with another covariance, or other findings."""
         other = copy.copy(self)
         other.record = replace(self.record, **changes)
-        vars(other).pop("predictive", None)
+        for name in ("predictive", "forecaster"):
+            vars(other).pop(name, None)
         return other
 
     def on(self: Self, design: Design) -> Self:
@@ -137,7 +143,7 @@ class Fit(ABC):
 
     def for_target(self, which: str, rows: PerRow) -> Fit:
         """Return the fit that predicts `which`: this one, if its line is enough."""
-        return self if which == "linear" else self.predictive
+        return self if which == "linear" else self.forecaster
 
     @property
     def has_distribution(self) -> bool:

@@ -167,9 +167,13 @@ class LinearProblem:
         line = self.columns(rows) @ params[: self.n_coef]
         return line if rows.offset is None else line + rows.offset
 
+    def covariates(self, name: str, rows: PerRow) -> Array | None:
+        """Return the design of the scale, or of a shape, at some rows."""
+        return self.design.covariates(name, rows)
+
     def modelled_scale(self, params: Array, rows: PerRow) -> Array:
         """Return the factor that the scale model puts on each row's error."""
-        if (columns := self.design.covariates("exog_scale", rows)) is None:
+        if (columns := self.covariates("exog_scale", rows)) is None:
             return np.ones(len(rows.exog))
         return np.exp(columns @ self.scale_slopes(params))
 

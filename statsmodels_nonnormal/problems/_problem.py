@@ -113,9 +113,7 @@ class Problem(LinearProblem):
             design = np.zeros(sum(spec.shape_widths.values()))
             if rows is not None:
                 names = (f"exog_shapes.{key}" for key in spec.shape_widths)
-                design = np.hstack(
-                    [self.design.covariates(name, rows) for name in names]
-                )  # type: ignore[misc]
+                design = np.hstack([self.covariates(name, rows) for name in names])  # type: ignore[misc]
             pairs = zip(spec.moving, coords.shape_places, strict=True)
             moves = [design[..., each.columns] @ raw[place] for each, place in pairs]
             with np.errstate(invalid="ignore"):

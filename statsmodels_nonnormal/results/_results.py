@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,10 +19,10 @@ from ..diagnostics import _residuals
 from ..diagnostics._influence import Influence
 from ..diagnostics.normality import NormalityTestResult, normality_test
 from ..diagnostics.normality._registry import DEFAULT_METHOD, find_test
-from ..diagnostics.plots import _fit_plots
+from ..diagnostics.plots import _fit_plots, _forecasts
 from ..diagnostics.plots._canvas import check_target
 from ..families._distribution import Distribution
-from ..inference import _prediction, _wald
+from ..inference import _prediction, _scores, _wald
 from ..inference._margins import marginal_effects
 from ..inference._prediction import PredictionResults
 from ..inference._targets import Target
@@ -543,9 +543,7 @@ class Results(LikelihoodModelResults):
             absorb=absorb,
             **options,
         )
-        return PredictionResults(
-            self._fit.predictive, self._reference, rows, which, q, row_labels
-        )
+        return PredictionResults(self._fit, self._reference, rows, which, q, row_labels)
 
     def get_distribution(
         self,
@@ -580,7 +578,7 @@ class Results(LikelihoodModelResults):
             absorb=absorb,
             **options,
         )
-        return self._fit.predictive.distribution(rows)
+        return self._fit.forecaster.distribution(rows)
 
     def simulate(
         self,
@@ -620,7 +618,30 @@ class Results(LikelihoodModelResults):
             absorb=absorb,
             **options,
         )
-        return _prediction.simulate(self._fit.predictive, rows, nsim, rng)
+        return _prediction.simulate(self._fit.forecaster, rows, nsim, rng)
+
+    def evaluate(self, data: Any = None) -> pd.Series:
+        """Score the predicted distribution against responses; smaller is better.
+
+        Parameters
+        ----------
+        data : DataFrame or tuple, optional
+            New rows with their responses, or a pair ``(endog, exog)``. Incomplete rows
+            are left out. The default is the fitted rows, which flatter a fit.
+
+        Returns
+        -------
+        Series
+            The means of ``log_score`` (minus the log density, or the log probability of
+            a censored row), ``crps``, and ``pinball`` (the quantile loss at 0.025, 0.1,
+            0.25, 0.5, 0.75, 0.9 and 0.975). Then the shares of rows ``below`` and
+            ``above`` the central 95% of the distribution. With ``censored`` or an
+            interval only ``log_score`` exists, and the others are NaN.
+        """
+        rows = _scores.observations(self._fit, data)
+        return _scores.mean_scores(
+            _scores.score_sums(_scores.predictor_of(self._fit), rows)
+        )
 
     def get_margeff(
         self,
@@ -912,6 +933,62 @@ class Results(LikelihoodModelResults):
         check_target(ax, fig)
         count = check_count("n_labels", n_labels, 0)
         return _fit_plots.influence(self.get_influence(method), ax, fig, count)
+
+    def plot_centiles(
+        self,
+        x: Hashable,
+        ax: Any = None,
+        *,
+        q: Sequence[float] = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97),
+        at: Mapping[Any, Any] | None = None,
+        fig: Any = None,
+    ) -> Any:
+        """Draw quantiles of the response along one variable, over the data.
+
+        Other variables are held at their median or their most common level. Each row is
+        then drawn where its own centile would put it at those values.
+
+        Parameters
+        ----------
+        x : str
+            A numeric variable of the model.
+        ax : matplotlib Axes, optional
+            Where to draw. The default is a new figure.
+        q : sequence of float
+            The probability below each curve.
+        at : dict, optional
+            Values at which to hold other variables.
+        fig : matplotlib Figure, optional
+            A figure to add the axes to, in place of `ax`.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that holds the plot.
+        """
+        check_target(ax, fig)
+        return _forecasts.centiles(self._fit, x, q, at, ax, fig)
+
+    def plot_calibration(self, data: Any = None, *, fig: Any = None) -> Any:
+        """Draw the probability transform of the responses, and its worm plot.
+
+        If the predicted distributions are right, the histogram is flat and the worm
+        stays in its envelope.
+
+        Parameters
+        ----------
+        data : DataFrame or tuple, optional
+            New rows with their responses, as in `evaluate`.
+        fig : matplotlib Figure, optional
+            Where to add the panels. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that holds the panels.
+        """
+        check_target(None, fig)
+        return _forecasts.calibration(self._fit, data, fig)
 
     # Summaries
 

@@ -22,7 +22,7 @@ _MATRIX_KEYS = {
 
 def design_state(design: Design) -> Plain:
     """Write a design as plain data, which shares its large arrays."""
-    rows = design.rows
+    rows, response = design.rows, design.response and design.response.thinned()
     inputs = {k: _block_state(b, rows is not None) for k, b in design.blocks.items()}
     first = {name: inputs.pop(name, {}) for name in _FIRST_INPUTS}
     if first["exog_scale"].get("derived"):
@@ -49,6 +49,7 @@ def design_state(design: Design) -> Plain:
         "inputs": inputs,
         "n_singletons": design.n_singletons,
         "kinds": design.kinds,
+        "response": response and [response.state(), response.matrix],
         "omitted": design.omitted and vars(design.omitted),
     }
 
@@ -76,6 +77,7 @@ def design_from_state(state: Plain) -> Design:
         blocks={name: _block_from_state(each) for name, each in given.items()},
         rows=rows,
         n_singletons=state.get("n_singletons", 0),
+        response=state.get("response") and Formula.from_state(*state["response"]),
         kinds=state.get("kinds", {}),
         omitted=omitted and Omitted(**omitted),
         **{key: state[key] for key in ("nobs", "labelled", *_FACTS)},

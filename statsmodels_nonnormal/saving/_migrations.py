@@ -11,6 +11,8 @@ def migrate(contents: Plain, number: int) -> Plain:
     """Return contents of the format `number` in the current one."""
     if number < 2 and contents["model"] == "adaptive":
         _separate_candidates(contents)
+    if number < 3 and contents["model"] == "adaptive":
+        contents |= {"spread": None, "forecast": None}  # it predicts as it always did
     return contents
 
 

@@ -43,6 +43,11 @@ def one_panel(ax: Any, fig: Any) -> Any:
     return _figure(fig, (5.6, 4.0)).add_subplot() if ax is None else ax
 
 
+def two_panels(fig: Any) -> Sequence[Any]:
+    """Return new axes side by side."""
+    return _figure(fig, (10.0, 3.9)).subplots(1, 2)
+
+
 def four_panels(fig: Any) -> Sequence[Any]:
     """Return new axes in two rows of two."""
     return _figure(fig, (10.0, 7.4)).subplots(2, 2).ravel()

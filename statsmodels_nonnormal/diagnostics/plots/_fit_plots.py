@@ -109,8 +109,8 @@ def _bars(fit: Fit, counts: Array, bins: Any) -> Histogram:
         return histogram(fit.resid, counts, bins)
     rows, shares = _representative_rows(counts * censored)
     rows, shares = rows[shares > 0], shares[shares > 0]
-    latent = fit.predictive.problem.distribution(
-        fit.predictive.params, fit.rows().take(rows)
+    latent = fit.forecaster.problem.distribution(
+        fit.forecaster.params, fit.rows().take(rows)
     )
     ranges = RecordedDistribution(
         latent, sampled=tuple(censoring.within_sample(censoring.ends)[:, rows])
@@ -173,7 +173,7 @@ def _densities(fit: Fit | RegressionResults, rows: Array, responses: Array) -> A
     if not isinstance(fit, Fit):
         means = np.asarray(fit.fittedvalues)[rows]
         return stats.norm.pdf(responses, means, np.sqrt(fit.scale))[..., None]
-    own = fit.predictive
+    own = fit.forecaster
     distribution = own.problem.recorded(
         own.params, fit.rows().take(rows), censored=False
     )

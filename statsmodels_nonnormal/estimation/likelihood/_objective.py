@@ -86,6 +86,7 @@ class Objective:
         """The precision with which the penalty draws each raw value to zero."""
         coords, given = self.coords, self.coords.spec.ridge
         found = np.zeros(coords.n_raw)
+        found[: coords.n_coef] = given.get("line", 0.0)
         found[coords.n_coef :][: coords.n_scale] = given.get("scale", 0.0)
         for each, place in zip(coords.spec.moving, coords.shape_places, strict=True):
             found[place] = given.get(each.kind, _SHAPE_RIDGE)

@@ -50,7 +50,7 @@ class ErrorSpec:
     Keys of `fixed` and `bounds` are parameter names, or kinds such as ``"skew"``
     that stand for every component's. So are those of `shape_widths`, which counts the
     columns of each formula for a shape. `ridge` has the precisions with which a
-    penalized fit shrinks the standard slopes of a kind, or of "scale", to zero.
+    penalized fit shrinks the standard slopes of a kind, "scale" or "line" to zero.
     """
 
     family: Family
@@ -61,7 +61,7 @@ class ErrorSpec:
     max_variance_ratio: float = 100.0
     common_scale: bool = False
     shape_widths: Mapping[str, int] = field(default_factory=dict)
-    ridge: Mapping[str, float] = field(default_factory=dict)
+    ridge: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def parameters(self) -> list[ErrorParameter]:

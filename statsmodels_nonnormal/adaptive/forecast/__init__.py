@@ -1,0 +1,1 @@
+"""The distribution behind the quantiles, intervals and simulations of a guarded fit."""
