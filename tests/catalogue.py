@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_nonnormal as snn
@@ -106,6 +107,20 @@ ENTRIES = [
         {"sigma": 2, "alpha": 5, "skew": -0.5},
         has_em=False,
         smooth=False,
+    ),
+    Entry(
+        "skewed_generalized_t",
+        snn.SkewedGeneralizedTModel,
+        {"sigma": 2, "skew": 0.4, "power": 1.7, "df": 4},
+        has_em=False,
+        smooth=False,
+    ),
+    Entry(
+        "johnsonsu",
+        snn.ErrorModel,
+        {"sigma": 2, "a": -1, "b": 1.3},
+        {"family": stats.johnsonsu},
+        has_em=False,
     ),
     Entry(
         "switching",

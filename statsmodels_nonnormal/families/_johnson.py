@@ -70,6 +70,12 @@ class JohnsonSU(Family):
         skew, tail = shapes
         return (np.sinh(tail * w + skew) - np.sinh(skew)) / (tail * np.cosh(skew))
 
+    def mean(self, shapes: Sequence[Array]) -> Terms:
+        skew, tail = Jet.variables(shapes, 2)
+        lean = np.tanh(skew.value)
+        lean_jet = skew.through(lean, 1 - lean**2, -2 * lean * (1 - lean**2))
+        return (lean_jet * ((tail * tail * 0.5).exp() - 1.0) / tail).terms(2)
+
     def rvs(
         self, shapes: Sequence[float], size: int, rng: np.random.Generator
     ) -> Array:

@@ -47,7 +47,11 @@ def test_terms_of_formulas_and_of_arrays():
     assert arrays.term_columns("exog_scale") == {}
 
 
-@pytest.mark.parametrize("name", OPTIONS)
+# These take other values, and have tests of their own with the models.
+_SPECIAL = ("censored", *(name for name in OPTIONS if INPUTS[name].parts))
+
+
+@pytest.mark.parametrize("name", [name for name in OPTIONS if name not in _SPECIAL])
 def test_every_declared_option_follows_its_rows_everywhere(name):
     frame = FRAME.assign(option=FRAME.k.mask(FRAME.index == 120))
     kept = frame[frame.index > 104].dropna()

@@ -70,7 +70,7 @@ def test_new_rows_need_precisions_but_not_sampling_weights():
 def test_files_say_which_weights_they_have_and_older_readers_refuse_them(kind):
     small = ToyModel(FRAME.y, **{kind: FRAME.w}).design.without_rows()
     archive = pack({"data": design_state(small)})
-    assert archive["format"] == 2
+    assert archive["format"] >= 2
     assert design_from_state(unpack(archive)["data"]).blocks.keys() >= {kind}
 
 

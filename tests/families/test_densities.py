@@ -12,6 +12,8 @@ from statsmodels_nonnormal.families._components import Components
 from statsmodels_nonnormal.families._contaminated import SkewContaminatedNormal
 from statsmodels_nonnormal.families._distribution import Distribution
 from statsmodels_nonnormal.families._exponential_power import ExponentialPower
+from statsmodels_nonnormal.families._generalized_t import SkewedGeneralizedT
+from statsmodels_nonnormal.families._johnson import JohnsonSU
 from statsmodels_nonnormal.families._normal import Normal, SkewNormal
 from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal
 from statsmodels_nonnormal.families._slash import SkewSlash
@@ -30,6 +32,9 @@ CASES = [
     (SkewContaminatedNormal(), (-1.5, 0.2, 0.1)),
     (ExponentialPower(), (0.8,)),
     (ExponentialPower(), (2.5,)),
+    (SkewedGeneralizedT(), (0.4, 1.4, 5.0)),
+    (SkewedGeneralizedT(), (-0.7, 3.0, 4e3)),
+    (JohnsonSU(), (0.8, 0.5)),
     (PowerNormal(), (0.2,)),
     (PowerNormal(), (190.0,)),
     (BimodalPowerNormal(), (3.7, -0.6)),
@@ -38,6 +43,8 @@ CASES = [
 LOPSIDED = [
     (ExponentialPower(), (0.3,)),
     (ExponentialPower(), (50.0,)),
+    (SkewedGeneralizedT(), (0.99, 0.3, 0.5)),
+    (SkewedGeneralizedT(), (-0.5, 50.0, 1e8)),
     (PowerNormal(), (0.01,)),
     (PowerNormal(), (1000.0,)),
     (BimodalPowerNormal(), (0.01, 200.0)),

@@ -230,8 +230,22 @@ class ErrorEstimator:
                 f"The fitted {self.spec.family.label} errors have no mean on which to centre "
                 'them. Use center="location", or bounds that keep their tails lighter.'
             )
+        if self.spec.moving:
+            self._check_origin(objective, state, params)
         local = self._linearize(objective, state)
         return Estimate(params, converged, state.iterations, local, output)
+
+    def _check_origin(self, objective: Objective, state: Ascent, params: Array) -> None:
+        """Raise ValueError if `params` cannot hold the fit, for lack of digits."""
+        with np.errstate(all="ignore"):
+            value = objective(self.to_coordinates(objective, params), FIRST, 0).value
+        if not abs(value[0] - state.value[0]) < 1e-4:
+            names = ", ".join(each.name for each in self.spec.moving)
+            raise ValueError(
+                f"Where the regressors of its formula are zero, {names} would be at the "
+                "very end of its range, so it cannot be stated. Centre those regressors, "
+                "as with center(year)."
+            )
 
     def _refit(
         self, search: Search, params: Array | None, options: FitOptions

@@ -9,20 +9,9 @@ from statsmodels.tools.numdiff import approx_fprime
 from statsmodels_nonnormal.estimation.likelihood._likelihood import Likelihood
 from statsmodels_nonnormal.estimation.optimize._newton import FIRST
 from statsmodels_nonnormal.estimation.regression._sample import Sample
-from statsmodels_nonnormal.families._mixture import EXACT, RowKind
-from statsmodels_nonnormal.families._special import from_reciprocal, student_log_cdf
 from statsmodels_nonnormal.families._student import StudentT
 
 NROWS = 4_500  # more than one chunk
-
-
-def bind_log_cdf(family, shapes, order, nrows):
-    k = 1 / shapes[0]
-    log_cdf = student_log_cdf(k, order)
-    return lambda z: from_reciprocal(log_cdf(z), k)
-
-
-LEFT_CENSORED = RowKind(bind_log_cdf, is_density=False)
 
 
 class Case:
@@ -31,11 +20,11 @@ class Case:
     def __init__(self, n_components, n_lines, n_scale, censored):
         rng = np.random.default_rng(0)
         self.censored = censored & (rng.random(NROWS) < 0.3)
-        kinds = {EXACT: ~self.censored, LEFT_CENSORED: self.censored}
+        ends = np.where(self.censored, [[[-np.inf]], [[0.0]]], 0.0)
         self.sample = Sample(
             *(rng.normal(size=(count, NROWS)) for count in (1, 2, n_scale)),
             rng.uniform(0, 2, (1, NROWS)),
-            kinds=kinds if censored else {},
+            censoring=ends if censored else None,
         )
         self.n_lines, self.n_linear = n_lines, 2 * n_lines + n_scale
         self.likelihood = Likelihood(StudentT(), self.sample, n_lines)
@@ -90,7 +79,7 @@ def test_batch_of_replicates_equals_single_evaluations():
     rng = np.random.default_rng(1)
     few = case.sample.part(FIRST, slice(100))
     endog, weights = rng.uniform(0, 2, (2, 4, 100))
-    sample = Sample(endog, few.exog, few.exog_scale, weights, kinds=few.kinds)
+    sample = Sample(endog, few.exog, few.exog_scale, weights, censoring=few.censoring)
     raw, replicates = case.raw * [[1.0], [1.1], [0.9]], np.array([3, 0, 2])
     batch = Likelihood(StudentT(), sample, 3)(raw, replicates, 2)
     for i, replicate in enumerate(replicates[:, None]):
