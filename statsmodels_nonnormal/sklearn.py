@@ -106,9 +106,10 @@ class NonNormalRegressor(RegressorMixin, BaseEstimator):
         self, X: ArrayLike, quantiles: ArrayLike = (0.05, 0.5, 0.95)
     ) -> Array:
         """Return quantiles of the target, as (row, quantile); for one number, (row,)."""
-        features, levels = self._features(X), Target.read("quantile", quantiles).q
+        features = self._features(X)
+        levels = np.asarray(Target.read("quantile", quantiles).q)
         if self.results_ is None:
-            return np.multiply.outer(self.predict(X), np.ones(np.shape(levels)))
+            return np.multiply.outer(self.predict(X), np.ones(levels.shape))
         return self.results_.predict(self._design(features), which="quantile", q=levels)
 
     def _features(self, X: ArrayLike) -> Array:

@@ -109,7 +109,9 @@ class AdaptiveProblem(LinearProblem):
     def _spread_rows(self) -> tuple[Design, Regression | None]:
         assert self.spread is not None
         design = with_spread(self.design, self.spread)
-        return design, design.rows and build_regression(design, True, self.within)
+        return design, build_regression(
+            design, True, self.within
+        ) if design.rows else None
 
     def _pose(self, candidate: Candidate) -> Problem | None:
         design, data = self.design, vars(self).get("regression")

@@ -125,7 +125,7 @@ class AdaptiveFit(Fit):
         return LikelihoodFit(fit.problem, record)
 
     @cached_property
-    def forecaster(self) -> LikelihoodFit:  # type: ignore[override]
+    def forecaster(self) -> LikelihoodFit:
         state = self._forecast
         return self.predictive if state is None else forecast_fit(self, state)
 

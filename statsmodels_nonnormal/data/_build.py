@@ -3,7 +3,6 @@
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -68,7 +67,7 @@ def build_design(
         if not callable(namespace.get("interval")) and "function" in roles_by_name(
             texts["endog"]
         ).get("interval", ()):
-            namespace = ChainMap({"interval": interval}, namespace)  # type: ignore[arg-type]
+            namespace = ChainMap({"interval": interval}, namespace)
         rows = Rows.of_subset(source, subset)
         blocks: Blocks = {}
     else:
@@ -183,7 +182,7 @@ def _read(name: str, given: UserData, rows: Rows, source: pd.DataFrame | None) -
         return Block(codes, names, factors=factors)
     if (
         input_of(name).is_limit
-        and isinstance(given, Real | np.ndarray)
+        and isinstance(given, int | float | np.number | np.ndarray)
         and not np.ndim(given)
     ):
         if np.isnan(given) or isinstance(given, bool):

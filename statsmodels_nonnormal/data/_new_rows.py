@@ -76,7 +76,8 @@ def read_option(
     if given is None and fitted:
         is_there = table is not None and fitted.column in table.columns
         default = kind.default if fitted.constant is None else fitted.constant
-        given = fitted.column if is_there or default is None else default
+        by_name = is_there or (default is None and not kind.is_limit)
+        given = fitted.column if by_name else default
     if given is None or (isinstance(given, str) and table is None):
         raise ValueError(
             f"The new rows need the values of their {name}: pass {name.partition('.')[0]}=, which may "

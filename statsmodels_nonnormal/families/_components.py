@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,14 @@ from ._tails import TailTable
 _TABLE_ROWS = 256  # rows with shapes of their own that share one table
 _KEPT_TABLES = 40
 _CHUNK = 16_384
+
+
+@lru_cache(maxsize=32)
+def _common_table(
+    family: Family, shapes: tuple[tuple[float, ...], ...], power: int
+) -> TailTable:
+    """Keep recent tables, since differences in most parameters leave the shapes alone."""
+    return TailTable(family, [np.array([each]) for each in shapes], 0, power)
 
 
 class Components:
@@ -82,6 +90,8 @@ class Components:
 
     def log_tails(self, z: Array, rows: Array) -> Array:
         """Return the log probabilities below and above each z, stacked."""
+        if np.isinf(z).all():
+            return np.minimum([z, -z], 0.0)
         sets, of_row = self._distinct
         safe = np.clip(np.nan_to_num(z), -1e100, 1e100)
         shapes = sets[of_row[rows]] if self.shapes_vary else sets
@@ -161,6 +171,11 @@ class Components:
                 if len(self._tables) >= _KEPT_TABLES:
                     self._tables.clear()
                 shapes = sets[first : first + _TABLE_ROWS].transpose(2, 0, 1)
-                table = TailTable(self.family, list(shapes), 0, power)
+                if self.shapes_vary:
+                    table = TailTable(self.family, list(shapes), 0, power)
+                else:
+                    table = _common_table(
+                        self.family, tuple(map(tuple, shapes[:, 0].tolist())), power
+                    )
                 self._tables[first, power] = table
             yield part, table, table.members.ravel()[self._place(rows[part])]

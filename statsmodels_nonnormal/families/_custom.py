@@ -36,9 +36,7 @@ class Shape:
             raise ValueError(
                 f'A shape needs a name other than "sigma", "mu" and "weight", not {self.name!r}.'
             )
-        if not (
-            np.isscalar(self.low) and np.isscalar(self.high) and self.low < self.high
-        ):
+        if np.ndim(self.low) or np.ndim(self.high) or not self.low < self.high:
             raise ValueError(
                 f"The range of {self.name} must be two numbers, low and then high, not "
                 f"{self.low!r} and {self.high!r}."

@@ -39,7 +39,9 @@ def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
     if isinstance(given, type) and issubclass(given, _custom.Family):
         given = given()
     if isinstance(given, _custom.Family):
-        return surveyed(given, _place(given) or id(given), False), {}
+        return surveyed(
+            given, _place(given) or (given if vars(given) else type(given)), False
+        ), {}
     if (found := scipy_family(given)) is None:
         raise TypeError(
             "family must be a continuous distribution of scipy.stats, such as "
@@ -47,7 +49,9 @@ def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
         )
     source, fixed = found
     place = _place(source)
-    return _from_scipy(place[1]) if place else surveyed(source, id(given), True), fixed
+    return _from_scipy(place[1]) if place else surveyed(
+        source, getattr(given, "dist", given), True
+    ), fixed
 
 
 @lru_cache(maxsize=32)

@@ -103,6 +103,8 @@ def scipy_family(given: Any) -> tuple[Family, dict[str, float]] | None:
     if not bases & {"_ProbabilityDistribution", "ContinuousDistribution"}:
         return None
     classic = _made_from(cls)
+    if cls.__name__ == "StandardNormal":  # what Normal() returns
+        return NewerFamily(stats.Normal), {}
     if classic is None and not (
         given is cls
         or (getattr(stats, cls.__name__, None) is cls and cls.__name__ != "Mixture")

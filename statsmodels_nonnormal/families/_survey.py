@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -118,6 +119,7 @@ def _refuse_bounded(family: NumericalFamily, starts: Array, log: Array) -> None:
         )
         for side, end in enumerate(ends):
             is_cut = 0 < end < len(own) - 1 and own[end + 2 * side - 1] == -np.inf
+            is_cut = is_cut and not np.isnan(own[end:] if side else own[:end]).any()
             if is_cut and own[end] > -40 and np.isinf([low, high]).all():
                 low, high = (low, GRID[end]) if side else (GRID[end], high)
         if np.isfinite([low, high]).any():
@@ -196,7 +198,7 @@ def _check_extras(family: NumericalFamily, shapes: Array) -> None:
     source, own = family.source, list(shapes[:, None])
     plain = replace(family, source=_custom.Family(source.logpdf))
     z = rough_quartiles(_on_grid(family, shapes[None]))[:, 0] + 0.01
-    checks: dict[str, tuple[object, object]] = {}
+    checks: dict[str, tuple[Any, Any]] = {}
     if source.gradient is not None:
         checks["gradient"] = (
             family.log_density(z, own, 1).first,
@@ -210,7 +212,7 @@ def _check_extras(family: NumericalFamily, shapes: Array) -> None:
     for name, (given, implied) in checks.items():
         if np.shape(given) != np.shape(implied) or not np.allclose(
             given, implied, 1e-4, 1e-5
-        ):  # type: ignore[arg-type]
+        ):
             raise ValueError(
                 f"The {name} of {family.label} does not agree with its logpdf{_at(family, shapes)}."
             )

@@ -121,8 +121,8 @@ def compare_fits(
 def check_same_response(first: Any, second: Any) -> None:
     """Raise ValueError unless two results explain the same observations."""
     if first.nobs == second.nobs:
-        ours = [fit_of(each) for each in (first, second)]
-        check_same_limits(*(each and each.design for each in ours))
+        ours = map(fit_of, (first, second))
+        check_same_limits(*(each.design if each else None for each in ours))
     same = first.nobs == second.nobs
     if same and first.model.endog is not None and second.model.endog is not None:
         sums = [_power_sums(fit.model) for fit in (first, second)]

@@ -86,7 +86,7 @@ def marginal_effects(
         if not setting.is_identified(each):
             change = np.nan * change
         names.append(each.name)
-        discrete += [each.name] * each.is_discrete
+        discrete += [each.name] * bool(each.is_discrete)
         found.append(change)
     if not found:
         raise ValueError("The model has no regressors, so it has no marginal effects.")

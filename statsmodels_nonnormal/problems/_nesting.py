@@ -68,7 +68,7 @@ def check_same_limits(one: Design | None, other: Design | None) -> None:
             ]
             for d in (one, other)
         ]
-        same = np.allclose(*sums, rtol=1e-9, atol=0)
+        same = np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
     if not same:
         raise ValueError(
             "Likelihoods compare only under the same censoring and truncation, and these "

@@ -1,6 +1,7 @@
 """Scores against closed forms and quadrature, on new rows and by cross-validation."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -64,11 +65,11 @@ def test_crps_of_the_t_has_its_closed_form():
 )
 def test_crps_of_a_mixture_is_its_integral(options):
     entry = BY_NAME["normal_mixture"]
-    res, new = entry.fit(entry.draw(), **options), entry.draw(3, seed=1)
+    res, new = entry.fit(entry.draw(), **options), entry.draw(seed=1)[:3]
     y = new.y.clip(options.get("left"), options.get("right")).to_numpy()
     dist, expected = res.get_distribution(new), 0.0
     cuts = np.unique([-25, -1, 4, 12, 25, *y])
-    for low, high in zip(cuts, cuts[1:], strict=False):
+    for low, high in pairwise(cuts):
         x = np.linspace(low + 1e-12, high - 1e-12, 801)
         expected += integrate.simpson(
             ((dist.cdf(x[:, None]) - (x[:, None] > y)) ** 2).mean(axis=1), x=x

@@ -46,74 +46,38 @@ def test_derivatives_match_finite_differences(entry):
     assert_allclose(model.hessian(params), hessian, rtol=1e-4, atol=1e-3)
 
 
-def log_integral(dist, low, high, kink):
-    """Integrate a density with mpmath, in steps that grow from its higher end."""
-    start, sign = (high, -1) if dist.logpdf(high) > dist.logpdf(low) else (low, 1)
-    top = dist.logpdf(start)
-    unit = 1 / (
-        abs(top - dist.logpdf(start + sign * 1e-4)) * 1e4 + 1 / (1 + abs(start))
-    )
-    steps = np.r_[0, unit * np.geomspace(0.5, 2e5, 11), abs(kink - start), high - low]
+def log_integral(logpdf, low, high, kink):
+    """Integrate by mpmath's tanh-sinh rule, in steps that grow from the higher end."""
+    heights = logpdf(np.clip([low, high], -1e9, 1e9))
+    start, sign = (high, -1) if heights[1] > heights[0] else (low, 1)
+    slope = abs(heights.max() - logpdf(np.array([start + sign * 1e-4]))[0]) * 1e4
+    steps = np.geomspace(0.5, 2e5, 11) / (slope + 1 / (1 + abs(start)))
+    steps = np.r_[0, steps, abs(kink - start), high - low]
     points = np.unique(steps[steps <= min(high - low, 1e12)])
-    nodes = np.array(
-        mpmath.calculus.quadrature.TanhSinh(mpmath.fp).get_nodes(-1, 1, 4, 53)
-    )
-    coarse = [
-        mpmath.calculus.quadrature.TanhSinh(mpmath.fp).get_nodes(-1, 1, d, 53)
-        for d in (1, 2, 3)
-    ]
-    x, weights = np.vstack([*coarse, nodes]).astype(float).T
+    rule = mpmath.calculus.quadrature.TanhSinh(mpmath.fp)
+    x, weights = np.vstack([rule.get_nodes(-1, 1, d, 53) for d in range(1, 5)]).T
     half = np.diff(points)[:, None] / 2
-    values = dist.logpdf(start + sign * (points[:-1, None] + half * (1 + x))) - top
-    return top + float(
-        mpmath.log(mpmath.fsum((np.exp(values) * weights * half / 16).ravel()))
-    )
+    values = logpdf(start + sign * (points[:-1, None] + half * (1 + x))) - heights.max()
+    total = mpmath.fsum((np.exp(values) * weights * half / 16).ravel())
+    return heights.max() + float(mpmath.log(total))
 
 
 @for_each()
 def test_interval_probabilities_match_mpmath_far_into_the_tails(entry):
-    ends = np.array(
-        [
-            (-1, 2),
-            (0.3, 0.3001),
-            (9, 11),
-            (-14, -13.5),
-            (60, 61),
-            (-np.inf, -50),
-            (25, np.inf),
-            (-900, -800),
-            (3e3, np.inf),
-        ]
-    )
+    low = np.array([-1, 0.3, 9, -14, 60, -np.inf, 25, -900, 3e3])
+    high = np.array([2, 0.3001, 11, -13.5, 61, -50, np.inf, -800, np.inf])
     data = entry.draw(40).assign(low=lambda d: d.y, high=lambda d: d.y)
-    data.loc[: len(ends) - 1, ["low", "high", "x", "z"]] = np.c_[
-        ends, np.zeros((len(ends), 2))
-    ]
+    data.loc[:8, ["low", "high", "x", "z"]] = np.c_[low, high, np.zeros((9, 2))]
     model = entry.build(data, "interval(low, high) ~ x + z")
-    problem = model._problem
-    dist = problem.distribution(
-        entry.truth, model.design.new_rows().take(np.zeros(1, int))
-    )
-    kink = float(
-        problem.line(entry.truth, model.design)[0]
+    problem, row = model._problem, model.design.new_rows().take(np.zeros(1, int))
+    dist = problem.distribution(entry.truth, row)
+    kink = (
+        problem.line(entry.truth, row)[0]
         + problem.components(entry.truth).components[0, 1]
     )
-
-    class Scalar:
-        def logpdf(self, x):
-            return (
-                -np.inf
-                if np.isinf(x).all()
-                else dist.logpdf(np.asarray(x)[..., None])[..., 0]
-            )
-
-    expected = [log_integral(Scalar(), *pair, kink) for pair in ends]
-    assert_allclose(
-        model.loglikeobs(entry.truth)[: len(ends)], expected, rtol=1e-8, atol=1e-7
-    )
-    assert_allclose(
-        dist.log_probability(*ends.T[..., None])[:, 0], expected, rtol=1e-8, atol=1e-7
-    )
+    expected = [log_integral(dist.logpdf, *pair, kink) for pair in np.c_[low, high]]
+    for found in (model.loglikeobs(entry.truth)[:9], dist.log_probability(low, high)):
+        assert_allclose(found, expected, rtol=1e-8, atol=1e-7)
 
 
 @for_each()

@@ -215,6 +215,6 @@ def test_special_cases_of_the_skewed_generalized_t():
         )
     fixed = {"skew": 0.5, "power": 1, "df": np.inf}
     res = smf.skewed_generalized_t("y ~ x", data, fixed=fixed, center="location").fit()
-    assert_allclose(
-        res.params[:2], smf.quantreg("y ~ x", data).fit(0.25).params, atol=1e-4
-    )
+    fits = res, smf.quantreg("y ~ x", data).fit(0.25)
+    ours, theirs = (each.resid @ (0.25 - (each.resid < 0)) for each in fits)
+    assert theirs - 0.01 < ours <= theirs and np.sort(res.resid.abs())[1] < 1e-5

@@ -169,10 +169,10 @@ def test_an_origin_too_far_from_the_data_is_named():
     data, rng = frame(), np.random.default_rng(1)
     data["y"] = (
         data.x
-        - 5 * (rng.random(len(data)) < special.expit(4 - 0.1 * data.age))
+        - 5 * (rng.random(len(data)) < special.expit(0.1 * data.age - 4))
         + rng.normal(size=len(data))
     )
     with pytest.raises(ValueError, match="Centre those regressors"):
         smf.normal_mixture(
-            "y ~ x", data, shape_formulas={"weight": "~ I(age + 1960)"}
+            "y ~ x", data, shape_formulas={"weight": "~ I(age - 1960)"}
         ).fit()

@@ -173,6 +173,7 @@ class Combination(NamedTuple):
         left, right = at.factors
         one = self.first.derivatives(at.parts[0], weights * left)
         other = self.second.derivatives(at.parts[1], weights * right)
+        parts = (left, one), (right, other)
         found = Derivatives(
             [left * a + right * b for a, b in zip(one.first, other.first, strict=True)],
             left[:, None] * one.score + right[:, None] * other.score,
@@ -180,8 +181,11 @@ class Combination(NamedTuple):
                 k: left * each + right * other.second[k]
                 for k, each in one.second.items()
             },
-            [(a, left * factor, each) for a, factor, each in one.cross]
-            + [(a, right * factor, each) for a, factor, each in other.cross],
+            [
+                (a, by * factor, each)
+                for by, part in parts
+                for a, factor, each in part.cross
+            ],
             one.hessian + other.hessian,
         )
         if self.subtracts and found.second:

@@ -35,7 +35,7 @@ def _as_recorded(block: Block, tails: Mixture) -> RowTerms:
     found = block if data.censoring is None else block.between(data.censoring, tails)
     if data.truncation is None:
         return found
-    applies = np.isfinite(data.truncation).any(axis=0)
+    applies = np.isfinite(data.truncation[0]) | np.isfinite(data.truncation[1])
     return Combination(found, block.between(data.truncation, tails), applies, False)
 
 

@@ -56,7 +56,7 @@ def maximize_held(
     for _ in range(_ROUNDS):
         state = maximize(pulled, u, FIRST, maxiter, 1e-9)
         u, gap = state.u, value - measure(state.u)[0]
-        if gap**2 < 1e-12 * variance:
+        if gap**2 < 1e-10 * variance:
             return u, bool(state.converged[0])
         pulled = replace(pulled, target=pulled.target + gap)
     return u, False

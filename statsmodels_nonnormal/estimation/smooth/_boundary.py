@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...families._scale_mixture import SKEW
 from .._estimate import FitOptions
 from ._estimator import ErrorEstimator
 
@@ -18,10 +19,17 @@ def higher_on_boundary(
     The one reported is that of the same model with the skew fixed at the bound.
     """
     spec, best = estimator.spec, None
-    if options.penalized or estimator.data.plain.nrows > _MAX_ROWS:
+    sample = estimator.data.plain
+    if (
+        options.penalized
+        or sample.nrows > _MAX_ROWS
+        or sample.is_limited
+        or spec.moving
+    ):
         return None
     # The skews of a mixture are numbered, and its search does go to their bounds.
-    for bound in [end for p in spec.free if p.name == "skew" for end in p.bounds]:
+    skews = [p for p in spec.free if p.name == "skew" and p.shape is SKEW]
+    for bound in [end for each in skews for end in each.bounds]:
         fixed = replace(spec, fixed={**spec.fixed, "skew": bound})
         found = type(estimator)(estimator.data, fixed).refit(None, options).llf[0]
         if found > llf + _HIGHER:

@@ -49,4 +49,6 @@ def test_calibration_shows_the_probability_transform_of_new_rows():
     assert worm.get_title() == "Worm plot"
     points = np.vstack([each.get_offsets() for each in worm.collections[1:]])
     points = points[np.argsort(points[:, 0])]
-    assert_allclose(points.sum(axis=1), np.sort(stats.norm.ppf(levels)), atol=0.03)
+    ranks = np.arange(1, 401)
+    middle = stats.norm.ppf(stats.beta.median(ranks, 401 - ranks))
+    assert_allclose(points[:, 1] + middle, np.sort(stats.norm.ppf(levels)), atol=1e-6)
