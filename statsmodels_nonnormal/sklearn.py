@@ -105,7 +105,7 @@ class NonNormalRegressor(RegressorMixin, BaseEstimator):
     def predict_quantiles(
         self, X: ArrayLike, quantiles: ArrayLike = (0.05, 0.5, 0.95)
     ) -> Array:
-        """Return quantiles of the target, as (row, quantile); for one number, (row,)."""
+        """Return the target's quantiles, (row, quantile); for one number, (row,)."""
         features = self._features(X)
         levels = np.asarray(Target.read("quantile", quantiles).q)
         if self.results_ is None:

@@ -73,8 +73,9 @@ class AdaptiveProblem(LinearProblem):
             )
         if design.shape_names:
             raise ValueError(
-                "An adaptive model cannot take shape_formulas, since its candidates have "
-                "different shapes. Its predictions let them change unasked; or use a named model."
+                "An adaptive model cannot take shape_formulas, since its candidates "
+                "have different shapes. Its predictions let them change unasked; or "
+                "use a named model."
             )
         usual = read_candidates(_LIMITED if design.is_limited else None, strategy)
         if design.scale_names:
@@ -85,7 +86,7 @@ class AdaptiveProblem(LinearProblem):
         options = {"candidates": listed, "strategy": strategy, "criterion": criterion}
         least = len(design.coef_names) + len(design.scale_names) + 1
         super().__init__(design, "adaptive", options, (), least)
-        # The columns of the candidates whose spread changes. A saved fit brings its own.
+        # For the candidates whose spread changes. A saved fit brings its own.
         self.spread: Derived | None = None
         if design.rows is not None and any(each.changes_spread for each in candidates):
             self.spread = spread_columns(self)
@@ -183,7 +184,8 @@ def _read(given: Any) -> Candidate:
     if not isinstance(name, str) or not isinstance(options, Mapping):
         raise TypeError(
             'A candidate is a name such as "skew_t", or a pair such as ("skew_t", 2) '
-            f'or ("skew_t", {{"fixed": {{"df": 4}}}}), or a SciPy distribution; got {given!r}.'
+            f'or ("skew_t", {{"fixed": {{"df": 4}}}}), or a SciPy distribution; '
+            f"got {given!r}."
         )
     check_choice(
         "A candidate",

@@ -39,8 +39,8 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
     notes = [
         *(guard.notes if guard else []),
         fit.covariance.description,
-        f"The gain is {rival}'s variance over ours, with the same kind of standard error: "
-        f"the factor by which {rival} would need more rows to be as precise."
+        f"The gain is {rival}'s variance over ours, with the same kind of standard "
+        f"error: the factor by which {rival} would need more rows to be as precise."
         + loss
         * bool(guard and (errors < 0.97 * fit.covariance.bse).any()),
     ]
@@ -48,8 +48,8 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
         notes.insert(
             0,
             "The coefficients are effects on the latent response, averaged over the "
-            "candidates; get_margeff() gives those on the recorded one. Tobit's are biased "
-            "unless the errors are normal with one spread.",
+            "candidates; get_margeff() gives those on the recorded one. Tobit's are "
+            "biased unless the errors are normal with one spread.",
         )
     consulted = guard is None or guard.consulted
     if consulted:

@@ -159,7 +159,7 @@ def _interval_blocks(ends: Array, name: str) -> Blocks:
 
 
 def _as_recorded(blocks: Blocks, rows: Rows) -> Blocks:
-    """Give the response one value in each row's range; NaN if that is the whole line."""
+    """Give the response a value in each row's range; NaN if both ends are open."""
     if not has_limits(blocks) or blocks["endog"].matrix.shape[1] != 1:
         return blocks
     arrays, response = _limit_arrays(blocks), blocks["endog"]
@@ -337,8 +337,9 @@ def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
     if kinds and not kinds["exact"] + kinds["interval"]:
         raise ValueError(
             f"{what} is censored in every row ({kinds['left']:,} on the left and "
-            f"{kinds['right']:,} on the right), so nothing measures its scale. Check the "
-            "limits and the codes of censored; for a binary response use a probit model."
+            f"{kinds['right']:,} on the right), so nothing measures its scale. Check "
+            "the limits and the codes of censored; for a binary response use a "
+            "probit model."
         )
     if offset := blocks.get("offset"):
         response, what = response - offset.values, f"{what} less the offset"

@@ -1,4 +1,4 @@
-"""Censored, interval and truncated responses: what each row says of its latent value."""
+"""Censored, interval and truncated responses: what is known of each latent value."""
 
 from __future__ import annotations
 
@@ -94,7 +94,7 @@ def response_ends(arrays: Mapping[str, Array]) -> Array:
 
 
 def recorded_response(arrays: Mapping[str, Array]) -> Array:
-    """Return each row's value, its one finite end or its midpoint; NaN if it has none."""
+    """Return each row's value, its one finite end or its midpoint, or else NaN."""
     low, high = response_ends(arrays)
     first, last = (
         np.where(np.isinf(low), high, low),
@@ -128,7 +128,8 @@ def check_status(status: Array, rows: Rows, what: str) -> None:
     if (invalid := np.flatnonzero(~np.isin(status, (-1, 0, 1)))).size:
         raise ValueError(
             f"{what} must be -1 (left-censored), 0 or False (exact), or 1 or True "
-            f"(right-censored); row {rows.label(invalid[0])!r} has {status[invalid[0]]:g}."
+            f"(right-censored); row {rows.label(invalid[0])!r} has "
+            f"{status[invalid[0]]:g}."
         )
 
 

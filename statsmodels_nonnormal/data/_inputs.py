@@ -20,7 +20,7 @@ Values = TypeVar("Values")
 
 
 class Derived(NamedTuple):
-    """Columns that follow from those of the line, and stay within `bounds`, (2, column).
+    """Columns that follow from the line's, and stay within `bounds`, (2, column).
 
     Each is a combination of the line's columns and of the offset, the last row of
     `matrix`. Where `log_from` is finite, it is the log of its distance from there.
@@ -218,6 +218,7 @@ def separate(given: Mapping[str, UserData]) -> dict[str, UserData]:
             found |= {f"{keyword}.low": value[0], f"{keyword}.high": value[1]}
         else:
             raise TypeError(
-                f"{keyword} must be a pair (low, high), such as (0, None), not {value!r:.60}."
+                f"{keyword} must be a pair (low, high), such as (0, None), not "
+                f"{value!r:.60}."
             )
     return {name: value for name, value in found.items() if value is not None}

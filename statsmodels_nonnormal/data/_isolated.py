@@ -34,7 +34,7 @@ def refuse_small_level(
     matrix = block.values[used]
     rank = _standardized(matrix)[1].shape[1]
     groups = {
-        f"the level at which column {name!r} is {'not ' * (side == 0)}{matrix[0, j]:g}": (
+        f"the level where {name!r} is {'not ' * (side == 0)}{matrix[0, j]:g}": (
             matrix[:, j] == matrix[0, j]
         )
         == side

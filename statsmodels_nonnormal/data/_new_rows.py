@@ -80,8 +80,8 @@ def read_option(
         given = fitted.column if by_name else default
     if given is None or (isinstance(given, str) and table is None):
         raise ValueError(
-            f"The new rows need the values of their {name}: pass {name.partition('.')[0]}=, which may "
-            "be one number for all."
+            f"The new rows need the values of their {name}: pass "
+            f"{name.partition('.')[0]}=, which may be one number for all."
         )
     if isinstance(given, str):
         given = get_column(table, given, f"the {name}")

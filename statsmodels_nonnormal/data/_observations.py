@@ -46,8 +46,8 @@ def with_responses(
             arrays[name] = np.where(known, own, np.nan)
         elif name == "censored":
             raise ValueError(
-                "The new rows need their censored too. Fit with censored= as the name of "
-                "a column, and give the new data that column."
+                "The new rows need their censored too. Fit with censored= as the "
+                "name of a column, and give the new data that column."
             )
     if has_limits(arrays):
         check_limits(arrays, given, design.endog_name)

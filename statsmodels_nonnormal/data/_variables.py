@@ -55,7 +55,7 @@ class Variables:
         return [each.formula for each in self._blocks.values() if each.formula]
 
     def find(self, key: Any) -> Hashable:
-        """Return the variable of a name, or of a position among the design's columns."""
+        """Return the variable of a name, or of a position in the design."""
         columns = self.design.coef_names
         if (
             key not in self._columns
@@ -116,7 +116,7 @@ class Variables:
         return _changed(blocks, arrays, values)
 
     def rows(self, changes: Mapping[Hashable, Any]) -> NewRows:
-        """Return the fitted rows with some variables changed, each to one value or many."""
+        """Return the fitted rows with variables changed, to one value or many."""
         return _changed(self._blocks, dict(self._rows.arrays), changes)
 
     def _column_of(self, name: Hashable, level: Any) -> str | None:

@@ -146,7 +146,7 @@ class Family(ABC):
         return LogTail(self.unsmoothed(), shapes, order, nrows)
 
     def log_tails(self, z: Array, shapes: Sequence[Array]) -> Array | None:
-        """Return the log cdf stacked on the log survival function, if they are known."""
+        """Return the log cdf stacked on the log survival function, if known."""
         return None
 
     def from_normal(self, w: Array, shapes: Sequence[Array]) -> Array | None:

@@ -23,7 +23,7 @@ _CHUNK = 16_384
 def _common_table(
     family: Family, shapes: tuple[tuple[float, ...], ...], power: int
 ) -> TailTable:
-    """Keep recent tables, since differences in most parameters leave the shapes alone."""
+    """Keep recent tables: a step in most parameters leaves the shapes alone."""
     return TailTable(family, [np.array([each]) for each in shapes], 0, power)
 
 

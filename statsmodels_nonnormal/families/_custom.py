@@ -34,7 +34,7 @@ class Shape:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or self.name in ("", "sigma", "mu", "weight"):
             raise ValueError(
-                f'A shape needs a name other than "sigma", "mu" and "weight", not {self.name!r}.'
+                f"A shape cannot be named {self.name!r}: that is no name, or is taken."
             )
         if np.ndim(self.low) or np.ndim(self.high) or not self.low < self.high:
             raise ValueError(
@@ -51,8 +51,8 @@ class Family:
     """An error distribution on the whole line, for ``error_model``.
 
     Give it the log density of the standardized error z; location and scale are added.
-    Pass the functions, or define them as methods of a subclass, which can also be saved.
-    All but `logpdf` are optional: what is missing is computed numerically.
+    Pass the functions, or define them as methods of a subclass, which can also be
+    saved. All but `logpdf` are optional: what is missing is computed numerically.
 
     Parameters
     ----------

@@ -14,7 +14,7 @@ from ._terms import Terms
 
 @cache
 def _stencil(size: int, order: int) -> Array:
-    """Return moves, (point, variable): none, each one's, then each pair's, both ways."""
+    """Return moves, (point, variable): none, then singles and pairs, both ways."""
     eye = np.eye(size)
     moves = [
         *eye,

@@ -38,7 +38,7 @@ TWO_PIECE_SKEW = Shape(
 
 
 def _ratio_series(terms: int = 7) -> Array:
-    """Return the coefficients of a**i k**n in `_log_gamma_ratio`, by Stirling's series."""
+    """Return Stirling's coefficients of a**i k**n in `_log_gamma_ratio`."""
     numbers, found = special.bernoulli(terms + 1), np.zeros((terms + 2, terms + 1))
     for n in range(1, terms + 1):
         for i in range(1, n + 2):

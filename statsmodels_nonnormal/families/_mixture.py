@@ -89,7 +89,7 @@ class Derivatives:
 
 
 class Mixture:
-    """A batch of mixtures of one family: their density, or else a tail's probability."""
+    """A batch of mixtures of one family: their density, or else a tail."""
 
     def __init__(
         self,

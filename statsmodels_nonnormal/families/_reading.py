@@ -79,8 +79,8 @@ def family_state(family: NumericalFamily) -> dict[str, str]:
     if not isinstance(family.key, tuple):
         raise TypeError(
             f"A fit with the family {family.label} cannot be saved, since a file holds "
-            "no code. Use a distribution of scipy.stats, or a subclass of snn.Family that "
-            "takes no arguments and is defined at the top level of a module."
+            "no code. Use a distribution of scipy.stats, or a subclass of snn.Family "
+            "that takes no arguments and is defined at the top level of a module."
         )
     return dict(zip(("module", "name"), family.key, strict=True))
 

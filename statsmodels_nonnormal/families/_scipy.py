@@ -128,7 +128,7 @@ def _shapes_only(values: dict[str, Any]) -> dict[str, float]:
 
 
 def _made_from(cls: type) -> Any:
-    """Return the distribution that ``make_distribution`` turned into a class, if any."""
+    """Return any distribution that ``make_distribution`` turned into this class."""
     for method in vars(cls).values():
         owner = getattr(method, "__self__", None)
         if isinstance(owner, stats.rv_continuous):

@@ -97,8 +97,8 @@ def _on_grid(family: NumericalFamily, shapes: Array) -> Array:
         ).value + np.zeros((len(shapes), 1))
     except (TypeError, ValueError) as error:
         raise TypeError(
-            f"The logpdf of {family.label} must take z and {shapes.shape[1]} shapes, as "
-            f"arrays that broadcast, and return an array. It failed: {error}"
+            f"The logpdf of {family.label} must take z and {shapes.shape[1]} shapes, "
+            f"as arrays that broadcast, and return an array. It failed: {error}"
         ) from error
 
 
@@ -155,8 +155,9 @@ def _sound(family: NumericalFamily, starts: Array, log: Array, is_scipy: bool) -
             "shapes within their ranges."
         )
     raise ValueError(
-        f"The density of {family.label} does not integrate to one{_at(family, starts[j])}"
-        f", but to {mass[j]:.5g}. Does logpdf lack its normalizing constant?"
+        f"The density of {family.label} does not integrate to "
+        f"one{_at(family, starts[j])}, but to {mass[j]:.5g}. Does logpdf lack its "
+        "normalizing constant?"
     )
 
 
@@ -214,5 +215,6 @@ def _check_extras(family: NumericalFamily, shapes: Array) -> None:
             given, implied, 1e-4, 1e-5
         ):
             raise ValueError(
-                f"The {name} of {family.label} does not agree with its logpdf{_at(family, shapes)}."
+                f"The {name} of {family.label} does not agree with its "
+                f"logpdf{_at(family, shapes)}."
             )

@@ -47,7 +47,7 @@ def marginal_effects(
     dummy: bool,
     count: bool,
 ) -> Margins:
-    """Return the effects on `target`; the results' ``get_margeff`` has the arguments."""
+    """Return the effects on `target`; ``get_margeff`` has the arguments."""
     check_choice("at", at, ("overall", "mean", "median", "zero", "all"))
     check_choice("method", method, ("dydx", "eyex", "dyex", "eydx"))
     if target.q is not None and target.q.ndim:
@@ -64,8 +64,9 @@ def marginal_effects(
         found = value(fit.params, rows)
         if not np.isfinite(found).all():
             raise ValueError(
-                f"The predicted {target.which} is not finite in some rows, so it has no "
-                'marginal effects. With heavy tails use which="median" or "linear".'
+                f"The predicted {target.which} is not finite in some rows, so it has "
+                'no marginal effects. With heavy tails use which="median" or '
+                '"linear".'
             )
         gradient = gradient_of(value, fit, rows, target.line_slope(rows))[0]
         if method.startswith("dy"):

@@ -87,7 +87,7 @@ class Target(NamedTuple):
         return distribution.shares()[SHARES.index(which)]
 
     def line_slope(self, rows: NewRows) -> float | None:
-        """Return how the target moves with the line, if that is the same in all rows."""
+        """Return how the target moves with the line, if alike in all rows."""
         if has_limits(rows.arrays) and not self.ignores_limits:
             return None
         return float(self.which not in ("var", *SHARES))

@@ -33,8 +33,8 @@ def validation_scores(results: list[Any], data: UserData, cv: Any) -> pd.DataFra
     for each in results:
         if not (fit_of(each) or isinstance(each.model, OLS)):
             raise TypeError(
-                "Of least squares only OLS can be scored. For WLS use smf.normal_mixture "
-                "with n_components=1 and weights."
+                "Of least squares only OLS can be scored. For WLS use "
+                "smf.normal_mixture with n_components=1 and weights."
             )
     if cv is None:
         sums = [_on_new_rows(each, data, results) for each in results]
@@ -127,8 +127,8 @@ def _folds(cv: Any, endog: Array) -> list[tuple[Array, Array]]:
         folds = [(every[train], every[test]) for train, test in pairs]
     except (TypeError, ValueError, IndexError) as error:
         raise ValueError(
-            "cv must be a number of folds, a splitter of scikit-learn, or a list of pairs "
-            f"of positions among the {len(endog):,} fitted rows: {error}"
+            "cv must be a number of folds, a splitter of scikit-learn, or a list of "
+            f"pairs of positions among the {len(endog):,} fitted rows: {error}"
         ) from None
     if not folds:
         raise ValueError("cv gives no folds.")

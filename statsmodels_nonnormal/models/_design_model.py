@@ -128,8 +128,8 @@ class DesignModel(GenericLikelihoodModel):
             Covariates of the log of the error scale, such as ``"~ z"``. Its intercept
             is dropped.
         shape_formulas : dict, optional
-            A formula for a shape or for the mixing weights, such as ``{"skew": "~ z"}``.
-            Each moves it on the scale of its link: identity, log or logit.
+            A formula for a shape or for the mixing weights, such as ``{"skew": "~
+            z"}``. Each moves it on the scale of its link: identity, log or logit.
         freq_weights, offset : str or array_like, optional
             A column name, a Series (aligned by index) or an array. So are `weights`
             and `survey_weights`; `absorb` names columns, as in ``"firm + year"``.

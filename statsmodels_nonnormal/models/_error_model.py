@@ -47,8 +47,8 @@ class ErrorModel(MixtureModel):
                 and np.isnan(self._family.moments(1, starts)).all()
             ):
                 raise ValueError(
-                    f"{self._family.label} has no mean on which to centre the errors. Use "
-                    'center="location".'
+                    f"{self._family.label} has no mean on which to centre the errors. "
+                    'Use center="location".'
                 )
         super().__init__(endog, exog, **kwargs)
 

@@ -38,11 +38,12 @@ class ExponentialPowerModel(FamilyModel):
 class SkewedGeneralizedTModel(FamilyModel):
     """Linear regression whose errors have their own skew, peak and tails.
 
-    The error parameters are ``sigma``, ``skew`` in (-1, 1), ``power`` and ``df``. Special
-    cases come through `fixed`: ``{"power": 2}`` is the two-piece skew t, and Student's
-    with ``"skew": 0`` too. ``{"df": np.inf}`` is the skewed exponential power, and with
-    ``"power": 1`` the asymmetric Laplace. For a power of 1 or less the density has a
-    cusp, so the default standard errors come from the expected information.
+    The error parameters are ``sigma``, ``skew`` in (-1, 1), ``power`` and ``df``.
+    Special cases come through `fixed`: ``{"power": 2}`` is the two-piece skew t, and
+    Student's with ``"skew": 0`` too. ``{"df": np.inf}`` is the skewed exponential
+    power, and with ``"power": 1`` the asymmetric Laplace. For a power of 1 or less the
+    density has a cusp, so the default standard errors come from the expected
+    information.
 
     Parameters
     ----------

@@ -326,7 +326,7 @@ class LikelihoodFit(Fit):
         return self.problem.recorded(self.params, rows or self.rows())
 
     def sampling_distribution(self) -> Distribution:
-        """Return that of new responses for the fitted rows, before they are censored."""
+        """Return that of new responses for the fitted rows, before censoring."""
         return self.problem.recorded(self.params, self.rows(), censored=False)
 
     @cached_property

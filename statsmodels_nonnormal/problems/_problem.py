@@ -105,7 +105,7 @@ class Problem(LinearProblem):
         return Parametrization(self.spec, self.n_coef, self.n_scale, centred=True)
 
     def components(self, params: Array, rows: PerRow | None = None) -> Components:
-        """Return those of some rows; by default, where the shapes' regressors are zero."""
+        """Return those of some rows, or where the shapes' regressors are zero."""
         spec, coords = self.spec, self._coords
         raw = coords.to_raw(params[None])[0]
         comps = coords.components(raw)
@@ -189,7 +189,8 @@ class Problem(LinearProblem):
         if self.design.is_limited:
             notes = [
                 "The coefficients are effects on the latent response, whose errors have "
-                f"{self.spec.center} zero. get_margeff() gives those on the recorded one."
+                f"{self.spec.center} zero. get_margeff() gives those on the recorded "
+                "one."
             ]
         if self.spec.moving:
             links = ", ".join(

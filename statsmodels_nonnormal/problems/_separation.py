@@ -91,6 +91,6 @@ def _describe(design: Design, rows: Array, used: Array) -> str:
 def _error(group: str, parameter: str) -> ValueError:
     return ValueError(
         f"Every row is censored on the same side in {group}, so {parameter} has no "
-        "finite estimate: the likelihood rises as it goes to infinity. Leave those rows "
-        "out, which changes no other estimate, or merge the group with another."
+        "finite estimate: the likelihood rises as it goes to infinity. Leave those "
+        "rows out, which changes no other estimate, or merge the group with another."
     )

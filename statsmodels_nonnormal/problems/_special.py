@@ -45,7 +45,7 @@ class CuspProblem(Problem):
             )
 
     def correct_covariance(self, params: Array, root: Array) -> tuple[Array, str]:
-        """Add what an exponential power with the same peak has beyond its information."""
+        """Add what an exponential power of this peak has beyond its information."""
         power, sample, count = (
             self._power(params),
             self.regression.standard,

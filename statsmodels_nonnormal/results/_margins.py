@@ -110,7 +110,7 @@ class MarginalEffects:
         table[0][1].data = self._label
         summary = Summary([header, table])
         if self._found.discrete:
-            note = f"Discrete changes, and no derivatives: {', '.join(self._found.discrete)}."
+            note = f"Discrete changes: {', '.join(self._found.discrete)}."
             summary.add_extra_txt([textwrap.fill(note, summary.width)])
         return summary
 

@@ -487,8 +487,8 @@ class Results(LikelihoodModelResults):
         transform : bool
             False takes `exog` as rows of the design, even in a formula model.
         **options
-            Likewise ``left``, ``right``, ``truncated`` and ``exog_shapes``. A limit that
-            was one number stays that, unless it is given here.
+            Likewise ``left``, ``right``, ``truncated`` and ``exog_shapes``. A limit
+            that was one number stays that, unless it is given here.
 
         Returns
         -------
@@ -699,8 +699,8 @@ class Results(LikelihoodModelResults):
     def resid(self) -> Array:
         """The response less the regression line.
 
-        For a censored row that is its limit, or the middle of its interval, so it is not
-        its error. `resid_quantile` allows for that.
+        For a censored row that is its limit, or the middle of its interval, so it is
+        not its error. `resid_quantile` allows for that.
         """
         return self._fit.resid
 

@@ -36,11 +36,14 @@ def test_variables_act_through_all_their_terms(which):
         return np.average(values, weights=DATA.w)
 
     def effects(params):
-        return np.array([
-            average(params, g="c") - average(params, g="a"),
-            (average(params, x=DATA.x + 1e-4) - average(params, x=DATA.x - 1e-4)) / 2e-4,
-            average(params, d=1.0) - average(params, d=0.0),
-        ])  # fmt: skip
+        return np.array(
+            [
+                average(params, g="c") - average(params, g="a"),
+                (average(params, x=DATA.x + 1e-4) - average(params, x=DATA.x - 1e-4))
+                / 2e-4,
+                average(params, d=1.0) - average(params, d=0.0),
+            ]
+        )
 
     table = res.get_margeff(which=which, dummy=True).summary_frame()
     assert list(table.index) == ["C(g)[T.b]", "C(g)[T.c]", "x", "z", "d"]

@@ -60,7 +60,8 @@ def test_slope_under_censoring(errors, share, nobs):
     print(
         f"\n{errors} n={nobs} {share:.0%}: bias {bias[0]:.1f}% (error "
         f"{100 * gaps[0].std() / NSAMPLES**0.5:.1f}), Tobit {bias[1]:.1f}%; coverage "
-        f"{coverage[0]:.1f}, {coverage[1]:.1f}; squared error {squares[0] / squares[1]:.2f}",
+        f"{coverage[0]:.1f}, {coverage[1]:.1f}; squared error "
+        f"{squares[0] / squares[1]:.2f}",
         flush=True,
     )
     assert coverage[0] >= 92

@@ -40,7 +40,7 @@ class Features(NamedTuple):
         return cls(np.asarray(coef), Inputs(*inputs), Basis(*location), Basis(*spread))  # type: ignore[arg-type]
 
     def at(self, problem: LinearProblem, rows: PerRow) -> tuple[Array, Array]:
-        """Return the columns of the location, with a constant, and those of the spread."""
+        """Return the location's columns, with a constant, and the spread's."""
         location, spread = self.inputs.columns(
             *line_and_regressors(problem, self.coef, rows)
         )
@@ -68,7 +68,7 @@ def forecast_spec(name: str) -> ErrorSpec:
 
 
 class ForecastProblem(Problem):
-    """Its parameters are the guarded coefficients, then those of the forecast's own fit."""
+    """Its parameters are the guarded coefficients, then the forecast's own."""
 
     def __init__(self, design: Design, name: str, features: Features) -> None:
         self.spec, self._features = forecast_spec(name), features

@@ -233,8 +233,9 @@ class _AssumptionCheck:
         )
         if ties.share >= _MANY_TIES and (_is_heaped(ties) or ratios[j] > 1):
             remedy = (
-                "If that value is a limit, the response needs a model of censoring: call "
-                f"{censoring_call(ties, self.fit.problem)}, or give any model that limit. Otherwise"
+                "If that value is a limit, the response needs a model of censoring: "
+                f"call {censoring_call(ties, self.fit.problem)}, or give any model "
+                "that limit. Otherwise"
                 if ties.at_end
                 else "If the response is rounded, treat that as censoring, with "
                 "interval(low, high) as the response. Otherwise"

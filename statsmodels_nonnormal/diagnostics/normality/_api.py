@@ -70,8 +70,8 @@ def normality_test(
         ``"rrm"`` (robust rescaled moments), ``"rm"``, ``"rjb"``, ``"jarquebera"``,
         ``"omnibus"``, ``"lilliefors"``, ``"anderson"``, ``"shapiro"``,
         ``"correlation"``, ``"power_lr"``, ``"tertile_ratio"``, or a registered name.
-        For a censored or truncated fit only ``"conditional_moment"`` is valid, and it is
-        the default there.
+        For a censored or truncated fit only ``"conditional_moment"`` is valid, and it
+        is the default there.
     exog : array_like, optional
         The design behind the residuals `x`, with its constant if it has one.
     pvalue : {"auto", "simulated", "asymptotic"}

@@ -50,11 +50,11 @@ class ConditionalMoments:
 
     @property
     def statistic(self) -> float:
-        """It is Jarque and Bera's if no row is censored, and chi-square(2) in the limit."""
+        """Jarque and Bera's if no row is censored; chi-square(2) in the limit."""
         return float(self._statistics(self._params, self._censoring.ends[:, None])[0])
 
     def simulate(self, nrep: int, rng: Seed) -> Array:
-        """Return the sorted statistics of samples from the Gaussian fit (Drukker 2002)."""
+        """Return sorted statistics of samples from the fit (Drukker 2002)."""
         generator, found = repeatable_generator(rng), []
         size = max(_BATCH_CELLS // self.nobs, 1)
         order = np.argsort(np.argsort(self._data.standard.endog[0]))
@@ -87,7 +87,7 @@ class ConditionalMoments:
         return np.clip(line + scale * points, *sampled)
 
     def _moments(self, params: Array, ends: Array) -> Array:
-        """Return the first four Hermite polynomials, (4, replicate, row), of mean zero."""
+        """Return four Hermite polynomials of mean zero, (4, replicate, row)."""
         line, scale = self._line_and_scale(params)
         found = _hermite_means((self._censoring.within_sample(ends) - line) / scale)
         if (sampled := self._censoring.sampled) is not None:

@@ -220,8 +220,9 @@ class ErrorSpec:
             elif key == "weight":
                 hint = " Weights need n_components of 2 or more."
             raise ValueError(
-                f"{key!r} cannot have a formula: it is not a shape of {self.family.label} "
-                f"errors, which have {', '.join(map(repr, keys)) or 'none'}.{hint}"
+                f"{key!r} cannot have a formula: it is not a shape of "
+                f"{self.family.label} errors, which have "
+                f"{', '.join(map(repr, keys)) or 'none'}.{hint}"
             )
         names = [each.name for each in self.moving]
         moves_weights = any(each.kind == "weight" for each in self.moving)
@@ -236,7 +237,8 @@ class ErrorSpec:
                 )
         if moves_weights and (self.restricts("mu") or self.restricts("weight")):
             raise ValueError(
-                "With a formula for the weights, neither they nor mu can be fixed or bounded."
+                "With a formula for the weights, neither they nor mu can be fixed or "
+                "bounded."
             )
 
     def _validate_range(self, each: ErrorParameter) -> None:

@@ -113,7 +113,8 @@ def spread_levels(keys: Array) -> Array:
 def normal_points(ends: Array, levels: Array) -> tuple[Array, Array]:
     """Return quantiles of a standard normal between `ends`, (2, ...).
 
-    `levels` broadcast against either end. Also returns the log probability between them.
+    `levels` broadcast against either end. Also returns the log probability between
+    them.
     """
     sign = np.where(ends[0] > -ends[1], -1.0, 1.0)  # work in the lower tail
     low, high = np.minimum(*ends * sign), np.maximum(*ends * sign)

@@ -69,7 +69,7 @@ class Sample:
 
     @property
     def exact_weights(self) -> Array:
-        """The weights of the rows whose likelihood is a density; zero for the others."""
+        """The weights of the exact rows; zero for the others."""
         if self.censoring is None:
             return self.weights
         return self.weights * (self.censoring[0] == self.censoring[1])
@@ -178,7 +178,7 @@ class Sample:
         )
 
     def imputed(self, linear: Array, spread: Array) -> Sample:
-        """Return exact rows, with three for each censored one, as normal errors suggest.
+        """Return exact rows: three for each censored one, as normal errors suggest.
 
         `spread`, (replicate, 1), is their standard deviation about the line `linear`.
         """

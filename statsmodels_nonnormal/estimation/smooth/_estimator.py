@@ -227,8 +227,9 @@ class ErrorEstimator:
         params = self.to_public(coords, coords.to_raw(state.u))[0]
         if np.isnan(params).any() and self.spec.center == "mean":
             raise ValueError(
-                f"The fitted {self.spec.family.label} errors have no mean on which to centre "
-                'them. Use center="location", or bounds that keep their tails lighter.'
+                f"The fitted {self.spec.family.label} errors have no mean on which to "
+                'centre them. Use center="location", or bounds that keep their tails '
+                "lighter."
             )
         if self.spec.moving:
             self._check_origin(objective, state, params)
@@ -242,9 +243,9 @@ class ErrorEstimator:
         if not abs(value[0] - state.value[0]) < 1e-4:
             names = ", ".join(each.name for each in self.spec.moving)
             raise ValueError(
-                f"Where the regressors of its formula are zero, {names} would be at the "
-                "very end of its range, so it cannot be stated. Centre those regressors, "
-                "as with center(year)."
+                f"Where the regressors of its formula are zero, {names} would be at "
+                "the very end of its range, so it cannot be stated. Centre those "
+                "regressors, as with center(year)."
             )
 
     def _refit(
