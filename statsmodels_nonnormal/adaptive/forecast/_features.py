@@ -15,11 +15,12 @@ from ...estimation.search._clusters import SortedErrors
 
 _TRIMMED = 0.01  # of the rows at each end of a column
 _MOST_REGRESSORS = 24
+_MOST_GAIN = 6.0
 _FEW_VALUES = 5  # a column with no more gets no square
 
 
 class Basis(NamedTuple):
-    """Orthonormal columns of mean zero, made from given ones in their order."""
+    """Orthogonal columns of mean zero, made from given ones in their order."""
 
     mean: Array
     matrix: Array
@@ -41,6 +42,9 @@ class Basis(NamedTuple):
                 overlaps = rest[j + 1 :] @ column
                 rest[j + 1 :] -= np.outer(overlaps, column)
                 matrix[j + 1 :] -= np.outer(overlaps, matrix[j])
+        # What little sets a column apart from those before it must not be blown up.
+        gains = np.diag(matrix) * np.linalg.norm(centred, axis=0)
+        matrix /= np.maximum(gains / _MOST_GAIN, 1.0)[:, None]
         values = (columns - mean) @ matrix[kept].T
         return cls(
             mean, matrix[kept].T, np.array([values.min(axis=0), values.max(axis=0)])

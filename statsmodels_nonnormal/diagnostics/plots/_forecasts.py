@@ -92,7 +92,10 @@ def _label_ends(ax: Any, x: float, heights: Array, texts: list[str]) -> None:
     room = 0.04 * np.ptp(ax.get_ylim()) * np.arange(len(heights))
     upward = np.maximum.accumulate(heights - room)
     downward = np.minimum.accumulate((heights - room)[::-1])[::-1]
-    for height, text in zip((upward + downward) / 2 + room, texts, strict=True):
+    middle = np.maximum(
+        (upward + downward) / 2, ax.get_ylim()[0] + room[-1] / len(room)
+    )
+    for height, text in zip(middle + room, texts, strict=True):
         style = {"va": "center", "color": INK, "fontsize": "small"}
         ax.annotate(
             text, (x, height), xytext=(3, 0), textcoords="offset points", **style
