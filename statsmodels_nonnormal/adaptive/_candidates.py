@@ -29,10 +29,11 @@ _DEFAULTS: dict[str, list[Any]] = {
         ("normal_mixture", {"n_components": 2, "common_scale": True}),
     ],
 }
-# Under censoring a changing spread biases the slopes, so some candidates model it.
+# Under censoring a changing spread biases the slopes, so some candidates model it. So
+# does too light a tail: the skew-normal would win narrowly where the skew-t is right.
 _SPREAD = {"changing_spread": True}
 _LIMITED: list[Any] = [
-    *_DEFAULTS["other"],
+    *(each for each in _DEFAULTS["other"] if each != "skew_normal"),
     *((name, _SPREAD) for name in ("gaussian", "student_t", "skew_t")),
     ("normal_mixture", {"n_components": 2, **_SPREAD}),
 ]

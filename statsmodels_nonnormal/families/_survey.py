@@ -12,7 +12,7 @@ import numpy as np
 from .._typing import Array
 from . import _custom
 from ._base import Shape
-from ._links import ASINH, Curve, Link, link_for
+from ._links import IDENTITY, Curve, Link, link_for
 from ._numerical import GRID, NumericalFamily, rough_masses, rough_quartiles
 from ._tails import TailTable
 
@@ -77,10 +77,19 @@ def _shape(
     given: _custom.Shape, starts: list[float], bounds: tuple[float, float] | None
 ) -> Shape:
     domain = float(given.low), float(given.high)
-    link = ASINH if np.isinf(domain).all() else link_for(domain)
+    link = link_for(domain)
     penalty = partial(_squared_distance, link=link, centre=starts[0])
     ends = starts[0], min(starts), max(starts)
-    return Shape(given.name, domain, bounds or domain, link, np.nan, ends, penalty)
+    return Shape(
+        given.name,
+        domain,
+        bounds or domain,
+        link,
+        np.nan,
+        ends,
+        penalty,
+        10.0 if link is IDENTITY else 1.5,
+    )
 
 
 def _squared_distance(value: Array, link: Link, centre: float) -> Curve:

@@ -188,9 +188,9 @@ class Problem(LinearProblem):
         ]
         if self.design.is_limited:
             notes = [
-                "The coefficients are effects on the latent response, whose errors have "
-                f"{self.spec.center} zero. get_margeff() gives those on the recorded "
-                "one."
+                "The coefficients are effects on the latent response, whose errors "
+                f"have {self.spec.center} zero. get_margeff() gives those on the "
+                "recorded one."
             ]
         if self.spec.moving:
             links = ", ".join(

@@ -35,12 +35,12 @@ def test_variables_act_through_all_their_terms(which):
         values = res.model.predict(params, rows.exog, which, exog_scale=rows.exog_scale)
         return np.average(values, weights=DATA.w)
 
-    def effects(params):
+    def effects(params, h=1e-4):
         return np.array(
             [
                 average(params, g="c") - average(params, g="a"),
-                (average(params, x=DATA.x + 1e-4) - average(params, x=DATA.x - 1e-4))
-                / 2e-4,
+                (average(params, x=DATA.x + h) - average(params, x=DATA.x - h))
+                / (2 * h),
                 average(params, d=1.0) - average(params, d=0.0),
             ]
         )
