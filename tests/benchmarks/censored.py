@@ -59,8 +59,8 @@ def survreg():
         theirs, llf = map(float, output.split())
         ours = median_seconds(lambda build=build: build().fit().bse, 5)
         print(
-            f"survreg, {dist}: {theirs:.2f} s, {theirs / ours:.1f} times our {ours:.2f} "
-            f"s; llf {build().fit().llf - llf:+.5f}"
+            f"survreg, {dist}: {theirs:.2f} s, {theirs / ours:.1f} times our "
+            f"{ours:.2f} s; llf {build().fit().llf - llf:+.5f}"
         )
 
 
@@ -82,7 +82,8 @@ def scipy_families():
         llf = [model(*data).fit().llf for model in models]
         times = [median_seconds(lambda m=m, d=data: m(*d).fit().bse, 7) for m in models]
         print(
-            f"{dist.dist.name}: {times[0] / times[1]:.1f} times our own; llf {llf[0] - llf[1]:+.1e}"
+            f"{dist.dist.name}: {times[0] / times[1]:.1f} times our own; llf "
+            f"{llf[0] - llf[1]:+.1e}"
         )
 
 

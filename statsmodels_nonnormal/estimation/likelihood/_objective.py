@@ -14,9 +14,11 @@ from ..optimize._region import Region
 from ..regression._sample import Sample
 from ._likelihood import Likelihood
 from ._parametrization import Parametrization
+from ._ridge import follow_ridge
 from ._shapes import ShapeLikelihood
 from ._spec import ErrorParameter
 
+_BEFORE_RIDGE = 12  # Newton's steps, after which a numerical family gets help
 _SHAPE_RIDGE = 0.25  # the precision of a standard slope of a shape, if penalized
 
 
@@ -79,7 +81,17 @@ class Objective:
         """Maximize from `u`, through the smoothings of a family that has a cusp."""
         for family in self.coords.spec.family.smoothings(self.sample.nrows)[:-1]:
             u = maximize(replace(self, family=family), u, replicates, maxiter, 1e-5).u
+        if self.family.start_shapes() is not None and maxiter > _BEFORE_RIDGE:
+            u = self._along_ridges(u, replicates, tolerance)
         return maximize(self, u, replicates, maxiter, tolerance, callback=callback)
+
+    def _along_ridges(self, u: Array, replicates: Array, tolerance: float) -> Array:
+        state = maximize(self, u, replicates, _BEFORE_RIDGE, tolerance)
+        slow = np.isfinite(state.value) & (state.decrement > tolerance)
+        for i in np.flatnonzero(slow & (not self.coords.spec.moving))[:, None]:
+            known = self.coords, self.sample.constant, state.take(i), replicates[i]
+            state.u[i] = follow_ridge(self, *known, tolerance)
+        return state.u
 
     @cached_property
     def ridge(self) -> Array:
