@@ -13,6 +13,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
+from scipy import stats
 from statsmodels.tools.sm_exceptions import CollinearityWarning
 
 import statsmodels_nonnormal as snn
@@ -216,6 +217,31 @@ def test_committed_files_of_format_2_still_open(name, slope, error, effect):
     assert_allclose(loaded.resid + loaded.fittedvalues, survey(120).y)
     assert np.isfinite(loaded.get_prediction(new).conf_int(obs=True)).all()
     assert "omitted" in str(loaded.summary())
+
+
+def fit_of_format_3(name):
+    """Return a fit with what format 3 added."""
+    data = survey(150).assign(y=lambda data: data.y * data.x, cap=lambda d: 20 + d.z)
+    if name == "error_model":
+        options = {"family": stats.genlogistic, "shape_formulas": {"c": "~ z"}}
+        return smf.error_model("y ~ x", survey(150), left=1.0, **options).fit()
+    limits = {"right": "cap", "truncated": (-50, None)} if name == "limited" else {}
+    return smf.adaptive("y ~ x", data, **limits).fit()
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [],
+)
+def test_committed_files_of_format_3_still_open(name, expected):
+    """They hold `fit_of_format_3`. Never write them again."""
+    loaded = sm.load(SAVED / f"format_3_{name}.pickle")
+    new = pd.DataFrame({"x": [3.0], "z": [0.5], "cap": [20.0], "y": [4.0]})
+    quantile = loaded.predict(new, which="quantile", q=0.9)[0]
+    found = loaded.params["x"], loaded.bse["x"], quantile, loaded.evaluate(new).crps
+    assert_allclose(found, expected, rtol=1e-5)
+    assert np.isfinite(loaded.resid_quantile).all()
+    assert "Intercept" in str(loaded.summary())
 
 
 def test_a_newer_format_asks_for_an_upgrade():
