@@ -115,7 +115,8 @@ def _guarded(
     made = [Covariance.of(np.eye(count))]
 
     def of_rows(rows: Array) -> Array:
-        made.append(sandwich(rows, fit.problem.counts, request, count, rows.shape[1]))
+        rows, counts = guarded.guard.summands(rows)
+        made.append(sandwich(rows, counts, request, count, rows.shape[1]))
         return made[-1].matrix
 
     power = request.dependence.leverage_power if request.dependence else 1.0

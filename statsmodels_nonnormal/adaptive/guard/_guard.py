@@ -191,7 +191,7 @@ class Guard:
         shift = np.r_[0.0, self._mild_shift(blend)]
         ours = ours + np.outer(shift, shift)
         if sandwich is None:
-            lone, rare = leverage_floor(fit)
+            lone, rare = self._leverage_floor()
             ours, ols = ours + lone + rare, ols + lone
         if not blend.likelihood or likelihood is None:
             return ours, ols
@@ -226,13 +226,18 @@ class Guard:
         """Return the variance of OLS's slopes over that which it claims."""
         fit, count = self.fit, len(self.fit.slopes)
         if likelihood.trusts_spread:
-            ols = count * (fit.resid**2 @ fit.shares) / (fit.nobs - fit.n_coef)
+            ols = count * fit.variance / (fit.nobs - fit.n_coef)
         else:
-            rows = self._ols_rows.T / fit.nobs
-            ols = np.trace(
-                meat(rows, fit.counts, self.dependence or Dependence(), 0).matrix
-            )
+            rows = self.summands(self._ols_rows.T / fit.nobs)
+            ols = np.trace(meat(*rows, self.dependence or Dependence(), 0).matrix)
         return float(ols / np.trace(likelihood.covariance))
+
+    def summands(self, rows: Array) -> tuple[Array, Array]:
+        """Return influences, (row, direction), and counts, as a sandwich sums them."""
+        return rows, self.fit.counts
+
+    def _leverage_floor(self) -> tuple[Array, Array]:
+        return leverage_floor(self.fit)
 
     @property
     def _size(self) -> float:
@@ -242,7 +247,7 @@ class Guard:
     @property
     def _calm(self) -> float:
         """From 0 to 1; below 1, outliers swamp OLS."""
-        typical = self.pilot.spread / np.sqrt(self.fit.resid**2 @ self.fit.shares)
+        typical = self.pilot.spread / np.sqrt(self.fit.variance)
         return float(min(typical / _SWAMPED, 1.0))
 
     def _evidence(self, tests: RankTests, name: str) -> float:
@@ -250,9 +255,8 @@ class Guard:
 
     def _step_weights(self) -> Array:
         fit = self.fit
-        unevenness = fit.distances**2 @ fit.shares / len(fit.to_design) ** 2
         curvature = self._evidence(self.tests, "curvature")
-        shared = [min(np.log(unevenness), 0.8), max(curvature + 1, 0.0)]
+        shared = [min(np.log(fit.unevenness), 0.8), max(curvature + 1, 0.0)]
         features = [
             [1.0, np.log(fit.effective_nobs / 300), self._disagreement(step), *shared]
             for step in self.steps
@@ -292,9 +296,10 @@ class Guard:
         """Return how many times dependence raises the variance of the rows' sum."""
         if self.dependence is None:
             return 1.0
-        white, counts = (whiten @ rows).T, self.fit.counts
-        dependent = np.trace(meat(white, counts, self.dependence, 0).matrix)
-        return max(dependent / max(counts @ (white**2).sum(axis=1), 1e-300), 1.0)
+        white = whiten @ rows
+        dependent = np.trace(meat(*self.summands(white.T), self.dependence, 0).matrix)
+        independent = self.fit.nobs * np.trace(self.fit.mean_square(white))
+        return max(dependent / max(independent, 1e-300), 1.0)
 
     @property
     def _ols_rows(self) -> Array:
@@ -324,18 +329,17 @@ class Guard:
 
         The distributions' own sandwiches are too erratic near a sharp edge.
         """
-        fit, pilot = self.fit, self.pilot
-        errors = pilot.errors / (1 - fit.leverage) ** 0.5
-        cut = 2 * pilot.spread
-        if likelihood.scale is not None:
-            relative = likelihood.scale / (likelihood.scale @ fit.shares)
-            errors = errors / relative
-        squares = np.minimum(errors**2, cut**2)
-        stretch = fit.gram(squares / (squares @ fit.shares))[1:, 1:]
+        fit, stretch = self.fit, self._stretch(likelihood)
         values, vectors = np.linalg.eigh(likelihood.covariance)
         root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
         trust = fit.nobs / (fit.nobs + 50)
         return root @ (trust * stretch + (1 - trust) * np.eye(len(root))) @ root
+
+    def _stretch(self, likelihood: Likelihood) -> Array:
+        fit, scale = self.fit, likelihood.scale
+        relative = 1.0 if scale is None else scale / (scale @ fit.shares)
+        squares = capped_squares(fit, self.pilot, relative)
+        return fit.gram(squares / (squares @ fit.shares))[1:, 1:]
 
     def _rare_directions(self) -> Array:
         """Return the variance that a likelihood cannot remove from a few rows' mean.
@@ -344,8 +348,14 @@ class Guard:
         """
         fit = self.fit
         excess = (fit.distances - 3 * len(fit.basis)).clip(0) / fit.nobs
-        variance = min(fit.resid**2 @ fit.shares, (3 * self.pilot.spread) ** 2)
+        variance = min(fit.variance, (3 * self.pilot.spread) ** 2)
         return 2 * variance * fit.gram(excess)[1:, 1:] / fit.nobs
+
+
+def capped_squares(fit: LeastSquares, pilot: HuberFit, scale: Array | float) -> Array:
+    """Return the squares of the resistant errors over their scale, up to a cut."""
+    errors = pilot.errors / (1 - fit.leverage) ** 0.5 / scale
+    return np.minimum(errors**2, (2 * pilot.spread) ** 2)
 
 
 def _ramp(value: float, zero: float, one: float) -> float:

@@ -26,6 +26,18 @@ class _Polynomials(NamedTuple):
     by_scale: Array
 
 
+class SmoothedRanks(NamedTuple):
+    """Ranks from -1 to 1 at some quantiles, and the mean slopes of their scores."""
+
+    quantiles: Array
+    levels: Array
+    by_line: Array
+    by_scale: Array
+
+    def polynomials(self, errors: Array) -> Array:
+        return _legendre(np.interp(errors, self.quantiles, self.levels))
+
+
 def rank_scores(fit: LeastSquares, pilot: HuberFit) -> dict[str, Array]:
     """Return the scores (score, row) that the tests of each name regress.
 
@@ -40,32 +52,38 @@ def rank_scores(fit: LeastSquares, pilot: HuberFit) -> dict[str, Array]:
         best = np.linalg.solve(covariance + 1e-6 * np.eye(4), by_line)
         errors = errors - fit.project(best @ scores / (best @ by_line)) @ fit.basis
         scores, covariance, by_line, by_scale = _polynomials(fit, errors)
+    mixes = score_mixes(covariance, by_line, by_scale)
+    return {name: mix @ scores for name, mix in mixes.items()}
+
+
+def score_mixes(covariance: Array, by_line: Array, by_scale: Array) -> dict[str, Array]:
+    """Return each test's scores as sums of the polynomials, (score, polynomial)."""
     unmoved = np.column_stack([-by_line[1:] / by_line[0], np.eye(3)])
     mix = whitener(unmoved @ covariance @ unmoved.T, _CONSTANT) @ unmoved
     if len(mix):
         mix = np.linalg.qr((mix @ by_scale)[:, None], "complete")[0].T @ mix
-    return {
-        "spread": mix[:1] @ scores,
-        "shape": mix[1:] @ scores,
-        "curvature": whitener(covariance[:1, :1], _CONSTANT) @ scores[:1],
-    }
+    level = whitener(covariance[:1, :1], _CONSTANT) @ np.eye(1, 4)
+    return {"spread": mix[:1], "shape": mix[1:], "curvature": level}
 
 
 def _polynomials(fit: LeastSquares, errors: Array) -> _Polynomials:
+    ranks = smoothed_ranks(fit, errors)
+    scores = ranks.polynomials(errors)
+    scores -= (scores @ fit.shares)[:, None]
+    covariance = (scores * fit.shares) @ scores.T
+    return _Polynomials(scores, covariance, ranks.by_line, ranks.by_scale)
+
+
+def smoothed_ranks(fit: LeastSquares, errors: Array) -> SmoothedRanks:
+    """Return the function from errors to their smoothed ranks among these."""
     quantiles = _quantiles(errors, fit.surveyed(fit.counts))
     # Unsmoothed, a sharp edge would show where the line is least certain.
     width = _SMOOTHING * (len(fit.basis) / fit.effective_nobs) ** 0.25
     signs = np.tanh((quantiles[:, None] - quantiles) / (2 * width))
     levels, density = signs.mean(axis=1), (1 - signs**2).mean(axis=1) / (2 * width)
-    scores = _legendre(np.interp(errors, quantiles, levels))
-    scores -= (scores @ fit.shares)[:, None]
     slopes = (_legendre(levels + 1e-4) - _legendre(levels - 1e-4)) * density / 2e-4
-    return _Polynomials(
-        scores,
-        (scores * fit.shares) @ scores.T,
-        slopes.mean(axis=1),
-        (slopes * quantiles).mean(axis=1),
-    )
+    by_line, by_scale = slopes.mean(axis=1), (slopes * quantiles).mean(axis=1)
+    return SmoothedRanks(quantiles, levels, by_line, by_scale)
 
 
 def _legendre(x: Array) -> Array:

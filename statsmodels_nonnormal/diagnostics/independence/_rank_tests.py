@@ -34,6 +34,15 @@ class ChiSquare(NamedTuple):
     statistic: float
     df: float
 
+    @classmethod
+    def of_moments(cls, moments: Array, nobs: float) -> ChiSquare:
+        """Test the mean products, (score, direction), of orthonormal variables."""
+        df = moments.size
+        # A share of a fixed sum of squares varies less than chi-square does.
+        narrowing = np.sqrt(max(1 - (moments.shape[1] + 2) / nobs, 0.25))
+        excess = (nobs * (moments**2).sum() - df) / narrowing
+        return cls(max(float(df + excess), 0.0), df)
+
     @property
     def pvalue(self) -> float:
         return float(special.chdtrc(self.df, self.statistic)) if self.df else 1.0
@@ -93,11 +102,7 @@ class RankTests:
         fit, found, moments, tested = self.fit, {}, {}, self._directions()
         for name, directions in tested.items():
             moments[name] = (self._scores[name] * fit.shares) @ directions.T
-            df = moments[name].size
-            # A share of a fixed sum of squares varies less than chi-square does.
-            narrowing = np.sqrt(max(1 - (len(directions) + 2) / fit.nobs, 0.25))
-            excess = (fit.nobs * (moments[name] ** 2).sum() - df) / narrowing
-            found[name] = ChiSquare(max(float(df + excess), 0.0), df)
+            found[name] = ChiSquare.of_moments(moments[name], fit.nobs)
         found["overall"] = ChiSquare(*map(sum, zip(*found.values(), strict=True)))
         # Unequal survey weights have a design effect even among independent rows.
         if self.dependence is None and fit.factors is None:

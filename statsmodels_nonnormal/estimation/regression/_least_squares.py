@@ -187,10 +187,20 @@ class LeastSquares:
         own = self.surveyed(self.distances / self.nobs)
         return np.minimum(own + self.absorbed_leverage, FULL_LEVERAGE)
 
+    @cached_property
+    def variance(self) -> float:
+        """The mean square of the residuals."""
+        return float(self.resid**2 @ self.shares)
+
+    @cached_property
+    def unevenness(self) -> float:
+        """The mean square of the leverages, over the square of their mean."""
+        return float(self.distances**2 @ self.shares / len(self.to_design) ** 2)
+
     @property
     def is_exact(self) -> bool:
         """Whether a resample has left no residuals."""
-        return bool(self.resid**2 @ self.shares < 1e-20)
+        return self.variance < 1e-20
 
     def surveyed(self, values: Array) -> Array:
         return values if self.factors is None else values * self.factors

@@ -101,7 +101,7 @@ def leverage_floor(fit: LeastSquares) -> tuple[Array, Array]:
     usual = np.clip(2 * len(fit.to_design) / fit.nobs, 0.15, 0.8)
     rarity = ((fit.distances / fit.nobs - usual) / 0.15).clip(0, 1)
     rows = np.flatnonzero(rarity * fit.counts)
-    pooled = fit.resid**2 @ fit.shares / max(1 - fit.n_coef / fit.nobs, 1e-3)
+    pooled = fit.variance / max(1 - fit.n_coef / fit.nobs, 1e-3)
     own_variance = (fit.resid[rows] / (1 - fit.leverage[rows])) ** 2
     missing = (
         (rarity[rows] * pooled - own_variance).clip(0) * fit.shares[rows] / fit.nobs
