@@ -273,9 +273,7 @@ class _AssumptionCheck:
         if level**2 < 9 * self._ols_variances(self._ones):
             return
         weights = data.plain.weights[0]
-        whole = weights if data.var_weights is None else weights * data.var_weights
-        mean = np.average(data.endog, weights=whole)
-        fitted = np.average(self.fit.fittedvalues, weights=whole)
+        fitted, mean = self._means()
         both = (
             f"The fitted mean of the response is {fitted:.4g}, but that of the sample, "
             f"and of OLS, is {mean:.4g}."
@@ -302,6 +300,13 @@ class _AssumptionCheck:
                 f"{both} The distribution misses the errors' skew or tails, so do not "
                 "read the intercept or the predictions as means."
             )
+
+    def _means(self) -> tuple[float, float]:
+        """Return the mean of the fitted values, and that of the response."""
+        data, weights = self.data, self.data.plain.weights[0]
+        whole = weights if data.var_weights is None else weights * data.var_weights
+        fitted = np.average(self.fit.fittedvalues, weights=whole)
+        return fitted, np.average(data.endog, weights=whole)
 
     def _check_rows(self, found: Findings) -> None:
         sample, count = self.data.standard, len(self.coef)

@@ -43,7 +43,7 @@ def covariance_of(fit: LikelihoodFit, request: CovarianceRequest) -> Covariance:
         units = problem.conditioner(len(fit.params))
         found = sandwich(
             rows @ np.linalg.inv(units).T,
-            problem.counts,
+            fit.local.weights,
             request,
             len(units),
             problem.n_coef,
