@@ -112,12 +112,17 @@ class Guard:
     @cached_property
     def room(self) -> float:
         """From 0 to 1: whether such data allow any step at all."""
+        if not self.allows_steps:
+            return 0.0
+        return _ramp(self.rows_per_coefficient, LEAST_ROWS, ENOUGH_ROWS)
+
+    @property
+    def allows_steps(self) -> bool:
+        """False if the response or the design alone rules them out."""
         ties, fit = self.ties, self.fit
         is_discrete = ties.n_values <= 2 or ties.share >= ALL_TIES
         too_short = fit.nobs <= LEAST_ROWS * fit.n_coef
-        if is_discrete or too_short or not len(fit.slopes) or fit.is_exact:
-            return 0.0
-        return _ramp(self.rows_per_coefficient, LEAST_ROWS, ENOUGH_ROWS)
+        return not (is_discrete or too_short or not len(fit.slopes) or fit.is_exact)
 
     @property
     def likelihood_room(self) -> float:

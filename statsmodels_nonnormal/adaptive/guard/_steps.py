@@ -61,11 +61,22 @@ def milder_steps(fit: LeastSquares, pilot: HuberFit) -> list[Step]:
 
 def _fitted_scale(fit: LeastSquares, pilot: HuberFit) -> Array:
     """Return a log-linear scale, shrunken as James and Stein do, and bounded."""
-    # The constant keeps tiny residuals from dominating, and damps the slopes by 1/3.
-    sizes = np.log(np.abs(pilot.errors) + 0.3 * pilot.spread)
+    sizes = log_sizes(pilot)
     sizes -= sizes @ fit.shares
-    slopes = fit.project(sizes)[1:]
-    noise = len(slopes) * (sizes**2 @ fit.shares) / fit.effective_nobs
-    kept = max(1 - noise / max(slopes @ slopes, 1e-300), 0.0)
-    log_scale = 1.5 * kept * slopes @ fit.slopes
-    return np.exp(log_scale.clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE))
+    slopes = shrunken_slopes(fit, fit.project(sizes)[1:], sizes**2 @ fit.shares)
+    return bounded_scale(fit, slopes)
+
+
+def log_sizes(pilot: HuberFit) -> Array:
+    # The constant keeps tiny residuals from dominating, and damps the slopes by 1/3.
+    return np.log(np.abs(pilot.errors) + 0.3 * pilot.spread)
+
+
+def shrunken_slopes(fit: LeastSquares, slopes: Array, variance: float) -> Array:
+    """Return the log scale's, from the slopes and the variance of `log_sizes`."""
+    noise = len(slopes) * variance / fit.effective_nobs
+    return 1.5 * max(1 - noise / max(slopes @ slopes, 1e-300), 0.0) * slopes
+
+
+def bounded_scale(fit: LeastSquares, slopes: Array) -> Array:
+    return np.exp((slopes @ fit.slopes).clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE))

@@ -48,12 +48,16 @@ def rank_scores(fit: LeastSquares, pilot: HuberFit) -> dict[str, Array]:
     errors = pilot.errors / pilot.spread
     scores, covariance, by_line, by_scale = _polynomials(fit, errors)
     # Huber's line blurs sharp modes and edges, so first follow the best of the scores.
-    for _ in range(_SHARPENINGS * (fit.nobs < _BLURRED_ROWS * len(fit.basis))):
+    for _ in range(sharpenings(fit)):
         best = np.linalg.solve(covariance + 1e-6 * np.eye(4), by_line)
         errors = errors - fit.project(best @ scores / (best @ by_line)) @ fit.basis
         scores, covariance, by_line, by_scale = _polynomials(fit, errors)
     mixes = score_mixes(covariance, by_line, by_scale)
     return {name: mix @ scores for name, mix in mixes.items()}
+
+
+def sharpenings(fit: LeastSquares) -> int:
+    return _SHARPENINGS * (fit.nobs < _BLURRED_ROWS * len(fit.basis))
 
 
 def score_mixes(covariance: Array, by_line: Array, by_scale: Array) -> dict[str, Array]:

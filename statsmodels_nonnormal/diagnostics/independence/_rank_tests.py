@@ -175,10 +175,8 @@ class RankTests:
 
     def _directions(self) -> dict[str, Array]:
         """Orthonormal directions, which no change of parametrization alters."""
-        fit, count = self.fit, len(self.fit.slopes)
-        squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12) / max(count, 1)
-        # Far rows are drawn in, since that is where the line is least certain.
-        pull = np.minimum(_MAX_DISTANCE / np.sqrt(squares), 1.0)
+        fit = self.fit
+        pull, products = raw_directions(fit, self.pilot.shift)
         near = fit.slopes * pull
         linear = _orthonormal(near - (near @ fit.shares)[:, None], fit.shares)
         unmodelled = linear
@@ -187,11 +185,7 @@ class RankTests:
             kept = _beyond(modelled, fit.slopes)
             unmodelled = _beyond(modelled, (kept * fit.shares) @ fit.slopes.T @ near)
 
-        coef = (fit.origin + fit.coef + self.pilot.shift)[1:]
-        fitted = coef @ fit.slopes / (np.linalg.norm(coef) or 1.0)
-        others = fit.slopes if count <= _MAX_PRODUCTS else fitted
-        products = np.vstack([others * fitted, squares])
-        del near, fitted, squares
+        del near
         products /= self._relative_scale
         products = _beyond(self._line[0], products)
         products *= pull**2
@@ -200,6 +194,18 @@ class RankTests:
             "shape": linear,
             "curvature": _beyond(self._line[0], products),
         }
+
+
+def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array]:
+    """Return the factor that draws each row in, and the products that show a bend."""
+    count = len(fit.slopes)
+    squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12) / max(count, 1)
+    # Far rows are drawn in, since that is where the line is least certain.
+    pull = np.minimum(_MAX_DISTANCE / np.sqrt(squares), 1.0)
+    coef = (fit.origin + fit.coef + shift)[1:]
+    fitted = coef @ fit.slopes / (np.linalg.norm(coef) or 1.0)
+    others = fit.slopes if count <= _MAX_PRODUCTS else fitted
+    return pull, np.vstack([others * fitted, squares])
 
 
 def _orthonormal(columns: Array, shares: Array) -> Array:
