@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NoReturn
 
 from .._arguments import check_choice, reject_unknown_keywords
+from .._dask import partitioned
 from .._typing import Seed
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
@@ -137,11 +138,14 @@ class AdaptiveModel(DesignModel):
             strategies also as for a named model.
         """
         reject_unknown_keywords(kwargs, _FIT_KEYWORDS, "AdaptiveModel.fit")
-        request = read_request(
-            self._problem, cov_type, cov_kwds, use_t is None or bool(use_t)
-        )
+        use_t = use_t is None or bool(use_t)
         penalized = self.strategy != "pretest" if penalized is None else penalized
         options = read_options(maxiter, penalized, n_starts, rng, disp, n_jobs)
+        if self.design.is_partitioned:
+            results = partitioned().fit(self, options, cov_type, cov_kwds, use_t)
+            report(results._fit, results._fit.trouble())
+            return NonNormalResultsWrapper(results)
+        request = read_request(self._problem, cov_type, cov_kwds, use_t)
         fit = fit_adaptively(self._problem, options, request)
         report(fit, fit.trouble())
         return NonNormalResultsWrapper(AdaptiveResults(self, fit))

@@ -11,6 +11,7 @@ from pandas.api.extensions import ExtensionArray
 from scipy import sparse
 
 from .._arguments import suggestion
+from .._dask import is_dask
 from .._limits import check_design_size
 from .._typing import Array
 
@@ -48,6 +49,12 @@ def to_pandas(values: UserData, name: str) -> UserData:
 
     The index of a converted object is not the user's, so it must not align rows.
     """
+    if is_dask(values):
+        raise TypeError(
+            f"{name} is a Dask {type(values).__name__}, which this would have to load "
+            "whole. Only the data of a formula and of predict may be a Dask DataFrame; "
+            "otherwise call compute() first."
+        )
     if _library(values) == "pyarrow":
         return values.to_pandas()
     if _library(values) == "polars":

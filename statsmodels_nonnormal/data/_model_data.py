@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.base.data import ModelData, PandasData
 
 from .._compat import SPEC_ATTRIBUTE
+from .._dask import is_dask
 from .._typing import Array
 from ._columns import constant_column
 from ._design import Design
@@ -23,6 +24,9 @@ class ArrayData(ModelData):
         self.ynames, self.xnames = design.endog_name, design.coef_names
         if design.formula is not None:
             self.formula = design.formula
+
+    def wrap_output(self, obj: Any, *args: Any, **kwargs: Any) -> Any:
+        return obj if is_dask(obj) else super().wrap_output(obj, *args, **kwargs)
 
     @cached_property
     def const_idx(self) -> int | None:

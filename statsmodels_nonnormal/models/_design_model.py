@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .._arguments import reject_unknown_keywords
+from .._dask import is_dask, partitioned
 from .._typing import Array
 from ..data._build import build_design
 from ..data._columns import UserData
@@ -119,7 +120,8 @@ class DesignModel(GenericLikelihoodModel):
         formula : str
             The regression, such as ``"y ~ np.log(x) + C(g)"``.
         data : DataFrame or dict
-            A pandas or polars frame, or a dict of columns. It is copied.
+            A pandas or polars frame, or a dict of columns. It is copied. A Dask
+            DataFrame stays in its partitions, and per-row options name its columns.
         subset : array_like, optional
             A mask of the rows to use, or their labels.
         drop_cols : list of str, optional
@@ -153,6 +155,9 @@ class DesignModel(GenericLikelihoodModel):
         for keyword in [k for k in (*OPTIONS, *FORMULA_OPTIONS) if k in options]:
             given[keyword] = options.pop(keyword)
         namespace = caller_namespace(eval_env)
+        if is_dask(data):
+            arguments = given, missing, subset, drop_cols, namespace, options
+            return partitioned().build_model(cls, *arguments)
         return cls(
             build_design(
                 given, missing, subset, drop_cols, namespace, cls._default_left

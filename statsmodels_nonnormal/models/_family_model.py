@@ -11,6 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import CollinearityWarning, ConvergenceWarning
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
+from .._dask import partitioned
 from .._limits import MAX_COMPONENTS, MAX_STARTS
 from .._parallel import check_jobs
 from .._random import draw_seed
@@ -196,7 +197,6 @@ class FamilyModel(DesignModel):
             *["retall"] * (method != "minimize"),
         )
         reject_unknown_keywords(kwargs, valid, f"fit(method={method!r})")
-        request = read_request(problem, cov_type, cov_kwds, bool(use_t))
         path: list[Array] = []
         keywords = {k: v for k, v in kwargs.items() if k not in (*IGNORED, "retall")}
         callbacks = [
@@ -216,6 +216,11 @@ class FamilyModel(DesignModel):
             method=method,
             optimizer_options=keywords,
         )
+        if self.design.is_partitioned:
+            results = partitioned().fit(self, options, cov_type, cov_kwds, bool(use_t))
+            report(results._fit, results._fit.trouble())
+            return NonNormalResultsWrapper(results)
+        request = read_request(problem, cov_type, cov_kwds, bool(use_t))
         fit = LikelihoodFit.of(problem, problem.estimator.fit(options), options)
         if path:
             fit.optimizer_output = {**fit.optimizer_output, "allvecs": path}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,12 @@ from ..estimation.regression._units import DegenerateData
 from ._separation import refuse_censored_group
 
 
-def build_regression(design: Design, centre_scale: bool, within: bool) -> Regression:
+def build_regression(
+    design: Design,
+    centre_scale: bool,
+    within: bool,
+    kind: Callable[..., Regression] = Regression,
+) -> Regression:
     design.kept_rows()
     exog = (
         design.exog if design.omitted is None else design.exog[:, ~design.omitted.mask]
@@ -26,7 +32,7 @@ def build_regression(design: Design, centre_scale: bool, within: bool) -> Regres
     shapes = tuple((design.exog_shapes or {}).values())
     others = design.weights, design.survey_weights, _censoring(design), shapes
     if design.absorb is None:
-        return Regression(*arrays, centre_scale, *others)
+        return kind(*arrays, centre_scale, *others)
     cls = WithinRegression if within else AbsorbedRegression
     return cls(*arrays, centre_scale, *others, factors=Factors([*design.absorb.T]))
 

@@ -14,6 +14,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from .._arguments import check_choice, check_count
 from .._compat import SPEC_ATTRIBUTE
+from .._dask import is_dask, partitioned
 from .._typing import Array, Seed
 from ..diagnostics import _residuals
 from ..diagnostics._influence import Influence
@@ -472,7 +473,8 @@ class Results(LikelihoodModelResults):
         ----------
         exog : DataFrame, dict or array_like, optional
             New data; the default is the fitted rows. Columns are found by name where
-            they have names. A row with a missing value is predicted as NaN.
+            they have names. A row with a missing value is predicted as NaN. A Dask
+            DataFrame gives a lazy Dask Series.
         which : str
             "linear" is the regression line with any offset. "mean", "median", "var" and
             "quantile" describe the response as it is recorded, within any limits.
@@ -502,7 +504,8 @@ class Results(LikelihoodModelResults):
             "absorb": absorb,
             **options,
         }
-        return _prediction.predict(self._fit, exog, which, q, transform, given)
+        predict = partitioned().predict_lazily if is_dask(exog) else _prediction.predict
+        return predict(self._fit, exog, which, q, transform, given)
 
     def get_prediction(
         self,

@@ -163,7 +163,7 @@ def with_findings(fit: Self, dependence: Dependence | None) -> Self:
     return fit.with_record(**_AssumptionCheck(fit, dependence).findings()._asdict())
 
 
-def _findings_under_limits(fit: Fit) -> Findings:
+def _findings_under_limits(fit: Fit, tests_spread: bool = True) -> Findings:
     """Check what can be checked without OLS, which is itself biased there."""
     problem, ties, found = (
         fit.problem,
@@ -188,7 +188,9 @@ def _findings_under_limits(fit: Fit) -> Findings:
             "effect. That biases sigma and makes the standard errors too small (the "
             "incidental-parameter problem)."
         )
-    test = spread_score_test(fit) if isinstance(fit, LikelihoodFit) else None
+    test = None
+    if tests_spread and isinstance(fit, LikelihoodFit):
+        test = spread_score_test(fit)
     if test is not None and test.pvalue < _CLEAR:
         found.remarks.append(
             f"The spread seems to change with the regressors (score test: p = "

@@ -1,0 +1,15 @@
+"""Recognize Dask's objects without importing it, and reach the code that takes them."""
+
+from typing import Any
+
+
+def is_dask(value: object) -> bool:
+    """Tell whether this is a lazy collection of Dask."""
+    return hasattr(type(value), "__dask_graph__")
+
+
+def partitioned() -> Any:
+    """Return the entry to ``partitioned/``, which imports Dask and all other folders."""
+    from .partitioned import _entry
+
+    return _entry
