@@ -1,0 +1,165 @@
+"""Results with a value per row, as Dask objects that are computed when asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from ..data._design import Design
+from ..data._inputs import Block, separate
+from ..data._new_rows import NewRows
+from ..estimation.regression._units import Units
+from ..inference._prediction import predict
+from ..inference._targets import Target
+from ..models._design_model import MODELS
+from ..problems._fit import Fit, LikelihoodFit
+from ..results._likelihood_results import NonNormalResults
+from ._build import as_column
+from ._pieces import Piece, Reader, View
+from ._source import PartitionedDesign
+from ._terms import PortableFormula
+
+
+class _Travelling:
+    """What a worker needs to show a fit on the rows that it has."""
+
+    def __init__(self, fit: Fit) -> None:
+        fit = fit.predictive  # which has the same line
+        self._name, self._options = fit.problem.name, fit.problem.options
+        self._record = replace(fit.record, covariance=fit.covariance.without_rows())
+        self._view = View.of(fit.design)
+
+    def on(self, design: Design) -> tuple[Any, LikelihoodFit]:
+        """Return the model and the fit."""
+        model: Any = MODELS[self._name](self._view(design), **self._options)
+        problem = model._problem
+        if design.rows is not None:  # a few rows have no standard units of their own
+            none = np.zeros(problem.n_coef)
+            units = Units(none, none, none, none, 1.0, None)
+            problem.regression = Piece(design, units, self._view).data
+        return model, LikelihoodFit(problem, self._record)
+
+
+def by_row(fit: Fit, name: str | None, function: Callable[..., Any]) -> Any:
+    """Map ``function(model, fit)`` over the fitted rows, to a Series or a DataFrame."""
+    design = fit.design
+    assert isinstance(design, PartitionedDesign)
+    source, travelling = design.partitions, _Travelling(fit)
+    rows = source.stand_in.kept_rows().match(source.stand_in.source, "data").iloc[:2]
+    task = partial(_fitted_rows, source.reader, travelling, function, name, rows)
+    return _mapped(source.table[source.columns], task, rows)
+
+
+def _fitted_rows(
+    reader: Reader,
+    travelling: _Travelling,
+    function: Callable[..., Any],
+    name: str | None,
+    example: pd.DataFrame,
+    partition: pd.DataFrame,
+) -> Any:
+    def labelled(design: Design) -> Any:
+        values, labels = function(*travelling.on(design)), design.kept_rows().labels
+        if isinstance(values, pd.DataFrame):
+            return values
+        return pd.Series(np.asarray(values), labels, name=name)
+
+    parts = [labelled(design) for design in reader.designs(partition)]
+    if parts:
+        return pd.concat(parts)
+    return labelled(reader.design(example)).iloc[:0].set_axis(partition.index[:0])
+
+
+def attribute(name: str, model: Any, fit: LikelihoodFit) -> Any:
+    """Return a per-row attribute, as a result in memory has it."""
+    return getattr(NonNormalResults(model, fit), name)
+
+
+def target_of(fit: Fit, which: str, q: Any, given: dict[str, Any]) -> str:
+    """Check what is to be predicted, and return "linear" if the fit's line is that."""
+    Target.read(which, q)
+    inputs = NewRows(dict.fromkeys([*fit.design.blocks, *separate(given)], np.empty(0)))
+    return which if fit.for_target(which, inputs).has_distribution else "linear"
+
+
+def predicted(which: str, q: Any, given: dict[str, Any], model: Any, fit: Fit) -> Any:
+    return predict(fit, None, which, q, True, given)
+
+
+def predict_lazily(
+    fit: Fit, table: Any, which: str, q: Any, transform: bool, given: dict[str, Any]
+) -> Any:
+    """Predict at the rows of a Dask DataFrame, from any result."""
+    which = target_of(fit, which, q, given)
+    if not hasattr(table, "columns"):
+        raise TypeError(
+            f"New data must be a Dask DataFrame, not a Dask {type(table).__name__}."
+        )
+    options: dict[str, Any] = {}
+    for name, values in given.items():
+        if isinstance(values, tuple | list) and len(values) == 2:
+            options[name] = ends = list(values)
+            for j in (j for j, end in enumerate(values) if end is not None):
+                table, ends[j] = as_column(table, f"{name} {j + 1}", values[j])
+        elif values is not None:
+            table, options[name] = as_column(table, name, values)
+    design = fit.design.without_rows()
+    formulas = {}
+    for name, block in design.blocks.items():
+        if block.formula is not None:
+            block.formula._verify()
+            if block.formula.evidence is not None:
+                raise ValueError(
+                    f"{block.formula.label!r} depends on other rows or on the index, so "
+                    "it cannot be evaluated partition by partition. Predict from "
+                    "data.compute()."
+                )
+            formulas[name] = PortableFormula(block.formula)
+    blocks = {
+        name: replace(block, formula=None) for name, block in design.blocks.items()
+    }
+    task = partial(
+        _new_rows,
+        _Travelling(fit),
+        replace(design, blocks=blocks),
+        formulas,
+        (which, q, transform, options),
+    )
+    return _mapped(table, task, table._meta)
+
+
+def _new_rows(
+    travelling: _Travelling,
+    design: Design,
+    formulas: dict[str, PortableFormula],
+    arguments: tuple[Any, ...],
+    partition: pd.DataFrame,
+) -> Any:
+    blocks: dict[str, Block] = {
+        name: replace(block, formula=formulas[name].formula)
+        if name in formulas
+        else block
+        for name, block in design.blocks.items()
+    }
+    return predict(
+        travelling.on(replace(design, blocks=blocks))[1], partition, *arguments
+    )
+
+
+def _mapped(
+    table: Any, task: Callable[[pd.DataFrame], Any], example: pd.DataFrame
+) -> Any:
+    packed = cloudpickle.dumps(task)
+    meta = _apply(example, packed).iloc[:0].set_axis(table._meta.index)
+    return table.map_partitions(_apply, packed, meta=meta, enforce_metadata=False)
+
+
+def _apply(partition: pd.DataFrame, packed: bytes) -> Any:
+    with np.errstate(all="ignore"):
+        return cloudpickle.loads(packed)(partition)

@@ -1,0 +1,316 @@
+"""From the subsample's maximum of a likelihood to that of all rows.
+
+A pass gives the value, score and Hessian of all rows at one point. The subsample's
+likelihood, plus the quadratic that makes it agree with them, is then maximized in
+memory. That errs far less than a Newton step, so the second pass mostly just confirms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array, Rows
+from ..estimation._estimate import FitOptions
+from ..estimation.likelihood._objective import Objective
+from ..estimation.likelihood._parametrization import Parametrization
+from ..estimation.optimize._newton import (
+    FIRST,
+    Ascent,
+    Evaluation,
+    evaluate_starts,
+    maximize,
+)
+from ..estimation.optimize._region import Region
+from ..estimation.regression._least_squares import FULL_LEVERAGE
+from ..estimation.regression._units import Units
+from ..estimation.smooth._estimator import ErrorEstimator
+from ..inference.covariance._covariance import covariance_of
+from ..inference.covariance._request import CovarianceRequest
+from ..problems._fit import LikelihoodFit
+from ..problems._problem import Problem
+from ._passes import Job
+from ._pieces import Piece, View
+from ._request import resolved
+from ._row_sums import Products, RowSums, row_sums
+
+MAX_PASSES = 30
+# Twice the gain that is left, which is the squared distance in standard errors. What
+# the last step in memory leaves of it is far below the tolerance of any fit.
+_NEAR = 1e-3
+
+
+class Maximum(NamedTuple):
+    """A fit of all rows on the subsample's problem, with its default covariance.
+
+    Its linearization suits `request`, which is that asked for, resolved.
+    """
+
+    fit: LikelihoodFit
+    request: CovarianceRequest
+
+
+def find_maximum(
+    problem: Problem,
+    start: Array,
+    options: FitOptions,
+    request: CovarianceRequest,
+    moves: bool = True,
+) -> Job[Maximum]:
+    """Maximize from the parameters `start`; or, unless it `moves`, stay at them."""
+    estimator = problem.estimator
+    assert isinstance(estimator, ErrorEstimator)
+    found = yield from _ascend(
+        estimator, View.of(problem.design), start, options, request, moves
+    )
+    return _fit(problem, found, options, request)
+
+
+def refit_errors(fit: LikelihoodFit, coef: Array) -> Job[tuple[float, Array]]:
+    """Return the log-likelihood and the error parameters about a line that is held."""
+    problem, options = fit.problem, fit.record.options
+    line = problem.line(coef, problem.design)
+    estimator = ErrorEstimator(problem.regression.about(line), problem.spec)
+    view = replace(
+        View.of(problem.design),
+        coef=problem.shown(np.r_[coef, fit.params[len(coef) :]])[
+            : problem.n_shown_coef
+        ],
+    )
+    start = fit.params[len(coef) :]
+    found = yield from _ascend(
+        estimator, view, start, options, CovarianceRequest(), True
+    )
+    coords = found.objective.coords
+    return found.llf, estimator.to_public(coords, coords.to_raw(found.state.u))[0]
+
+
+class _Top(NamedTuple):
+    """Where an ascent ended, and the sums of its last good pass."""
+
+    objective: Objective
+    state: Ascent
+    sums: dict[str, Any]
+
+    @property
+    def llf(self) -> float:
+        raw = self.objective.coords.to_raw(self.state.u)
+        penalty = self.objective.penalty(raw, FIRST)[0][0]
+        return float(self.state.value[0] + penalty - self.sums["log_unit"])
+
+
+def _ascend(
+    estimator: ErrorEstimator,
+    view: View,
+    start: Array,
+    options: FitOptions,
+    request: CovarianceRequest,
+    moves: bool,
+) -> Job[_Top]:
+    objective = estimator.search(options).objective(estimator.spec)
+    coords, u = objective.coords, estimator.to_coordinates(objective, start)
+    power = request.dependence.leverage_power if request.dependence else 0.0
+    task = _Sums(coords, estimator.units, view, u, has_gram=power > 0)
+    wanted = replace(
+        task,
+        has_entropy=estimator.spec.n_components > 1,
+        has_products=estimator.data.survey_weights is not None
+        or request.cov_type == "opg",
+        has_expected=request.cov_type == "expected",
+        power=power if request.dependence else None,
+    )
+    # The first point is seldom the last, so its pass does not prepare the results.
+    first = task if moves or power else wanted
+    sums = yield first
+    best, is_complete = _state(objective, u, sums["likelihood"]), first is wanted
+    if not np.isfinite(best.value[0]):
+        raise ValueError("The log-likelihood of all rows is not finite at the start.")
+    damping, passes, limit = 0.0, 1, min(options.maxiter, MAX_PASSES) * moves
+    while not is_complete or (best.decrement[0] > _NEAR and passes < limit):
+        if is_staying := passes >= limit:
+            u = best.u
+        else:
+            u = _in_order(objective, _ascended(objective, best, damping).u)
+        found = yield replace(wanted, u=u, gram=sums.get("gram"))
+        state, passes = _state(objective, u, found["likelihood"]), passes + 1
+        if is_staying or _is_better(state, best):
+            best, sums, is_complete = state, found, True
+            damping = damping / 25 * (damping > 1)
+        else:
+            damping = max(5 * damping, 1.0)
+    converged = best.decrement[0] <= _NEAR and options.maxiter > 0
+    if moves and converged:
+        best = _ascended(objective, best, 0.0)
+    best = replace(
+        best, decrement=np.where([converged], 0.0, np.inf), iterations=passes
+    )
+    return _Top(objective, best, sums)
+
+
+def _is_better(state: Ascent, best: Ascent) -> bool:
+    # Near the top, a sum of so many rows has lost the digits that would tell.
+    is_nearer = state.decrement[0] <= min(best.decrement[0], 1.0)
+    is_level = state.value[0] > best.value[0] - 1e-9 * abs(best.value[0])
+    return bool(state.value[0] >= best.value[0] or (is_nearer and is_level))
+
+
+def _in_order(objective: Objective, u: Array) -> Array:
+    coords = objective.coords
+    raw = coords.to_raw(u)
+    ordered = coords.in_order(raw) if coords.spec.exchangeable else raw
+    return u if np.array_equal(ordered, raw) else objective.from_raw(ordered)
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """The task of one pass at the coordinates `u`.
+
+    Attributes
+    ----------
+    power : float, optional
+        Asks for the sums of a sandwich, with that power of the leverage in `gram`.
+    """
+
+    coords: Parametrization
+    units: Units
+    view: View
+    u: Array
+    has_gram: bool = False
+    has_entropy: bool = False
+    has_products: bool = False
+    has_expected: bool = False
+    power: float | None = None
+    gram: Array | None = None
+
+    def __call__(self, piece: Piece) -> dict[str, Any]:
+        data, spec = piece.regression(self.units, self.view), self.coords.spec
+        sample, raw = data.standard, self.coords.to_raw(self.u)
+        likelihood = Objective(self.coords, sample, spec.family).likelihood
+        weights = sample.weights[0]
+        sums: dict[str, Any] = {
+            "likelihood": tuple(likelihood(raw, FIRST, 2)),
+            "log_unit": ErrorEstimator(data, spec)._log_unit(sample)[0],
+            "surveyed": data.surveyed(weights).sum(),
+        }
+        if self.has_entropy:
+            shares = likelihood.memberships(raw[0])
+            sums["entropy"] = special.entr(shares).sum(axis=1) @ weights
+        if self.has_expected:
+            sums["expected"] = likelihood.expected_information(raw[0])
+        if self.has_gram:
+            slopes = raw[0, self.coords.n_coef :][: self.coords.n_scale]
+            design = sample.exog * np.exp(-slopes @ sample.exog_scale)
+            sums["gram"] = (design * weights) @ design.T
+        if self.has_products or self.power is not None:
+            scores = np.zeros((raw.shape[1], sample.nrows))
+            for rows, chunk in likelihood.row_scores(raw[0]):
+                scores[:, rows] = chunk
+            scores = data.surveyed(scores)
+            if self.has_products:
+                sums["products"] = Products.of(scores, piece)
+            if self.power and self.gram is not None:
+                sizes = (np.linalg.solve(self.gram, design) * design).sum(axis=0)
+                scores /= (
+                    1 - data.surveyed(sizes).clip(max=FULL_LEVERAGE)
+                ) ** self.power
+            if self.power is not None:
+                sums["scores"] = row_sums(scores, piece)
+        return sums
+
+
+@dataclass(frozen=True)
+class _Summed(Objective):
+    """The objective at the one point where a pass has summed the likelihood."""
+
+    sums: tuple[Array, ...] = ()
+
+    def _loglike(self, raw: Array, replicates: Array, order: int) -> Evaluation:
+        return Evaluation(*deepcopy(self.sums))
+
+
+def _state(objective: Objective, u: Array, sums: tuple[Array, ...]) -> Ascent:
+    given = {each.name: getattr(objective, each.name) for each in fields(Objective)}
+    summed = _Summed(**given, sums=sums)
+    return maximize(summed, evaluate_starts(summed, u, FIRST), FIRST, maxiter=0)
+
+
+class _Corrected:
+    """The subsample's objective, made to agree with that of all rows at one point."""
+
+    def __init__(self, objective: Objective, exact: Ascent, damping: float) -> None:
+        self._objective, self._origin = objective, exact.u
+        value, gradient, hessian = objective(exact.u, FIRST)
+        self._value, self._gradient = exact.value - value, exact.gradient - gradient
+        self._hessian = (exact.hessian - hessian)[0]
+        if damping:
+            values, vectors = np.linalg.eigh(exact.hessian[0])
+            floor = np.diag(np.isfinite(self.region.max_step) * 1.0)
+            self._hessian -= damping * ((vectors * np.abs(values)) @ vectors.T + floor)
+
+    @property
+    def region(self) -> Region:
+        return self._objective.region
+
+    def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation:
+        value, gradient, hessian = self._objective(u, replicates)
+        step = u - self._origin
+        bend = step @ self._hessian
+        return Evaluation(
+            value + self._value + ((self._gradient + bend / 2) * step).sum(axis=1),
+            gradient + self._gradient + bend,
+            hessian + self._hessian,
+        )
+
+
+def _ascended(objective: Objective, exact: Ascent, damping: float) -> Ascent:
+    return maximize(_Corrected(objective, exact, damping), exact.u, FIRST, 50, 1e-8)
+
+
+class _SummedEstimator(ErrorEstimator):
+    """Describes a maximum by sums over all rows, in the place of the subsample's."""
+
+    scores: RowSums | None = None
+    expected: Any = None
+
+    def _scores(
+        self, objective: Objective, raw: Array, to_raw: Array
+    ) -> Iterator[tuple[Rows, Array]]:
+        assert self.scores is not None
+        yield slice(None), self.scores.summands()[0] @ to_raw
+
+    def _expected_information(self, objective: Objective, raw: Array) -> Array:
+        return self.expected.copy()
+
+
+def _fit(
+    problem: Problem,
+    top: _Top,
+    options: FitOptions,
+    request: CovarianceRequest,
+) -> Maximum:
+    objective, state, sums = top
+
+    def fit_with(scores: RowSums | None) -> LikelihoodFit:
+        estimator = _SummedEstimator(problem.regression, problem.spec)
+        estimator.scores, estimator.expected = scores, sums.get("expected")
+        estimate = estimator._estimate(objective, state, {})
+        if scores is not None:
+            local = replace(estimate.local, weights=scores.summands()[1])
+            estimate = replace(estimate, local=local)
+        return LikelihoodFit.of(problem, estimate, options)
+
+    default = covariance_of(fit_with(sums.get("products")), CovarianceRequest())
+    fit = fit_with(sums.get("scores", sums.get("products")))
+    fit.known |= {
+        "llf": top.llf,
+        "_entropy": float(sums.get("entropy", 0.0)),
+        "design_effect": float(sums["surveyed"] / problem.nobs),
+    }
+    return Maximum(
+        fit.with_record(covariance=default), resolved(request, sums.get("scores"))
+    )

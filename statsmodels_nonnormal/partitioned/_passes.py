@@ -1,0 +1,127 @@
+"""One pass over the partitions, of which only a sum comes back; and jobs of several."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial, reduce
+from typing import Any, TypeAlias, TypeVar
+
+import cloudpickle
+import dask
+import numpy as np
+import pandas as pd
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+
+Found = TypeVar("Found")
+# A job yields functions of some rows, and is sent their sums over all rows.
+Job: TypeAlias = Generator[Callable[[Any], Any], Any, Found]
+
+_FAN_IN = 8
+_QUIET_SECONDS = 2.0  # a pass shorter than this shows no bar
+
+
+def add(first: Any, second: Any) -> Any:
+    """Add two sums, through dicts and plain tuples. None is the sum of no rows."""
+    if first is None or second is None:
+        return second if first is None else first
+    if type(first) is dict:
+        return {key: add(first.get(key), second.get(key)) for key in first | second}
+    if type(first) is tuple:
+        return tuple(map(add, first, second))
+    return first + second
+
+
+def together(*jobs: Job[Any]) -> Job[list[Any]]:
+    """Run several jobs in the same passes, and return what each returns."""
+    found: list[Any] = [None] * len(jobs)
+    sums: dict[int, Any] = dict.fromkeys(range(len(jobs)))
+    while True:
+        tasks = {}
+        for number, total in sums.items():
+            try:
+                tasks[number] = jobs[number].send(total)
+            except StopIteration as stop:
+                found[number] = stop.value
+        if not tasks:
+            return found
+        sums = yield partial(each_of, tasks)
+
+
+def each_of(tasks: dict[Any, Callable[[Any], Any]], rows: Any) -> dict[Any, Any]:
+    return {key: task(rows) for key, task in tasks.items()}
+
+
+def once(task: Callable[[Any], Any]) -> Job[Any]:
+    return (yield task)
+
+
+def total(
+    table: Any,
+    columns: Sequence[Hashable],
+    function: Callable[[pd.DataFrame, int], Any],
+    label: str,
+) -> Any:
+    """Sum ``function(partition, number)`` over some columns of a Dask DataFrame.
+
+    The function travels in the graph, so Dask can repeat the work of a lost worker.
+    The order of the additions is fixed, and so is their rounding.
+    """
+    packed = dask.delayed(cloudpickle.dumps(function), traverse=False)
+    partitions = table[list(columns)].to_delayed()
+    leaves = sums = [
+        dask.delayed(sum_partition)(packed, each, number)
+        for number, each in enumerate(partitions)
+    ]
+    while len(sums) > 1:
+        starts = range(0, len(sums), _FAN_IN)
+        sums = [dask.delayed(add_sums)(*sums[i : i + _FAN_IN]) for i in starts]
+    if not is_watched():
+        return sums[0].compute()
+    with _bar(label, len(leaves)) as advance:
+        return _compute_in_view(sums[0], leaves, advance)
+
+
+def sum_partition(packed: bytes, partition: pd.DataFrame, number: int) -> Any:
+    with np.errstate(all="ignore"):
+        return cloudpickle.loads(packed)(partition, number)
+
+
+def add_sums(*sums: Any) -> Any:
+    return reduce(add, sums)
+
+
+def is_watched() -> bool:
+    """Tell whether someone would see a progress bar: in a terminal or a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@contextmanager
+def _bar(label: str, length: int) -> Iterator[Callable[[], Any]]:
+    from tqdm import tqdm
+
+    with tqdm(
+        desc=label, total=length, unit="partition", delay=_QUIET_SECONDS, leave=False
+    ) as bar:
+        yield bar.update
+
+
+def _compute_in_view(root: Any, leaves: list[Any], advance: Callable[[], Any]) -> Any:
+    # Futures of the sums themselves would keep them all in the workers' memory.
+    marks = [dask.delayed(callable)(leaf) for leaf in leaves]
+    client = getattr(get_scheduler(collections=[root]), "__self__", None)
+    if not hasattr(client, "submit"):
+        keys = {mark.key for mark in marks}
+        with Callback(posttask=lambda key, *_: key in keys and advance()):
+            return dask.compute(root, *marks)[0]
+    from distributed import as_completed
+
+    assert client is not None
+    future, *others = client.compute([root, *marks])
+    for done in as_completed([future, *others]):
+        if done is future or done.status == "error":
+            break
+        advance()
+    return future.result()

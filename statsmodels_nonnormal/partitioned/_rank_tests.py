@@ -1,0 +1,339 @@
+"""The rank tests of all rows.
+
+Their scores and directions are sums of a few features of each row, so one pass for the
+features' products gives the tests. A variable is here a row of coefficients on those
+features. Only the quantiles that define the ranks are the subsample's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..diagnostics.independence._rank_scores import (
+    SmoothedRanks,
+    score_mixes,
+    sharpenings,
+    smoothed_ranks,
+)
+from ..diagnostics.independence._rank_tests import ChiSquare, raw_directions
+from ..estimation.regression._least_squares import LeastSquares, Ties, whitener
+from ..inference.covariance._request import CovarianceRequest
+from ..inference.covariance._sandwich import Dependence, meat
+from ._huber import Hubers, settle, start_hubers
+from ._least_squares import Line, fit_line
+from ._passes import Job
+from ._pieces import Piece
+from ._request import resolved
+from ._row_sums import row_sums
+
+Runner = Callable[[Job[Any]], Any]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A fitted scale model, as a factor of about one on each row's error."""
+
+    slopes: Array
+    level: float
+
+    @classmethod
+    def of(cls, slopes: Array, stand_in: Piece) -> Scale:
+        logs = stand_in.data.plain.exog_scale.T @ slopes
+        return cls(slopes, np.average(logs, weights=stand_in.data.plain.weights[0]))
+
+    def __call__(self, piece: Piece) -> Array:
+        return np.exp(self.slopes @ piece.data.plain.exog_scale - self.level)
+
+
+@dataclass(frozen=True)
+class _Features:
+    """Computes the features of some rows.
+
+    Attributes
+    ----------
+    ols, pilot : Line and Hubers
+        The regression, whose slopes are the directions in which errors may change.
+    line, resistant : Line and Hubers
+        The same, or that of the rows over their `scale`, whose errors are ranked.
+    """
+
+    ols: Line
+    pilot: Hubers
+    line: Line
+    resistant: Hubers
+    scale: Scale | None
+    ranks: SmoothedRanks | None = None
+
+    def errors(self, piece: Piece) -> Array:
+        return self.resistant.pilot(self.line.on(piece)).errors / self.resistant.spread
+
+    def polynomials(self, piece: Piece) -> Array:
+        assert self.ranks is not None
+        return self.ranks.polynomials(self.errors(piece))
+
+    def ranked(self, stand_in: Piece) -> _Features:
+        return replace(
+            self, ranks=smoothed_ranks(self.line.on(stand_in), self.errors(stand_in))
+        )
+
+    def __call__(self, piece: Piece) -> dict[str, Array]:
+        fit, basis = self.ols.on(piece), self.line.on(piece).basis
+        pull, products = raw_directions(fit, self.pilot.shifts[0])
+        found = {"basis": basis, "polynomials": self.polynomials(piece)}
+        if self.scale is not None:
+            products /= self.scale(piece)
+            found |= {"slopes": fit.slopes, "scale": piece.data.standard.exog_scale}
+        return found | {
+            "near": fit.slopes * pull,
+            "products": products,
+            "near products": products * pull**2,
+            "near basis": basis * pull**2,
+        }
+
+
+class _Algebra:
+    """The mean products of features, and the linear algebra of their sums."""
+
+    def __init__(self, sizes: dict[str, int], products: Array) -> None:
+        ends = [0, *accumulate(sizes.values())]
+        eye, self.products = np.eye(ends[-1]), products
+        self.features = {k: eye[ends[j] : ends[j + 1]] for j, k in enumerate(sizes)}
+        self.one = self.features["basis"][:1]
+
+    def mean(self, first: Array, second: Array) -> Array:
+        return first @ self.products @ second.T
+
+    def less(self, basis: Array, variables: Array) -> Array:
+        return variables - self.mean(variables, basis) @ basis
+
+    def orthonormal(self, variables: Array, least: float = 1e-8) -> Array:
+        return whitener(self.mean(variables, variables), least) @ variables
+
+    def beyond(self, basis: Array, variables: Array) -> Array:
+        return self.orthonormal(self.less(basis, variables))
+
+
+def _summed(
+    features: Callable[[Piece], dict[str, Array]], line: Line, stand_in: Piece
+) -> Job[_Algebra]:
+    sizes = {name: len(each) for name, each in features(stand_in).items()}
+    return _Algebra(sizes, (yield partial(_products, features, line)))
+
+
+def _products(
+    features: Callable[[Piece], dict[str, Array]], line: Line, piece: Piece
+) -> Array:
+    rows = np.vstack([*features(piece).values()])
+    rows *= np.sqrt(line.on(piece).shares)
+    return rows @ rows.T
+
+
+@dataclass(frozen=True)
+class SummedTests:
+    """What the guard and its explanation read of `RankTests`.
+
+    Attributes
+    ----------
+    fit : LeastSquares
+        The regression at the rows of the subsample.
+    """
+
+    results: dict[str, ChiSquare]
+    fit: LeastSquares
+    culprits: Callable[[], dict[str, int | None]]
+
+    def culprit(self, test: str, exog: Array) -> int | None:
+        if "_culprits" not in vars(self):
+            vars(self)["_culprits"] = self.culprits()
+        return vars(self)["_culprits"][test]
+
+
+def rank_tests(
+    ols: Line,
+    pilot: Hubers,
+    scale: Scale | None,
+    stand_in: Piece,
+    ties: Ties,
+    request: CovarianceRequest,
+    run: Runner,
+) -> Job[SummedTests]:
+    """Test all rows; `run` takes one more pass if a column is to be named."""
+    line, resistant = ols, pilot._replace(shifts=pilot.shifts[:1])
+    if scale is not None:
+        line = yield from fit_line(partial(_over_scale, ols, pilot, scale))
+        resistant = yield from settle(
+            line, stand_in, ties, start_hubers(line, stand_in, ties, 1)
+        )
+    features = _Features(ols, pilot, line, resistant, scale).ranked(stand_in)
+    for _ in range(sharpenings(line.on(stand_in))):
+        features = (yield from _sharpened(features, stand_in)).ranked(stand_in)
+    algebra = yield from _summed(features, ols, stand_in)
+    assert features.ranks is not None
+    centred = algebra.less(algebra.one, algebra.features["polynomials"])
+    mixes = score_mixes(algebra.mean(centred, centred), *features.ranks[2:])
+    tested = {
+        name: (mixes[name] @ centred, directions)
+        for name, directions in _directions(algebra).items()
+    }
+    found = {
+        k: ChiSquare.of_moments(algebra.mean(*pair), ols.nobs)
+        for k, pair in tested.items()
+    }
+    found["overall"] = ChiSquare(*map(sum, zip(*found.values(), strict=True)))
+    if found["overall"].df and (
+        request.between_rows or stand_in.data.survey_weights is not None
+    ):
+        effects = yield from _design_effects(features, algebra, tested, request)
+        found = {name: found[name].with_design_effects(effects[name]) for name in found}
+    culprits = partial(_culprits, features, mixes, stand_in)
+    return SummedTests(found, ols.on(stand_in), lambda: run(culprits()))
+
+
+def _over_scale(
+    ols: Line, pilot: Hubers, scale: Scale, piece: Piece
+) -> tuple[Array, Array]:
+    fit, factors = ols.on(piece), scale(piece)
+    return np.insert(fit.own_basis / factors, 0, 1.0, axis=0), pilot.pilot(
+        fit
+    ).errors / factors
+
+
+def _line_and_scores(features: _Features, piece: Piece) -> dict[str, Array]:
+    return {
+        "basis": features.line.on(piece).basis,
+        "polynomials": features.polynomials(piece),
+    }
+
+
+def _sharpened(features: _Features, stand_in: Piece) -> Job[_Features]:
+    """Move the line along the best of the scores, as `rank_scores` does."""
+    assert features.ranks is not None
+    algebra = yield from _summed(
+        partial(_line_and_scores, features), features.line, stand_in
+    )
+    scores, by_line = (
+        algebra.less(algebra.one, algebra.features["polynomials"]),
+        features.ranks.by_line,
+    )
+    best = np.linalg.solve(algebra.mean(scores, scores) + 1e-6 * np.eye(4), by_line)
+    step = best @ algebra.mean(scores, algebra.features["basis"]) / (best @ by_line)
+    at = features.resistant
+    return replace(features, resistant=at._replace(shifts=at.shifts + at.spread * step))
+
+
+def _directions(algebra: _Algebra) -> dict[str, Array]:
+    """Return those of `RankTests`."""
+    of = algebra.features
+    unmodelled = linear = algebra.beyond(algebra.one, of["near"])
+    if "scale" in of:
+        modelled = algebra.orthonormal(np.vstack([algebra.one, of["scale"]]), 1e-11)
+        kept = algebra.beyond(modelled, of["slopes"])
+        unmodelled = algebra.beyond(
+            modelled, algebra.mean(kept, of["slopes"]) @ of["near"]
+        )
+    on_basis = algebra.mean(of["products"], of["basis"])
+    beyond = of["products"] - on_basis @ of["basis"]
+    whiten = whitener(algebra.mean(beyond, beyond), 1e-8)
+    near = whiten @ (of["near products"] - on_basis @ of["near basis"])
+    return {
+        "spread": unmodelled,
+        "shape": linear,
+        "curvature": algebra.beyond(of["basis"], near),
+    }
+
+
+def _design_effects(
+    features: _Features,
+    algebra: _Algebra,
+    tested: dict[str, tuple[Array, Array]],
+    request: CovarianceRequest,
+) -> Job[dict[str, Array]]:
+    """Return the covariance of each test's terms, over that of independent rows."""
+    pairs = [
+        (algebra.less(directions, scores), directions)
+        for scores, directions in tested.values()
+    ]
+    independent, sums = yield partial(_terms, features, pairs)
+    dependence = resolved(request, sums).between_rows or Dependence()
+    dependent = meat(*sums.summands(), dependence, 0).matrix
+    ends = [
+        0,
+        *accumulate(len(scores) * len(directions) for scores, directions in pairs),
+    ]
+    parts = {name: slice(*ends[j : j + 2]) for j, name in enumerate(tested)}
+    return {
+        name: dependent[part, part]
+        * len(independent[part])
+        / (independent[part].sum() or 1)
+        for name, part in (parts | {"overall": slice(None)}).items()
+    }
+
+
+def _terms(features: _Features, pairs: list[tuple[Array, Array]], piece: Piece) -> Any:
+    fit, values = features.ols.on(piece), np.vstack([*features(piece).values()])
+    rows = np.vstack(
+        [
+            ((scores @ values)[:, None] * (directions @ values)).reshape(
+                -1, len(fit.resid)
+            )
+            for scores, directions in pairs
+        ]
+    )
+    return fit.nobs * rows**2 @ fit.shares, row_sums(fit.surveyed(rows), piece)
+
+
+def _columns(
+    features: _Features, centre: Array, size: Array, piece: Piece
+) -> dict[str, Array]:
+    columns = ((piece.data.exog - centre) / size).T
+    return {
+        "basis": features.ols.on(piece).basis,
+        "polynomials": features.polynomials(piece),
+        "columns": columns,
+        "squares": columns**2,
+    }
+
+
+def _culprits(
+    features: _Features, mixes: dict[str, Array], stand_in: Piece
+) -> Job[dict[str, int | None]]:
+    """Find the column that each test points to most, as `RankTests.culprit` does."""
+    exog = stand_in.data.exog
+    low, high = exog.min(axis=0), exog.max(axis=0)
+    varies = high - low > 1e-10 * np.maximum(-low, high)
+    task = partial(
+        _columns, features, exog.mean(axis=0), np.where(varies, exog.std(axis=0), 1.0)
+    )
+    algebra = yield from _summed(task, features.ols, stand_in)
+    of, one = algebra.features, algebra.one
+    columns = algebra.less(one, of["columns"])
+    variances = np.diag(algebra.mean(columns, columns)).clip(1e-300)[:, None]
+    squares = of["squares"] - 2 * algebra.mean(of["columns"], one) * of["columns"]
+    squares = algebra.less(of["basis"], squares)
+    sizes = np.maximum(
+        np.diag(algebra.mean(squares, squares))[:, None], 1e-8 * variances**2
+    )
+    bends = varies & ((low < exog) & (exog < high)).any(axis=0)
+    found: dict[str, int | None] = {}
+    for name, mix in mixes.items():
+        scores = mix @ algebra.less(one, of["polynomials"])
+        tried, eligible = (
+            (squares / np.sqrt(sizes.clip(1e-300)), bends)
+            if name == "curvature"
+            else (columns / np.sqrt(variances), varies)
+        )
+        strength = features.ols.nobs * (algebra.mean(tried[eligible], scores) ** 2).sum(
+            axis=1
+        )
+        is_clear = strength.max(initial=0) > 4
+        found[name] = (
+            int(np.flatnonzero(eligible)[strength.argmax()]) if is_clear else None
+        )
+    return found

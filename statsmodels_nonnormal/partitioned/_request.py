@@ -1,0 +1,64 @@
+"""Read ``cov_type`` and ``cov_kwds`` before the clusters are known."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..inference.covariance._request import CovarianceRequest, read_request
+from ..inference.covariance._sandwich import count_clusters
+from ..problems._linear import LinearProblem
+from ._build import as_column
+from ._row_sums import Clusters, RowSums
+from ._source import Source, refuse
+
+_IN_MEMORY = ("hac", "nw-", "bootstrap")
+
+
+def read_choice(
+    source: Source, problem: LinearProblem, cov_type: str, cov_kwds: Any, use_t: bool
+) -> tuple[Source, CovarianceRequest]:
+    """Return the source with any clusters, and a request that `resolved` completes."""
+    if str(cov_type).lower().startswith(_IN_MEMORY):
+        refuse(f"cov_type={cov_type!r}", 'Use "HC1" or "cluster".')
+    groups = cov_kwds.get("groups") if isinstance(cov_kwds, Mapping) else None
+    if groups is not None and str(cov_type).lower() == "cluster":
+        ways = (
+            groups
+            if isinstance(groups, list | tuple) and len(groups) <= 2
+            else [groups]
+        )
+        table, names = source.table, []
+        for number, way in enumerate(ways):
+            table, name = as_column(
+                table, "groups" if isinstance(way, str) else f"groups {number + 1}", way
+            )
+            if not isinstance(name, str):
+                raise TypeError(f"groups must name one or two columns, not {groups!r}.")
+            names.append(name)
+        source = replace(source, table=table, groups=tuple(names))
+        if names:
+            cov_kwds = {**cov_kwds, "groups": np.arange(len(source.inflation))}
+    return source, read_request(problem, cov_type, cov_kwds, use_t)
+
+
+def resolved(request: CovarianceRequest, sums: RowSums | None) -> CovarianceRequest:
+    """Return the request for the summands of `sums`, whose leverage is allowed for."""
+    if request.dependence is None:
+        return request
+    dependence = replace(request.dependence, leverage_power=0.0)
+    if not isinstance(sums, Clusters):
+        return replace(request, dependence=dependence)
+    codes = sums.codes
+    counts = [count_clusters(way, sums.sums[0]) for way in codes.T]
+    if min(counts) < 2:
+        raise ValueError("groups has a single cluster; at least two are needed.")
+    keywords = {k: v for k, v in request.keywords.items() if k != "groups"}
+    return replace(
+        request,
+        keywords=keywords | {"n_groups": counts},
+        dependence=replace(dependence, groups=codes),
+    )

@@ -1,0 +1,151 @@
+"""The results of a fit to partitions: lazy where they have a value per row."""
+
+from __future__ import annotations
+
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._dask import is_dask
+from .._typing import Array
+from ..adaptive._results import AdaptiveResults
+from ..data._inputs import separate
+from ..models._design_model import MODELS
+from ..results._likelihood_results import NonNormalResults
+from ..results._results import Results
+from ..results._wrapper import NonNormalResultsWrapper
+from ._adaptive import with_adaptive_covariance
+from ._lazy import attribute, by_row, predicted, target_of
+from ._named import with_named_covariance
+from ._source import refuse
+from ._work import Work
+
+_ON_NEW_ROWS = "Pass it a pandas DataFrame of the rows that you want."
+
+
+def _lazy(name: str, owner: type = Results) -> property:
+    def get(self: Any) -> Any:
+        if not self._fit.design.is_partitioned:  # after remove_data
+            self._fit.design.kept_rows()
+        return by_row(self._fit, name, partial(attribute, name))
+
+    return property(get, doc=getattr(owner, name).__doc__)
+
+
+def _refused(name: str, owner: type = Results, instead: str = "") -> Any:
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        refuse(name, instead)
+
+    method.__name__, method.__doc__ = name, getattr(owner, name).__doc__
+    return property(method) if isinstance(getattr(owner, name), property) else method
+
+
+def _on_new_rows(name: str, position: int = 0) -> Any:
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        exog = args[position] if len(args) > position else kwargs.get("exog")
+        if exog is None or is_dask(exog):
+            refuse(name, _ON_NEW_ROWS)
+        return getattr(Results, name)(self, *args, **kwargs)
+
+    method.__name__, method.__doc__ = name, getattr(Results, name).__doc__
+    return method
+
+
+class _PartitionedResults(Results):
+    """What differs from a result in memory, for either kind of fit."""
+
+    fittedvalues = _lazy("fittedvalues")
+    resid = _lazy("resid")
+    resid_pearson = _lazy("resid_pearson")
+    resid_quantile = _lazy("resid_quantile")
+    resid_martingale = _lazy("resid_martingale")
+    resid_deviance = _lazy("resid_deviance")
+
+    get_prediction = _on_new_rows("get_prediction")
+    get_distribution = _on_new_rows("get_distribution")
+    simulate = _on_new_rows("simulate", 1)
+
+    bootstrap = _refused("bootstrap", instead='Use cov_type="HC1" or "cluster".')
+    get_margeff = _refused("get_margeff")
+    test_normality = _refused("test_normality")
+    get_influence = _refused("get_influence")
+    plot_diagnostics = _refused("plot_diagnostics")
+    plot_error_density = _refused("plot_error_density")
+    plot_qq = _refused("plot_qq")
+    plot_influence = _refused("plot_influence")
+
+    @property
+    def eigenvals(self) -> Array:
+        """The eigenvalues of the design's cross products, from the largest down."""
+        return np.array(self._fit.known["eigenvalues"])
+
+    def predict(
+        self, exog: Any = None, which: str = "linear", q: Any = None, **options: Any
+    ) -> Any:
+        """Predict as a result in memory does; without `exog`, lazily at the fitted rows."""
+        if exog is not None or not self._fit.design.is_partitioned:
+            return super().predict(exog, which, q, **options)
+        given = {k: v for k, v in options.items() if k != "transform" and v is not None}
+        which = target_of(self._fit, which, q, given)
+        for name, values in separate(given).items():
+            if not isinstance(values, Real):
+                refuse(
+                    f"predict({name}=) with a value per row",
+                    "Pass the Dask DataFrame as exog too.",
+                )
+        return by_row(self._fit, None, partial(predicted, which, q, given))
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
+    ) -> Any:
+        """Return a copy with another covariance, from further passes but no new fit."""
+        if not self._fit.design.is_partitioned:
+            self._fit.design.kept_rows()
+        use_t = self.use_t if use_t is None else bool(use_t)
+        work = Work.of(self.model, cov_type, cov_kwds, use_t)
+        return type(self)(self.model, self._recovered(work))
+
+    def _recovered(self, work: Work) -> Any:
+        raise NotImplementedError
+
+
+class PartitionedResults(_PartitionedResults, NonNormalResults):
+    """A regression fitted by maximum likelihood to a Dask DataFrame."""
+
+    membership = _lazy("membership", NonNormalResults)
+    prsquared = _refused(
+        "prsquared",
+        NonNormalResults,
+        "Fit the model without regressors, and compare llf.",
+    )
+    compare_lr_test = _refused(
+        "compare_lr_test", NonNormalResults, "Use wald_test, or compare_fits."
+    )
+    plot_profile = _refused("plot_profile", NonNormalResults)
+
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> Array:
+        """Return Wald intervals, a row per parameter."""
+        if method == "profile":
+            refuse('conf_int(method="profile")', "With so many rows Wald's will do.")
+        return super().conf_int(alpha, method)
+
+    def _recovered(self, work: Work) -> Any:
+        return with_named_covariance(work, self._fit)
+
+
+class PartitionedAdaptiveResults(_PartitionedResults, AdaptiveResults):
+    """The coefficients of the adaptive estimator on a Dask DataFrame."""
+
+    prsquared = PartitionedResults.prsquared
+
+    @property
+    def best(self) -> NonNormalResultsWrapper:
+        """The ordinary result of the candidate with the most weight."""
+        fit = self._fit.candidates.best
+        model = MODELS[fit.problem.name](fit.design, **fit.problem.options)
+        return NonNormalResultsWrapper(PartitionedResults(model, fit))
+
+    def _recovered(self, work: Work) -> Any:
+        return with_adaptive_covariance(work, self._fit)
