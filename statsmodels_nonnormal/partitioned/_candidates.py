@@ -13,13 +13,14 @@ from ..estimation._estimate import FitOptions
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._criteria import CRITERIA
 from ..problems._fit import LikelihoodFit
-from ._likelihood import Maximum, find_maximum
+from ._likelihood import Hopeless, Maximum, find_maximum
 from ._passes import Job, together
 from ._work import Work
 
 _SURE = 6.0  # standard errors of a sum that the subsample estimates
 _LUCK = 20.0  # the log-likelihood that a candidate's parameters may win there by chance
 _HOPELESS = 100.0  # a criterion so far behind gives a weight below 1e-21
+_NEGLIGIBLE = 15.0  # and this one a weight below 1e-3
 _BEHIND = "not needed: far behind on the subsample"
 
 Compared = tuple[CandidateFits, CovarianceRequest]
@@ -32,12 +33,13 @@ def fit_contenders(work: Work, options: FitOptions) -> Job[Compared]:
         status if status.startswith(("failed", "not")) else _BEHIND
         for status in seen.status
     ]
+    scores: list[float] = []
     contenders, least = _contenders(work, seen)
     if work.design.is_limited:  # Tobit's estimates are shown beside ours
         contenders |= [is_tobit(each) for each in work.problem.candidates]
     for is_wanted in (contenders, ~contenders):
         numbers = [j for j in np.flatnonzero(is_wanted) if found[j] is _BEHIND]
-        jobs = (_attempt(work, seen.fits[j], options) for j in numbers)
+        jobs = (_attempt(work, seen.fits[j], options, scores) for j in numbers)
         for j, each in zip(numbers, (yield from together(*jobs)), strict=True):
             found[j] = each
         fits = [each.fit for each in found if isinstance(each, Maximum)]
@@ -77,13 +79,24 @@ def is_tobit(candidate: Candidate) -> bool:
 
 
 def _attempt(
-    work: Work, seen: LikelihoodFit | None, options: FitOptions
+    work: Work, seen: LikelihoodFit | None, options: FitOptions, scores: list[float]
 ) -> Job[Maximum | str]:
+    """Fit one candidate; `scores` gathers the criteria that any of them has reached."""
     assert seen is not None
+    cost = seen.criterion(work.problem.criterion) + 2 * seen.llf
+
+    def is_hopeless(llf: float, left: float) -> bool:
+        scores.append(cost - 2 * llf)
+        return scores[-1] - 2 * left > min(scores) + _NEGLIGIBLE * seen.design_effect
+
     try:
         return (
-            yield from find_maximum(seen.problem, seen.params, options, work.request)
+            yield from find_maximum(
+                seen.problem, seen.params, options, work.request, True, is_hopeless
+            )
         )
+    except Hopeless:
+        return "not needed: behind, and slow to converge"
     except (ValueError, ArithmeticError) as error:
         return f"failed: {error}"
 

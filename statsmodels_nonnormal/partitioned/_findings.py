@@ -28,17 +28,17 @@ from ._passes import Job
 from ._pieces import Piece
 from ._rank_tests import Scale, rank_tests
 from ._request import resolved
-from ._row_sums import Products, RowSums, row_sums
+from ._row_sums import RowSums, row_sums
 from ._work import Work
 
 _SUSPECT = 0.05  # the subsample's p-value, below which clusters are allowed for
 
 
 class Comparison(NamedTuple):
-    """OLS on all rows, with its influences for HC3 and for any sandwich asked for."""
+    """OLS on all rows, with the sums of its influences for HC3 and for any other."""
 
     overview: Overview
-    hc3: Products | None
+    hc3: Array | None
     asked: RowSums | None
 
     def variances(self, work: Work) -> Array:
@@ -61,13 +61,19 @@ def compare(work: Work, with_variances: bool = False) -> Job[Comparison]:
     request = robust_if_surveyed(work.problem, work.request)
     dependence = request.dependence if with_variances else request.between_rows
     power = dependence.leverage_power if dependence else None
-    return Comparison(found, *(yield partial(_influences, found.line, power)))
+    hc0, asked = yield partial(_influences, found.line, power)
+    # Leverage matters only in rare and extreme rows, which the subsample has.
+    fit = found.line.on(work.stand_in)
+    more = fit.mean_square(fit.influence(1)) - fit.mean_square(fit.influence(0))
+    to_basis = found.line.summary.to_design.T
+    return Comparison(found, to_basis @ hc0 @ to_basis.T + fit.nobs * more, asked)
 
 
 def _influences(line: Line, power: float | None, piece: Piece) -> Any:
-    fit = line.on(piece)
-    asked = None if power is None else row_sums(fit.influence(power), piece)
-    return Products.of(fit.influence(1), piece), asked
+    data, (design, endog) = piece.data, line.variables(piece)
+    resid = data.surveyed(endog - (line.summary.to_design @ line.summary.coef) @ design)
+    hc0 = (design * (resid**2 * data.frequencies)) @ design.T
+    return hc0, None if power is None else row_sums(line.on(piece).influence(power), piece)
 
 
 def in_units_of_all(data: Regression, found: Overview) -> Regression:
@@ -117,7 +123,7 @@ class _Check(_AssumptionCheck):
         to_params = self.work.data.units.coef_map @ line.summary.to_design
         to_standard = np.linalg.solve(self.data.units.coef_map, to_params) / line.nobs
         assert self.comparison.hc3 is not None
-        found = [self.comparison.hc3.matrix]
+        found = [self.comparison.hc3]
         if self.dependence is not None and asked is not None:
             found.append(
                 meat(*asked.summands(), self.dependence, len(self.coef)).matrix

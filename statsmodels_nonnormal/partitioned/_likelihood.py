@@ -7,9 +7,10 @@ memory. That errs far less than a Newton step, so the second pass mostly just co
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,15 +35,23 @@ from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
+from ._histogram import Histogram, better_start, may_mislead
 from ._passes import Job
 from ._pieces import Piece, View
 from ._request import resolved
 from ._row_sums import Products, RowSums, row_sums
 
 MAX_PASSES = 30
+_USUAL_PASSES = 3
+MANY_ROWS = 1_000_000  # from which it pays to spare a pass its Hessian
+_STEADY = 0.05  # a relative change of the Hessian
 # Twice the gain that is left, which is the squared distance in standard errors. What
 # the last step in memory leaves of it is far below the tolerance of any fit.
 _NEAR = 1e-3
+
+
+class Hopeless(Exception):
+    """A slow ascent was given up, since it could not have mattered."""
 
 
 class Maximum(NamedTuple):
@@ -61,12 +70,16 @@ def find_maximum(
     options: FitOptions,
     request: CovarianceRequest,
     moves: bool = True,
+    is_hopeless: Callable[[float, float], bool] | None = None,
 ) -> Job[Maximum]:
-    """Maximize from the parameters `start`; or, unless it `moves`, stay at them."""
+    """Maximize from the parameters `start`; or, unless it `moves`, stay at them.
+
+    `is_hopeless` hears the log-likelihood after each pass, and twice the gain in sight.
+    """
     estimator = problem.estimator
     assert isinstance(estimator, ErrorEstimator)
     found = yield from _ascend(
-        estimator, View.of(problem.design), start, options, request, moves
+        estimator, View.of(problem.design), start, options, request, moves, is_hopeless
     )
     return _fit(problem, found, options, request)
 
@@ -98,6 +111,10 @@ class _Top(NamedTuple):
     sums: dict[str, Any]
 
     @property
+    def converged(self) -> bool:
+        return bool(self.state.converged[0])
+
+    @property
     def llf(self) -> float:
         raw = self.objective.coords.to_raw(self.state.u)
         penalty = self.objective.penalty(raw, FIRST)[0][0]
@@ -111,45 +128,87 @@ def _ascend(
     options: FitOptions,
     request: CovarianceRequest,
     moves: bool,
+    is_hopeless: Callable[[float, float], bool] | None = None,
 ) -> Job[_Top]:
+    """Climb from `start`, and again if all rows suggest another distribution."""
     objective = estimator.search(options).objective(estimator.spec)
-    coords, u = objective.coords, estimator.to_coordinates(objective, start)
+    u = estimator.to_coordinates(objective, start)
     power = request.dependence.leverage_power if request.dependence else 0.0
-    task = _Sums(coords, estimator.units, view, u, has_gram=power > 0)
+    plain = _Sums(objective.coords, estimator.units, view, u, has_gram=power > 0)
     wanted = replace(
-        task,
+        plain,
         has_entropy=estimator.spec.n_components > 1,
         has_products=estimator.data.survey_weights is not None
         or request.cov_type == "opg",
         has_expected=request.cov_type == "expected",
         power=power if request.dependence else None,
     )
+    limit = min(options.maxiter, MAX_PASSES) * moves
     # The first point is seldom the last, so its pass does not prepare the results.
-    first = task if moves or power else wanted
-    sums = yield first
-    best, is_complete = _state(objective, u, sums["likelihood"]), first is wanted
+    first = plain if limit or power else wanted
+    climb = partial(_climb, objective, first, is_hopeless)
+    is_searched = options.start_params is None and view.coef is None
+    if not (limit and is_searched and may_mislead(estimator)):
+        return (yield from climb(wanted, u, limit))
+    binned = replace(wanted, spread=float(estimator.data.pilot.spread[0]))
+    top = yield from climb(binned, u, min(limit, _USUAL_PASSES))
+    u = better_start(
+        top.sums["histogram"], estimator, objective, top.state.u, options, top.converged
+    )
+    if u is None:
+        return top
+    other = yield from climb(wanted, u, limit)
+    other.state.iterations += top.state.iterations
+    return top if top.converged and top.state.value[0] > other.state.value[0] else other
+
+
+def _climb(
+    objective: Objective,
+    first: _Sums,
+    is_hopeless: Callable[[float, float], bool] | None,
+    later: _Sums,
+    u: Array,
+    limit: int,
+) -> Job[_Top]:
+    """Take up to `limit` passes uphill, and at least one with the sums of `later`."""
+    sums = yield replace(first, u=u)
+    best, is_complete = _state(objective, u, sums["likelihood"]), first is later
     if not np.isfinite(best.value[0]):
         raise ValueError("The log-likelihood of all rows is not finite at the start.")
-    damping, passes, limit = 0.0, 1, min(options.maxiter, MAX_PASSES) * moves
+    damping, passes = 0.0, 1
     while not is_complete or (best.decrement[0] > _NEAR and passes < limit):
-        if is_staying := passes >= limit:
-            u = best.u
-        else:
-            u = _in_order(objective, _ascended(objective, best, damping).u)
-        found = yield replace(wanted, u=u, gram=sums.get("gram"))
-        state, passes = _state(objective, u, found["likelihood"]), passes + 1
+        is_staying = passes >= limit
+        ahead = best if is_staying else _ascended(objective, best, damping)
+        u = _in_order(objective, ahead.u)
+        is_known = passes == 1 and u is ahead.u and _keeps_curvature(objective, best, ahead)
+        order = 1 if is_known else 2
+        found = yield replace(later, u=u, order=order, gram=sums.get("gram"))
+        state = _state(objective, u, found["likelihood"], ahead.hessian if is_known else None)
+        passes += 1
         if is_staying or _is_better(state, best):
             best, sums, is_complete = state, found, True
             damping = damping / 25 * (damping > 1)
         else:
             damping = max(5 * damping, 1.0)
-    converged = best.decrement[0] <= _NEAR and options.maxiter > 0
-    if moves and converged:
+        llf, left = _Top(objective, best, sums).llf, best.decrement[0]
+        is_slow = passes > _USUAL_PASSES and left > _NEAR
+        if is_hopeless and is_hopeless(llf, left) and is_slow:
+            raise Hopeless
+    converged = best.decrement[0] <= _NEAR
+    if limit and converged:
         best = _ascended(objective, best, 0.0)
-    best = replace(
-        best, decrement=np.where([converged], 0.0, np.inf), iterations=passes
-    )
-    return _Top(objective, best, sums)
+    decrement = np.where([converged], 0.0, np.inf)
+    return _Top(objective, replace(best, decrement=decrement, iterations=passes), sums)
+
+
+def _keeps_curvature(objective: Objective, exact: Ascent, ahead: Ascent) -> bool:
+    """Tell whether the Hessian changes so little that the subsample can say how."""
+    values, vectors = np.linalg.eigh(-exact.hessian[0])
+    if objective.sample.nobs[0] < MANY_ROWS or values[0] <= 0:
+        return False
+    whiten = vectors / np.sqrt(values)
+    change = whiten.T @ (ahead.hessian - exact.hessian)[0] @ whiten
+    return bool(np.linalg.norm(change, 2) < _STEADY)
 
 
 def _is_better(state: Ascent, best: Ascent) -> bool:
@@ -174,18 +233,22 @@ class _Sums:
     ----------
     power : float, optional
         Asks for the sums of a sandwich, with that power of the leverage in `gram`.
+    spread : float, optional
+        Asks for a histogram of the errors, whose bins it sizes.
     """
 
     coords: Parametrization
     units: Units
     view: View
     u: Array
+    order: int = 2
     has_gram: bool = False
     has_entropy: bool = False
     has_products: bool = False
     has_expected: bool = False
     power: float | None = None
     gram: Array | None = None
+    spread: float | None = None
 
     def __call__(self, piece: Piece) -> dict[str, Any]:
         data, spec = piece.regression(self.units, self.view), self.coords.spec
@@ -193,10 +256,13 @@ class _Sums:
         likelihood = Objective(self.coords, sample, spec.family).likelihood
         weights = sample.weights[0]
         sums: dict[str, Any] = {
-            "likelihood": tuple(likelihood(raw, FIRST, 2)),
+            "likelihood": tuple(likelihood(raw, FIRST, self.order)),
             "log_unit": ErrorEstimator(data, spec)._log_unit(sample)[0],
             "surveyed": data.surveyed(weights).sum(),
         }
+        if self.spread is not None:
+            linear = raw[0, : self.coords.n_linear]
+            sums["histogram"] = Histogram.of(sample, linear, self.spread)
         if self.has_entropy:
             shares = likelihood.memberships(raw[0])
             sums["entropy"] = special.entr(shares).sum(axis=1) @ weights
@@ -233,10 +299,17 @@ class _Summed(Objective):
         return Evaluation(*deepcopy(self.sums))
 
 
-def _state(objective: Objective, u: Array, sums: tuple[Array, ...]) -> Ascent:
+def _state(objective: Objective, u: Array, sums: tuple[Array, ...], hessian: Array | None = None) -> Ascent:
+    """Return the point with its decrement; `hessian` is for sums that have none."""
     given = {each.name: getattr(objective, each.name) for each in fields(Objective)}
     summed = _Summed(**given, sums=sums)
-    return maximize(summed, evaluate_starts(summed, u, FIRST), FIRST, maxiter=0)
+    if hessian is None:
+        state = evaluate_starts(summed, u, FIRST)
+    else:
+        value, gradient, _ = summed(u, FIRST, 1)
+        value[~np.isfinite(value + gradient.sum())] = -np.inf
+        state = Ascent(u.copy(), value, gradient, hessian, np.full(1, np.inf))
+    return maximize(summed, state, FIRST, maxiter=0)
 
 
 class _Corrected:

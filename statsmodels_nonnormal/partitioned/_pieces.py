@@ -21,7 +21,8 @@ from ..estimation.regression._units import Units
 from ..problems._regression import build_regression
 from ._terms import PortableFormula
 
-_CELLS = 1_500_000  # of the design of one piece
+_CELLS = 1_500_000  # of a design that is evaluated at once
+_CACHED_CELLS = 150_000  # of a piece of it, whose temporaries then stay in the cache
 _LEAST_ROWS = 2_000
 
 
@@ -49,6 +50,24 @@ class Reader:
             design = self.design(partition.iloc[first : first + size])
             if len(design.kept_rows()):
                 yield design
+
+    def pieces(self, partition: pd.DataFrame) -> Iterator[Design]:
+        """Yield the same rows in shorter runs."""
+        for design in self.designs(partition):
+            size, count = (
+                max(_CACHED_CELLS // design.exog.shape[1], _LEAST_ROWS),
+                len(design.endog),
+            )
+            for first in range(0, count, size):
+                own = slice(first, first + size)
+                blocks = {
+                    k: replace(b, values=b.values[own])
+                    for k, b in design.blocks.items()
+                }
+                rows = design.kept_rows().select(
+                    np.arange(first, min(first + size, count))
+                )
+                yield replace(design, blocks=blocks, rows=rows)
 
     def design(self, table: pd.DataFrame) -> Design:
         """Return the design of those rows that lack no value and have a weight."""

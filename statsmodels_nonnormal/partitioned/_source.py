@@ -93,7 +93,7 @@ def _sum_pieces(
     number: int,
 ) -> tuple[int, Any]:
     count, sums = 0, None
-    for design in reader.designs(partition):
+    for design in reader.pieces(partition):
         count, sums = count + len(design.endog), add(sums, task(piece(design)))
     return count, sums
 

@@ -1,0 +1,71 @@
+"""The errors of all rows in fine bins, on which the search for a distribution repeats.
+
+A subsample can lean the wrong way, or miss a small component, and so start the passes
+at a lower maximum than all rows have.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Array
+from ..estimation._estimate import FitOptions
+from ..estimation.likelihood._objective import Objective
+from ..estimation.optimize._newton import FIRST
+from ..estimation.regression._sample import Sample
+from ..estimation.search._bins import _FINE, Bins, onto_line
+from ..estimation.smooth._estimator import ErrorEstimator
+
+_HIGHER = 0.02  # in log-likelihood, by which another maximum is worth its passes
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Two weighted points in each bin, as in `Bins`."""
+
+    points: Sample
+    spread: float
+
+    @classmethod
+    def of(cls, sample: Sample, linear: Array, spread: float) -> Histogram:
+        return cls(Bins(sample, linear, spread, _FINE).sample, spread)
+
+    def __add__(self, other: Histogram) -> Histogram:
+        if not (self.points.nrows and other.points.nrows):  # rows without weight
+            return self if self.points.nrows else other
+        both = Sample.joined([self.points, other.points], 1)
+        return Histogram.of(both, np.zeros(1), self.spread)
+
+
+def may_mislead(estimator: ErrorEstimator) -> bool:
+    """Tell whether the likelihood may have several maxima, and bins can show them."""
+    spec = estimator.spec
+    is_simple = spec.n_components == 1 and all(
+        p.kind in ("sigma", "df") for p in spec.free
+    )
+    return not is_simple and estimator.data.censoring is None
+
+
+def better_start(
+    histogram: Histogram,
+    estimator: ErrorEstimator,
+    objective: Objective,
+    u: Array,
+    options: FitOptions,
+    is_converged: bool,
+) -> Array | None:
+    """Return the best distribution about the line of `u`, unless `u` has it already."""
+    spec, coords = estimator.spec, objective.coords
+    raw, fine = coords.to_raw(u)[0], histogram.points
+    coarse = Bins(fine, np.zeros(1), histogram.spread).sample
+    found = estimator.search(options, coarse).optima(spec, options.n_starts)[0, :1]
+    alone = replace(estimator.search(options, coarse).objective(spec), sample=fine)
+    starts = alone.from_raw(np.vstack([np.r_[0.0, raw[coords.n_linear :]], found]))
+    state = alone.maximize(starts, FIRST.repeat(2), options.maxiter, 1e-8)
+    is_higher = state.value[1] > state.value[0] + _HIGHER
+    if is_converged and not is_higher:
+        return None
+    best = alone.coords.to_raw(state.u[[int(is_higher)]])
+    return objective.from_raw(onto_line(coords, raw[: coords.n_linear], best[None])[0])
