@@ -109,8 +109,8 @@ def build_model(
         extra = join(more).iloc[: 50 * _TELLING_ROWS]
         if len(rows) > len(drawn.rows) + 500 * _TELLING_ROWS:
             raise ValueError(
-                f"The columns {', '.join(stand_in.omitted_names[:8])} are collinear with "
-                "the others in nearly all rows, but not in all. Leave them out."
+                f"The columns {', '.join(stand_in.omitted_names[:8])} are collinear "
+                "with the others in nearly all rows, but not in all. Leave them out."
             )
         rows, inflation = join([rows, extra]), np.r_[inflation, np.ones(len(extra))]
 
@@ -134,8 +134,8 @@ def as_column(table: Any, name: str, given: Any) -> tuple[Any, Any]:
         get_column(table._meta, given, name)
     elif not isinstance(given, Real):
         raise TypeError(
-            f"With a Dask DataFrame, {name} must be the name of one of its columns or a "
-            f"Dask Series of its rows, not a {type(given).__name__}."
+            f"With a Dask DataFrame, {name} must be the name of one of its columns or "
+            f"a Dask Series of its rows, not a {type(given).__name__}."
         )
     return table, given
 
@@ -328,9 +328,9 @@ def _weighted(design: Design, inflation: Array, nobs: float) -> tuple[Design, Ar
     """Return the subsample with weights that add up to all observations."""
     if len(design.endog) != len(inflation):
         raise ValueError(
-            f"{design.formula!r} cannot be evaluated partition by partition: which rows "
-            "it leaves out depends on the other rows, as with x.shift(1). Compute such "
-            "a column in the Dask DataFrame before fitting."
+            f"{design.formula!r} cannot be evaluated partition by partition: which "
+            "rows it leaves out depends on other rows, as with x.shift(1). Compute "
+            "such a column in the Dask DataFrame before fitting."
         )
     counts = (
         np.ones(len(inflation)) if design.freq_weights is None else design.freq_weights

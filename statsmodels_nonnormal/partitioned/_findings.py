@@ -73,7 +73,9 @@ def _influences(line: Line, power: float | None, piece: Piece) -> Any:
     data, (design, endog) = piece.data, line.variables(piece)
     resid = data.surveyed(endog - (line.summary.to_design @ line.summary.coef) @ design)
     hc0 = (design * (resid**2 * data.frequencies)) @ design.T
-    return hc0, None if power is None else row_sums(line.on(piece).influence(power), piece)
+    return hc0, None if power is None else row_sums(
+        line.on(piece).influence(power), piece
+    )
 
 
 def in_units_of_all(data: Regression, found: Overview) -> Regression:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._typing import Array
 from ..adaptive.guard import _steps
+from ..diagnostics.independence._rank_scores import _LEVELS
 from ..estimation.regression import _least_squares
 from ..estimation.regression._least_squares import HuberFit, LeastSquares, Ties
 from ._least_squares import Line
@@ -23,6 +24,7 @@ SETTLED = 0.3  # standard errors; a pass from so near leaves nothing that matter
 MAX_PASSES = 30
 _SOLVED = 0.003  # standard errors
 _MAXITER = 200
+_GRID = 200
 
 
 class Hubers(NamedTuple):
@@ -34,6 +36,8 @@ class Hubers(NamedTuple):
         Their coefficients less those of least squares.
     slopes, scaled : ndarray and float
         The weighted one's log scale, and the spread of the errors over that scale.
+    lacks : ndarray or float
+        What the subsample's quantiles of the resistant errors lack of those of all rows.
     breads : ndarray, optional
         The derivatives of their equations at the last pass, pooled as a `Step`'s are.
     """
@@ -42,6 +46,7 @@ class Hubers(NamedTuple):
     spread: float
     slopes: Array
     scaled: float
+    lacks: Array | float = 0.0
     breads: Array | None = None
 
     def pilot(self, fit: LeastSquares) -> HuberFit:
@@ -86,8 +91,13 @@ def start_hubers(line: Line, stand_in: Piece, ties: Ties, count: int) -> Hubers:
 
 def improve(line: Line, stand_in: Piece, ties: Ties, at: Hubers) -> Job[Hubers]:
     """Take one pass."""
-    exact = yield partial(_sums_of_piece, line, at)
-    return _solve(line.on(stand_in), ties, at, exact)
+    fit = line.on(stand_in)
+    grid = np.unique(np.quantile(at.pilot(fit).errors, np.linspace(0, 1, _GRID)))
+    # A point on each side keeps a value that many errors share sharp.
+    grid = np.sort(np.r_[grid - 1e-9 * at.spread, grid + 1e-9 * at.spread])
+    exact, sizes = yield partial(_sums_of_piece, line, at, grid)
+    lacks = _quantiles(grid, sizes) - _quantiles(grid, _histogram(fit, at, grid))
+    return _solve(fit, ties, at, exact)._replace(lacks=lacks)
 
 
 def settle(line: Line, stand_in: Piece, ties: Ties, at: Hubers) -> Job[Hubers]:
@@ -106,8 +116,19 @@ def unsettled() -> ValueError:
     )
 
 
-def _sums_of_piece(line: Line, at: Hubers, piece: Piece) -> dict[str, Any]:
-    return _sums(line.on(piece), at, True)
+def _sums_of_piece(line: Line, at: Hubers, grid: Array, piece: Piece) -> Any:
+    fit = line.on(piece)
+    return _sums(fit, at, True), _histogram(fit, at, grid)
+
+
+def _histogram(fit: LeastSquares, at: Hubers, grid: Array) -> Array:
+    return np.bincount(
+        grid.searchsorted(at.pilot(fit).errors), fit.shares, len(grid) + 1
+    )
+
+
+def _quantiles(grid: Array, sizes: Array) -> Array:
+    return np.interp(_LEVELS, np.cumsum(sizes)[:-1] / sizes.sum(), grid)
 
 
 def _sums(fit: LeastSquares, at: Hubers, with_grams: bool) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from ._source import PartitionedDesign
 from ._terms import PortableFormula
 
 
-class _Travelling:
+class Travelling:
     """What a worker needs to show a fit on the rows that it has."""
 
     def __init__(self, fit: Fit) -> None:
@@ -46,21 +46,20 @@ class _Travelling:
         return model, LikelihoodFit(problem, self._record)
 
 
-def by_row(fit: Fit, name: str | None, function: Callable[..., Any]) -> Any:
+def by_row(fit: Fit, function: Callable[..., Any]) -> Any:
     """Map ``function(model, fit)`` over the fitted rows, to a Series or a DataFrame."""
     design = fit.design
     assert isinstance(design, PartitionedDesign)
-    source, travelling = design.partitions, _Travelling(fit)
-    rows = source.stand_in.kept_rows().match(source.stand_in.source, "data").iloc[:2]
-    task = partial(_fitted_rows, source.reader, travelling, function, name, rows)
+    source, travelling = design.partitions, Travelling(fit)
+    rows = source.subsample.iloc[:2]
+    task = partial(_fitted_rows, source.reader, travelling, function, rows)
     return _mapped(source.table[source.columns], task, rows)
 
 
 def _fitted_rows(
     reader: Reader,
-    travelling: _Travelling,
+    travelling: Travelling,
     function: Callable[..., Any],
-    name: str | None,
     example: pd.DataFrame,
     partition: pd.DataFrame,
 ) -> Any:
@@ -68,7 +67,7 @@ def _fitted_rows(
         values, labels = function(*travelling.on(design)), design.kept_rows().labels
         if isinstance(values, pd.DataFrame):
             return values
-        return pd.Series(np.asarray(values), labels, name=name)
+        return pd.Series(np.asarray(values), labels)
 
     parts = [labelled(design) for design in reader.designs(partition)]
     if parts:
@@ -116,8 +115,8 @@ def predict_lazily(
             block.formula._verify()
             if block.formula.evidence is not None:
                 raise ValueError(
-                    f"{block.formula.label!r} depends on other rows or on the index, so "
-                    "it cannot be evaluated partition by partition. Predict from "
+                    f"{block.formula.label!r} depends on other rows or on the index, "
+                    "so it cannot be evaluated partition by partition. Predict from "
                     "data.compute()."
                 )
             formulas[name] = PortableFormula(block.formula)
@@ -126,7 +125,7 @@ def predict_lazily(
     }
     task = partial(
         _new_rows,
-        _Travelling(fit),
+        Travelling(fit),
         replace(design, blocks=blocks),
         formulas,
         (which, q, transform, options),
@@ -135,7 +134,7 @@ def predict_lazily(
 
 
 def _new_rows(
-    travelling: _Travelling,
+    travelling: Travelling,
     design: Design,
     formulas: dict[str, PortableFormula],
     arguments: tuple[Any, ...],
@@ -147,9 +146,15 @@ def _new_rows(
         else block
         for name, block in design.blocks.items()
     }
-    return predict(
-        travelling.on(replace(design, blocks=blocks))[1], partition, *arguments
-    )
+    fit = travelling.on(replace(design, blocks=blocks))[1]
+    if len(partition):
+        return predict(fit, partition, *arguments)
+    which, q, transform, options = arguments
+    target = Target.read(which, q)
+    fit.rows(partition, transform=transform, needs=target.needs(fit.problem), **options)
+    if target.q is None or not target.q.ndim:
+        return pd.Series(np.empty(0), partition.index)
+    return pd.DataFrame(np.empty((0, len(target.q))), partition.index, target.q)
 
 
 def _mapped(

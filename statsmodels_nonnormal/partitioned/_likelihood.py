@@ -180,10 +180,14 @@ def _climb(
         is_staying = passes >= limit
         ahead = best if is_staying else _ascended(objective, best, damping)
         u = _in_order(objective, ahead.u)
-        is_known = passes == 1 and u is ahead.u and _keeps_curvature(objective, best, ahead)
+        is_known = (
+            passes == 1 and u is ahead.u and _keeps_curvature(objective, best, ahead)
+        )
         order = 1 if is_known else 2
         found = yield replace(later, u=u, order=order, gram=sums.get("gram"))
-        state = _state(objective, u, found["likelihood"], ahead.hessian if is_known else None)
+        state = _state(
+            objective, u, found["likelihood"], ahead.hessian if is_known else None
+        )
         passes += 1
         if is_staying or _is_better(state, best):
             best, sums, is_complete = state, found, True
@@ -299,7 +303,12 @@ class _Summed(Objective):
         return Evaluation(*deepcopy(self.sums))
 
 
-def _state(objective: Objective, u: Array, sums: tuple[Array, ...], hessian: Array | None = None) -> Ascent:
+def _state(
+    objective: Objective,
+    u: Array,
+    sums: tuple[Array, ...],
+    hessian: Array | None = None,
+) -> Ascent:
     """Return the point with its decrement; `hessian` is for sums that have none."""
     given = {each.name: getattr(objective, each.name) for each in fields(Objective)}
     summed = _Summed(**given, sums=sums)

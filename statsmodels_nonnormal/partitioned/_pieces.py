@@ -22,7 +22,7 @@ from ..problems._regression import build_regression
 from ._terms import PortableFormula
 
 _CELLS = 1_500_000  # of a design that is evaluated at once
-_CACHED_CELLS = 150_000  # of a piece of it, whose temporaries then stay in the cache
+_CACHED_CELLS = 400_000  # of a piece of it, whose temporaries then stay in the cache
 _LEAST_ROWS = 2_000
 
 
@@ -196,7 +196,7 @@ class Piece:
 
 
 def distinct(columns: list[Any]) -> tuple[Array, list[Array]]:
-    """Number the distinct rows of one or two columns; return their labels too."""
+    """Return codes for the distinct rows of one or two columns, and their labels."""
     codes, levels = pd.factorize(columns[0])
     if len(columns) == 1:
         return codes, [np.asarray(levels)]

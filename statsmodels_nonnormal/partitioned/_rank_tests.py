@@ -2,7 +2,7 @@
 
 Their scores and directions are sums of a few features of each row, so one pass for the
 features' products gives the tests. A variable is here a row of coefficients on those
-features. Only the quantiles that define the ranks are the subsample's.
+features.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ import numpy as np
 from .._typing import Array
 from ..diagnostics.independence._rank_scores import (
     SmoothedRanks,
+    _quantiles,
     score_mixes,
     sharpenings,
     smoothed_ranks,
@@ -79,8 +80,10 @@ class _Features:
         return self.ranks.polynomials(self.errors(piece))
 
     def ranked(self, stand_in: Piece) -> _Features:
+        fit, at = self.line.on(stand_in), self.resistant
+        seen = _quantiles(self.errors(stand_in), fit.surveyed(fit.counts))
         return replace(
-            self, ranks=smoothed_ranks(self.line.on(stand_in), self.errors(stand_in))
+            self, ranks=smoothed_ranks(fit, np.sort(seen + at.lacks / at.spread))
         )
 
     def __call__(self, piece: Piece) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -12,12 +13,15 @@ from .._dask import is_dask
 from .._typing import Array
 from ..adaptive._results import AdaptiveResults
 from ..data._inputs import separate
+from ..inference._targets import Target
 from ..models._design_model import MODELS
 from ..results._likelihood_results import NonNormalResults
+from ..results._margins import MarginalEffects
 from ..results._results import Results
 from ..results._wrapper import NonNormalResultsWrapper
 from ._adaptive import with_adaptive_covariance
 from ._lazy import attribute, by_row, predicted, target_of
+from ._margins import average_effects
 from ._named import with_named_covariance
 from ._source import refuse
 from ._work import Work
@@ -29,7 +33,7 @@ def _lazy(name: str, owner: type = Results) -> property:
     def get(self: Any) -> Any:
         if not self._fit.design.is_partitioned:  # after remove_data
             self._fit.design.kept_rows()
-        return by_row(self._fit, name, partial(attribute, name))
+        return by_row(self._fit, partial(attribute, name))
 
     return property(get, doc=getattr(owner, name).__doc__)
 
@@ -68,7 +72,6 @@ class _PartitionedResults(Results):
     simulate = _on_new_rows("simulate", 1)
 
     bootstrap = _refused("bootstrap", instead='Use cov_type="HC1" or "cluster".')
-    get_margeff = _refused("get_margeff")
     test_normality = _refused("test_normality")
     get_influence = _refused("get_influence")
     plot_diagnostics = _refused("plot_diagnostics")
@@ -84,7 +87,7 @@ class _PartitionedResults(Results):
     def predict(
         self, exog: Any = None, which: str = "linear", q: Any = None, **options: Any
     ) -> Any:
-        """Predict as a result in memory does; without `exog`, lazily at the fitted rows."""
+        """Predict as in memory; without `exog`, lazily at the fitted rows."""
         if exog is not None or not self._fit.design.is_partitioned:
             return super().predict(exog, which, q, **options)
         given = {k: v for k, v in options.items() if k != "transform" and v is not None}
@@ -95,7 +98,39 @@ class _PartitionedResults(Results):
                     f"predict({name}=) with a value per row",
                     "Pass the Dask DataFrame as exog too.",
                 )
-        return by_row(self._fit, None, partial(predicted, which, q, given))
+        return by_row(self._fit, partial(predicted, which, q, given))
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        which: str = "mean",
+        atexog: Mapping[Any, Any] | None = None,
+        dummy: bool = False,
+        count: bool = False,
+        *,
+        q: float | None = None,
+    ) -> MarginalEffects:
+        """Return the average marginal effects, from one more pass."""
+        if not self._fit.design.is_partitioned:
+            self._fit.design.kept_rows()
+        if at != "overall":
+            refuse(
+                f"get_margeff(at={at!r})", 'Use at="overall", with atexog if need be.'
+            )
+        target = Target.read(target_of(self._fit, which, q, {}), q)
+        found = average_effects(
+            self._fit,
+            method=method,
+            target=target,
+            atexog=atexog,
+            dummy=dummy,
+            count=count,
+        )
+        options = {"at": at, "method": method, "which": which, "q": q}
+        return MarginalEffects(
+            found, self._reference, self._fit.design.endog_name, options
+        )
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any

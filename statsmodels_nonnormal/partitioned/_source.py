@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -47,6 +48,11 @@ class Source:
         """Whether the subsample has every row."""
         return len(self.inflation) == self.n_rows
 
+    @property
+    def subsample(self) -> pd.DataFrame:
+        """The rows of the table behind `stand_in`."""
+        return self.stand_in.kept_rows().match(self.stand_in.source, "data")
+
     def run(self, job: Job[Found], units: Units, view: View) -> Found:
         """Run a job whose tasks take a `Piece` of the design in that view and units."""
         columns = list(dict.fromkeys([*self.columns, *self.groups]))
@@ -63,11 +69,11 @@ class Source:
             count, sums = total(self.table, columns, function, label)
             if count != self.n_rows:
                 raise ValueError(
-                    f"The Dask DataFrame had {self.n_rows:,} rows to fit when the model "
-                    f"was built, and now has {count:,}. Either its partitions change "
-                    "each time that they are computed, or a term of the formula makes "
-                    "categories or gaps out of a transform such as center(x). Compute "
-                    "such a column before fitting."
+                    f"The Dask DataFrame had {self.n_rows:,} rows to fit when the "
+                    f"model was built, and now has {count:,}. Either its partitions "
+                    "change each time that they are computed, or a term of the formula "
+                    "makes categories or gaps out of a transform such as center(x). "
+                    "Compute such a column before fitting."
                 )
             return sums
 
@@ -105,6 +111,16 @@ def refuse(what: str, instead: str = "") -> NoReturn:
     )
 
 
+def _called() -> str:
+    """Name the function of this package that the user has called."""
+    frame, name = inspect.currentframe(), "This"
+    while frame and frame.f_globals.get("__name__", "").startswith("statsmodels"):
+        if frame.f_code.co_name[0].isalpha():
+            name = frame.f_code.co_name
+        frame = frame.f_back
+    return name
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PartitionedDesign(Design):
     """A design whose rows stay in the partitions."""
@@ -118,7 +134,7 @@ class PartitionedDesign(Design):
         return cls(**given, partitions=source)
 
     def kept_rows(self) -> NoReturn:
-        refuse("This")
+        refuse(_called())
 
     def without_rows(self) -> Design:
         return Design(

@@ -178,7 +178,7 @@ def _moments(read: Callable[[pd.DataFrame], Array], table: pd.DataFrame) -> Any:
 def _quantiles(
     read: Callable[[pd.DataFrame], Array], seen: Array, count: int, levels: Array
 ) -> Job[Array]:
-    """Return exact quantiles: count in narrow bins, then look into those that hold one."""
+    """Return exact quantiles: count in narrow bins, then look into a few."""
     if not len(levels):
         return levels
     edges = np.unique(np.quantile(seen, np.linspace(0, 1, _BINS)))

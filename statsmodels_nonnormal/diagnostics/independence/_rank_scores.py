@@ -71,16 +71,15 @@ def score_mixes(covariance: Array, by_line: Array, by_scale: Array) -> dict[str,
 
 
 def _polynomials(fit: LeastSquares, errors: Array) -> _Polynomials:
-    ranks = smoothed_ranks(fit, errors)
+    ranks = smoothed_ranks(fit, _quantiles(errors, fit.surveyed(fit.counts)))
     scores = ranks.polynomials(errors)
     scores -= (scores @ fit.shares)[:, None]
     covariance = (scores * fit.shares) @ scores.T
     return _Polynomials(scores, covariance, ranks.by_line, ranks.by_scale)
 
 
-def smoothed_ranks(fit: LeastSquares, errors: Array) -> SmoothedRanks:
-    """Return the function from errors to their smoothed ranks among these."""
-    quantiles = _quantiles(errors, fit.surveyed(fit.counts))
+def smoothed_ranks(fit: LeastSquares, quantiles: Array) -> SmoothedRanks:
+    """Return the smoothed ranks among errors that have these quantiles at `_LEVELS`."""
     # Unsmoothed, a sharp edge would show where the line is least certain.
     width = _SMOOTHING * (len(fit.basis) / fit.effective_nobs) ** 0.25
     signs = np.tanh((quantiles[:, None] - quantiles) / (2 * width))
