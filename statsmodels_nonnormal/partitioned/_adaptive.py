@@ -35,6 +35,7 @@ def fit_adaptive(work: Work, options: FitOptions) -> AdaptiveFit:
     """Follow `fit_adaptively`, with the candidates and OLS in the same passes."""
     work = with_exact_spread(work)
     problem, is_guarded = work.problem, work.problem.is_guarded
+    jobs: tuple[Job[Any], ...]
     if is_guarded:
         jobs = fit_contenders(_for_average(work), options), _guarding(work, True)
         compared, (found, guarding) = work.run(together(*jobs))
@@ -79,6 +80,7 @@ def fit_adaptive(work: Work, options: FitOptions) -> AdaptiveFit:
 def with_adaptive_covariance(work: Work, fit: AdaptiveFit) -> AdaptiveFit:
     """Return a fit with the covariance that `work` asks for, and the same weights."""
     work = with_spread(work, fit.problem.spread)
+    jobs: tuple[Job[Any], ...]
     if (record := fit.record.guard) is None:
         jobs = revisit(work, fit.candidates), compare(work, with_variances=True)
         return fit.with_record(**_averaged(work, *work.run(together(*jobs))))

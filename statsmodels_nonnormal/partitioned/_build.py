@@ -186,7 +186,8 @@ def _plan(
 ) -> tuple[list[Hashable], Sampler]:
     """Return the columns to read, and what draws the subsample from them."""
     named = {name: each for name, each in per_row.items() if isinstance(each, str)}
-    used, scope = set(named.values()), {}
+    used: set[Hashable] = set(named.values())
+    scope: dict[str, Any] = {}
     for name, roles in (
         pair for text in texts.values() for pair in roles_by_name(text).items()
     ):

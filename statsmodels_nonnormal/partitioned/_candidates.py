@@ -21,6 +21,7 @@ _SURE = 6.0  # standard errors of a sum that the subsample estimates
 _LUCK = 20.0  # the log-likelihood that a candidate's parameters may win there by chance
 _HOPELESS = 100.0  # a criterion so far behind gives a weight below 1e-21
 _NEGLIGIBLE = 15.0  # and this one a weight below 1e-3
+_STALLED = 2.0
 _BEHIND = "not needed: far behind on the subsample"
 
 Compared = tuple[CandidateFits, CovarianceRequest]
@@ -84,10 +85,14 @@ def _attempt(
     """Fit one candidate; `scores` gathers the criteria that any of them has reached."""
     assert seen is not None
     cost = seen.criterion(work.problem.criterion) + 2 * seen.llf
+    own: list[float] = []
 
     def is_hopeless(llf: float, left: float) -> bool:
-        scores.append(cost - 2 * llf)
-        return scores[-1] - 2 * left > min(scores) + _NEGLIGIBLE * seen.design_effect
+        own.append(min([cost - 2 * llf, *own]))
+        scores.append(own[-1])
+        # The gain in sight is no bound, so the last passes must have found little too.
+        is_stalled = len(own) > 2 and own[-3] - own[-1] < _STALLED and left < _STALLED
+        return is_stalled and own[-1] > min(scores) + _NEGLIGIBLE * seen.design_effect
 
     try:
         return (

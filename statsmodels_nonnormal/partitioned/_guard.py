@@ -171,7 +171,7 @@ def find_evidence(
     run: Runner,
     with_tests: bool = True,
 ) -> Job[Evidence]:
-    mean = 1.0 if scale is None else scale(stand_in) @ line.on(stand_in).shares
+    mean = 1.0 if scale is None else float(scale(stand_in) @ line.on(stand_in).shares)
     jobs = [once(partial(_stretch, line, at, scale, mean))]
     if with_tests:
         jobs.append(rank_tests(line, at, scale, stand_in, ties, request, run))

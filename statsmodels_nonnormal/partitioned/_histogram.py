@@ -45,7 +45,9 @@ def may_mislead(estimator: ErrorEstimator) -> bool:
     is_simple = spec.n_components == 1 and all(
         p.kind in ("sigma", "df") for p in spec.free
     )
-    return not is_simple and estimator.data.censoring is None
+    # Bins have a level of their own, which only an intercept can take up.
+    data = estimator.data
+    return not is_simple and data.censoring is None and data.constant is not None
 
 
 def better_start(

@@ -37,7 +37,7 @@ class Hubers(NamedTuple):
     slopes, scaled : ndarray and float
         The weighted one's log scale, and the spread of the errors over that scale.
     lacks : ndarray or float
-        What the subsample's quantiles of the resistant errors lack of those of all rows.
+        The quantiles of all resistant errors, less those in the subsample.
     breads : ndarray, optional
         The derivatives of their equations at the last pass, pooled as a `Step`'s are.
     """
@@ -151,7 +151,7 @@ def _sums(fit: LeastSquares, at: Hubers, with_grams: bool) -> dict[str, Any]:
         pairs = zip(hubers, inside, strict=True)
         sums["inside"] = np.array([fit.gram(h.precision * each) for h, each in pairs])
         sums["shares"] = np.array([each @ fit.shares for each in inside])
-        sums["gram"] = fit.gram(hubers[-1].precision)
+        sums["gram"] = fit.gram(np.asarray(hubers[-1].precision))
     return sums
 
 

@@ -44,6 +44,8 @@ from ._row_sums import Products, RowSums, row_sums
 MAX_PASSES = 30
 _USUAL_PASSES = 3
 MANY_ROWS = 1_000_000  # from which it pays to spare a pass its Hessian
+_BELIEVABLE = 5.0  # times the decrement
+_MOST_DAMPING = 1e6
 _STEADY = 0.05  # a relative change of the Hessian
 # Twice the gain that is left, which is the squared distance in standard errors. What
 # the last step in memory leaves of it is far below the tolerance of any fit.
@@ -152,12 +154,12 @@ def _ascend(
         return (yield from climb(wanted, u, limit))
     binned = replace(wanted, spread=float(estimator.data.pilot.spread[0]))
     top = yield from climb(binned, u, min(limit, _USUAL_PASSES))
-    u = better_start(
+    better = better_start(
         top.sums["histogram"], estimator, objective, top.state.u, options, top.converged
     )
-    if u is None:
+    if better is None:
         return top
-    other = yield from climb(wanted, u, limit)
+    other = yield from climb(wanted, better, limit)
     other.state.iterations += top.state.iterations
     return top if top.converged and top.state.value[0] > other.state.value[0] else other
 
@@ -350,7 +352,18 @@ class _Corrected:
 
 
 def _ascended(objective: Objective, exact: Ascent, damping: float) -> Ascent:
-    return maximize(_Corrected(objective, exact, damping), exact.u, FIRST, 50, 1e-8)
+    """Maximize in memory, with as much more damping as keeps the gain believable."""
+    most = exact.value[0] + _BELIEVABLE * (exact.decrement[0] + 1)
+
+    def is_astray(state: Ascent) -> Array:
+        return state.value > most  # far away, the quadratic outgrows any likelihood
+
+    while True:
+        corrected = _Corrected(objective, exact, damping)
+        state = maximize(corrected, exact.u, FIRST, 50, 1e-8, is_astray)
+        if not is_astray(state)[0] or damping > _MOST_DAMPING:
+            return state
+        damping = max(5 * damping, 0.2)
 
 
 class _SummedEstimator(ErrorEstimator):

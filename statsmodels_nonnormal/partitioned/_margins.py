@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
 from ..data._inputs import Block
 from ..inference._margins import Margins, marginal_effects
 from ..problems._fit import Fit
@@ -56,7 +55,7 @@ def average_effects(fit: Fit, **options: Any) -> Margins:
 
 def _anchors(source: Source) -> pd.DataFrame:
     """Return rows that show every partition each variable's levels, range and kind."""
-    rows: list[Array] = []
+    rows: list[Any] = []
     for formula in filter(
         None, (each.formula for each in source.stand_in.blocks.values())
     ):

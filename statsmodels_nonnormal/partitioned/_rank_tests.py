@@ -265,7 +265,8 @@ def _design_effects(
     ]
     independent, sums = yield partial(_terms, features, pairs)
     dependence = resolved(request, sums).between_rows or Dependence()
-    dependent = meat(*sums.summands(), dependence, 0).matrix
+    rows, counts = sums.summands()
+    dependent = meat(rows, counts, dependence, 0).matrix
     ends = [
         0,
         *accumulate(len(scores) * len(directions) for scores, directions in pairs),

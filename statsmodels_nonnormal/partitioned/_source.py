@@ -114,8 +114,11 @@ def refuse(what: str, instead: str = "") -> NoReturn:
 def _called() -> str:
     """Name the function of this package that the user has called."""
     frame, name = inspect.currentframe(), "This"
-    while frame and frame.f_globals.get("__name__", "").startswith("statsmodels"):
-        if frame.f_code.co_name[0].isalpha():
+    while frame:
+        is_ours = frame.f_globals.get("__name__", "").startswith(
+            "statsmodels_nonnormal"
+        )
+        if is_ours and frame.f_code.co_name[0].isalpha():
             name = frame.f_code.co_name
         frame = frame.f_back
     return name

@@ -75,7 +75,7 @@ def test_average_marginal_effects(results):
     assert list(ours.index) == list(theirs.index)
     gaps = (ours - theirs).iloc[:, :2].div(theirs.iloc[:, 1], axis=0)
     assert gaps.abs().max(axis=None) < 0.05
-    with pytest.raises(ValueError, match="at='mean'.*Dask DataFrame"):
+    with pytest.raises(ValueError, match=r"at='mean'.*Dask DataFrame"):
         results[0].get_margeff(at="mean")
 
 

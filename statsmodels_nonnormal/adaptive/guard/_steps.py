@@ -75,7 +75,7 @@ def log_sizes(pilot: HuberFit) -> Array:
 def shrunken_slopes(fit: LeastSquares, slopes: Array, variance: float) -> Array:
     """Return the log scale's, from the slopes and the variance of `log_sizes`."""
     noise = len(slopes) * variance / fit.effective_nobs
-    return 1.5 * max(1 - noise / max(slopes @ slopes, 1e-300), 0.0) * slopes
+    return 1.5 * max(1 - noise / max(float(slopes @ slopes), 1e-300), 0.0) * slopes
 
 
 def bounded_scale(fit: LeastSquares, slopes: Array) -> Array:
