@@ -25,6 +25,7 @@ FILE_ROWS = 1_000_000
 COLUMNS = [f"x{j}" for j in range(1, 10)]  # and the intercept
 FORMULA = f"y ~ {' + '.join(COLUMNS)}"
 MODELS = {"student_t": {}, "tobit": {"left": 2.0}, "adaptive": {}}
+ALL_SIZES = ("student_t", "adaptive")
 IN_MEMORY = 10  # millions of rows, up to which the fits are repeated in memory
 
 
@@ -81,9 +82,8 @@ def gap(ours, theirs):
 
 def compare(client, data, millions):
     """Time each fit between two passes for X'X, so that they share any other load."""
-    one_pass(data)
     before, results = measured(client, one_pass, data)[0], {}
-    for name in MODELS:
+    for name in MODELS if millions <= IN_MEMORY else ALL_SIZES:
         seconds, results[name] = measured(client, fit, name, data)
         after = measured(client, one_pass, data)[0]
         unit, before = (before + after) / 2, after
@@ -99,7 +99,7 @@ def compare(client, data, millions):
 
 def close_a_worker(client, cluster, data, whole):
     """Close one of the two workers, without its results, halfway through a fit."""
-    for name in ("student_t", "adaptive"):
+    for name in ALL_SIZES:
         cluster.scale(2)
         client.wait_for_workers(2)
         address, seconds = next(iter(client.nthreads())), timed(one_pass, data)[0]
@@ -136,7 +136,7 @@ def main(sizes):
         paths = [str(Path(folder, f"{j:03}.parquet")) for j in range(max(sizes))]
         client.gather(client.map(write, paths, range(len(paths))))
         tables = {size: dd.read_parquet(paths[:size]) for size in sizes}
-        fit("student_t", dd.read_parquet(paths[:2]))  # the workers' imports
+        fit("student_t", dd.read_parquet(paths[:2]))  # for the workers' imports
         results = {size: compare(client, data, size) for size, data in tables.items()}
         least = min(sizes)
         close_a_worker(client, cluster, tables[least], results[least])

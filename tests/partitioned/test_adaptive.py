@@ -47,6 +47,7 @@ def test_the_guard_sees_the_evidence_of_all_rows(formula, options, fit, monkeypa
     )
 
 
+@pytest.mark.slow
 def test_a_line_without_a_constant_that_misses_the_mean():
     options = {"candidates": ["student_t", "skew_normal"]}
     ours, theirs = both("adaptive", "I(normal + y - z / 2 + 3) ~ 0 + x", options)
@@ -110,6 +111,7 @@ def test_censored(regressors):
     assert_allclose(found, theirs.predict(which="prob-left"), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_censored_predictions_refit_the_errors_about_the_average():
     same = {
         "one": ("student_t", {"fixed": {"df": 4}}),

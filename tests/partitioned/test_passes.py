@@ -4,6 +4,7 @@ import warnings
 
 import pytest
 
+import statsmodels_nonnormal.formula.api as smf
 from statsmodels_nonnormal.partitioned import _passes, _source
 
 from .support import BY_FIRM, dask, fit_quietly, partitioned, table
@@ -23,11 +24,12 @@ def watched(monkeypatch):
 
 
 def test_progress_shows_only_to_someone_who_watches(capsys, request):
-    quiet = fit()
+    model = smf.student_t("normal ~ x", partitioned(table()), fixed={"df": 9})
+    quiet = model.fit()
     assert not capsys.readouterr().err
     request.getfixturevalue("watched")
     with dask.config.set(scheduler="threads"):
-        assert fit().params.equals(quiet.params)
+        assert model.fit().params.equals(quiet.params)
     assert "Pass 2" in capsys.readouterr().err
 
 

@@ -70,6 +70,7 @@ def test_prediction_on_new_rows_of_either_kind(results):
     assert_frame_equal(*frames, atol=0.01)
 
 
+@pytest.mark.slow
 def test_average_marginal_effects(results):
     ours, theirs = (each.get_margeff().summary_frame() for each in results)
     assert list(ours.index) == list(theirs.index)
@@ -77,6 +78,21 @@ def test_average_marginal_effects(results):
     assert gaps.abs().max(axis=None) < 0.05
     with pytest.raises(ValueError, match=r"at='mean'.*Dask DataFrame"):
         results[0].get_margeff(at="mean")
+
+
+def test_marginal_effects_of_a_level_that_a_partition_lacks():
+    frame = (
+        table()
+        .dropna()
+        .iloc[::4]
+        .assign(late=lambda t: t.year > 20)
+        .sort_values("late")
+    )
+    ours, theirs = (
+        each.get_margeff(which="prob-left").summary_frame()
+        for each in both("tobit", "hours ~ x + late", {"freq_weights": "count"}, frame)
+    )
+    assert_frame_equal(ours, theirs, rtol=1e-3)
 
 
 def test_saving_and_copying(results, tmp_path):
