@@ -20,6 +20,9 @@ Found = TypeVar("Found")
 Job: TypeAlias = Generator[Callable[[Any], Any], Any, Found]
 
 _FAN_IN = 8
+_FEW_ROWS = 50_000
+_SCRATCH_BYTES = 2**27
+_HEAP_BLOCK = 100_000  # bytes; a larger one is mapped, and not part of the heap
 _QUIET_SECONDS = 2.0  # a pass shorter than this shows no bar
 
 
@@ -85,8 +88,22 @@ def total(
 
 
 def sum_partition(packed: bytes, partition: pd.DataFrame, number: int) -> Any:
-    with np.errstate(all="ignore"):
+    with _scratch_space(len(partition) > _FEW_ROWS), np.errstate(all="ignore"):
         return cloudpickle.loads(packed)(partition, number)
+
+
+@contextmanager
+def _scratch_space(is_needed: bool) -> Iterator[None]:
+    """Keep free memory at hand for the temporary arrays of one task.
+
+    Dask's workers tell glibc to give freed memory back at once, so that every such
+    array faults in new pages, which more than doubles the time of a pass. Only the top
+    of the heap is given back: blocks that are freed below a held one stay for reuse.
+    """
+    count = _SCRATCH_BYTES // _HEAP_BLOCK * is_needed
+    held = [np.empty(_HEAP_BLOCK, np.uint8) for _ in range(count)][-1:]
+    yield
+    del held
 
 
 def add_sums(*sums: Any) -> Any:
