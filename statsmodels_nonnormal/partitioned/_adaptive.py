@@ -9,8 +9,10 @@ import numpy as np
 
 from ..adaptive._fit import AdaptiveFit, AdaptiveRecord, GuardRecord, average_of
 from ..adaptive._strategies import _GROSS, _guarded
+from ..adaptive.forecast._fitting import fit_forecast
 from ..adaptive.guard._explanation import explain
 from ..adaptive.guard._guarded_regression import Average, GuardedRegression
+from ..data._inputs import Block
 from ..diagnostics.independence._assumptions import find_outlier
 from ..estimation._estimate import FitOptions
 from ..inference.covariance._covariance import covariance_of
@@ -73,6 +75,7 @@ def fit_adaptive(work: Work, options: FitOptions) -> AdaptiveFit:
         **find_outlier(problem, _GROSS)._asdict(),
     )
     fit = fit.with_record(**_blended(work, fit, guarding, average))
+    fit.known["forecast"] = _forecast(work, fit)
     fit.known["guard_has_clusters"] = guard.dependence is not None
     return work.published(fit, found)
 
@@ -99,6 +102,21 @@ def with_adaptive_covariance(work: Work, fit: AdaptiveFit) -> AdaptiveFit:
             guard=replace(record, dependence=guarding.guard.dependence)
         )
     return fit.with_record(**_blended(work, own, guarding, average))
+
+
+def _forecast(work: Work, fit: AdaptiveFit) -> Any:
+    """Fit the distribution of predictions, which in memory sees some rows only too.
+
+    Its rows must count as those that they are: inflated, they would overrule its
+    ridges, and it would follow their noise.
+    """
+    design, inflation = work.problem.design, work.source.inflation
+    # This makes their sum the number of equally likely rows that they are worth.
+    counts = work.problem.counts * inflation.sum() / (inflation**2).sum()
+    blocks = design.blocks | {"freq_weights": Block(counts, [])}
+    return fit_forecast(
+        fit.on(replace(design, blocks=blocks, nobs=round(counts.sum())))
+    )
 
 
 def _for_average(work: Work) -> Work:

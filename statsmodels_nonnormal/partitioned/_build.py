@@ -35,7 +35,7 @@ from ..models._design_model import DesignModel, Model, problem_of
 from ..problems._problem import Problem
 from . import _subsample
 from ._passes import together, total
-from ._pieces import Reader
+from ._pieces import Reader, blank
 from ._source import PartitionedDesign, Source, drive, refuse
 from ._subsample import Sampler, Subsample, join
 from ._terms import PortableFormula
@@ -269,12 +269,8 @@ def _with_states(
     )
     for formula in stateful:
         formula.matrix = formula._design(formula.frame)
-    blocks = {
-        name: Block(np.empty(0), block.names) for name, block in design.blocks.items()
-    }
-    blank = replace(design, blocks=blocks, rows=None, source=None)
     reader = Reader(
-        {k: PortableFormula(f) for k, f in formulas.items()}, per_row, blank
+        {k: PortableFormula(f) for k, f in formulas.items()}, per_row, blank(design)
     )
     for name, formula in formulas.items():
         # A term that looks at other rows shows itself when a row stands alone.
@@ -297,7 +293,7 @@ def _with_states(
     blocks = {
         k: replace(b, values=ours.blocks[k].values) for k, b in design.blocks.items()
     }
-    return replace(design, blocks=blocks), reader
+    return replace(design, blocks=blocks, response=design.response and response), reader
 
 
 def _on_rows(task: Any, partition: pd.DataFrame, number: int) -> Any:

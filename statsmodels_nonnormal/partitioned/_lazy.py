@@ -5,23 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
 from ..data._design import Design
 from ..data._inputs import Block, separate
 from ..data._new_rows import NewRows
+from ..diagnostics._residuals import Places, pearson_residuals
 from ..estimation.regression._units import Units
 from ..inference._prediction import predict
 from ..inference._targets import Target
-from ..models._design_model import MODELS
 from ..problems._fit import Fit, LikelihoodFit
-from ..results._likelihood_results import NonNormalResults
 from ._build import as_column
-from ._pieces import Piece, Reader, View
+from ._pieces import Piece, Reader, View, blank
 from ._source import PartitionedDesign
 from ._terms import PortableFormula
 
@@ -29,25 +30,22 @@ from ._terms import PortableFormula
 class Travelling:
     """What a worker needs to show a fit on the rows that it has."""
 
-    def __init__(self, fit: Fit) -> None:
-        fit = fit.predictive  # which has the same line
-        self._name, self._options = fit.problem.name, fit.problem.options
+    def __init__(self, fit: LikelihoodFit) -> None:
+        self._problem = fit.problem.on(blank(fit.design))
         self._record = replace(fit.record, covariance=fit.covariance.without_rows())
         self._view = View.of(fit.design)
 
-    def on(self, design: Design) -> tuple[Any, LikelihoodFit]:
-        """Return the model and the fit."""
-        model: Any = MODELS[self._name](self._view(design), **self._options)
-        problem = model._problem
+    def on(self, design: Design) -> LikelihoodFit:
+        problem = self._problem.on(self._view(design))
         if design.rows is not None:  # a few rows have no standard units of their own
             none = np.zeros(problem.n_coef)
             units = Units(none, none, none, none, 1.0, None)
             problem.regression = Piece(design, units, self._view).data
-        return model, LikelihoodFit(problem, self._record)
+        return LikelihoodFit(problem, self._record)
 
 
-def by_row(fit: Fit, function: Callable[..., Any]) -> Any:
-    """Map ``function(model, fit)`` over the fitted rows, to a Series or a DataFrame."""
+def by_row(fit: LikelihoodFit, function: Callable[[LikelihoodFit], Any]) -> Any:
+    """Map ``function(fit)`` over the fitted rows, to a Series or a DataFrame."""
     design = fit.design
     assert isinstance(design, PartitionedDesign)
     source, travelling = design.partitions, Travelling(fit)
@@ -64,7 +62,7 @@ def _fitted_rows(
     partition: pd.DataFrame,
 ) -> Any:
     def labelled(design: Design) -> Any:
-        values, labels = function(*travelling.on(design)), design.kept_rows().labels
+        values, labels = function(travelling.on(design)), design.kept_rows().labels
         if isinstance(values, pd.DataFrame):
             return values
         return pd.Series(np.asarray(values), labels)
@@ -75,27 +73,41 @@ def _fitted_rows(
     return labelled(reader.design(example)).iloc[:0].set_axis(partition.index[:0])
 
 
-def attribute(name: str, model: Any, fit: LikelihoodFit) -> Any:
-    """Return a per-row attribute, as a result in memory has it."""
-    return getattr(NonNormalResults(model, fit), name)
+def attribute(fit: Fit, name: str) -> Any:
+    """Return a per-row attribute of a result."""
+    if name in ("fittedvalues", "resid"):
+        return by_row(fit.predictive, attrgetter(name))  # which has the same line
+    others = {"resid_pearson": pearson_residuals, "membership": _membership}
+    return by_row(fit.forecaster, others.get(name, partial(_residuals, name)))
 
 
-def target_of(fit: Fit, which: str, q: Any, given: dict[str, Any]) -> str:
-    """Check what is to be predicted, and return "linear" if the fit's line is that."""
+def _residuals(name: str, fit: LikelihoodFit) -> Array:
+    return getattr(Places.of_fit(fit), f"{name.removeprefix('resid_')}_residuals")()
+
+
+def _membership(fit: LikelihoodFit) -> pd.DataFrame:
+    shares = fit.estimator.memberships(fit.params)
+    columns = list(range(1, shares.shape[1] + 1))
+    return pd.DataFrame(shares, fit.design.kept_rows().labels, columns)
+
+
+def predictor(
+    fit: Fit, which: str, q: Any, given: dict[str, Any]
+) -> tuple[LikelihoodFit, str]:
+    """Check what is to be predicted; return the fit that does, and its `which`."""
     Target.read(which, q)
     inputs = NewRows(dict.fromkeys([*fit.design.blocks, *separate(given)], np.empty(0)))
-    return which if fit.for_target(which, inputs).has_distribution else "linear"
-
-
-def predicted(which: str, q: Any, given: dict[str, Any], model: Any, fit: Fit) -> Any:
-    return predict(fit, None, which, q, True, given)
+    own = fit.for_target(which, inputs)
+    return (
+        (own, which) if isinstance(own, LikelihoodFit) else (fit.predictive, "linear")
+    )
 
 
 def predict_lazily(
     fit: Fit, table: Any, which: str, q: Any, transform: bool, given: dict[str, Any]
 ) -> Any:
     """Predict at the rows of a Dask DataFrame, from any result."""
-    which = target_of(fit, which, q, given)
+    own, which = predictor(fit, which, q, given)
     if not hasattr(table, "columns"):
         raise TypeError(
             f"New data must be a Dask DataFrame, not a Dask {type(table).__name__}."
@@ -120,13 +132,10 @@ def predict_lazily(
                     "data.compute()."
                 )
             formulas[name] = PortableFormula(block.formula)
-    blocks = {
-        name: replace(block, formula=None) for name, block in design.blocks.items()
-    }
     task = partial(
         _new_rows,
-        Travelling(fit),
-        replace(design, blocks=blocks),
+        Travelling(own),
+        blank(design),
         formulas,
         (which, q, transform, options),
     )
@@ -146,7 +155,7 @@ def _new_rows(
         else block
         for name, block in design.blocks.items()
     }
-    fit = travelling.on(replace(design, blocks=blocks))[1]
+    fit = travelling.on(replace(design, blocks=blocks))
     if len(partition):
         return predict(fit, partition, *arguments)
     which, q, transform, options = arguments

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data._inputs import Block
 from ..inference._margins import Margins, marginal_effects
-from ..problems._fit import Fit
+from ..problems._fit import Fit, LikelihoodFit
 from ._lazy import Travelling
 from ._passes import add, total
 from ._pieces import Reader
@@ -40,7 +40,7 @@ class _Average:
         )
 
 
-def average_effects(fit: Fit, **options: Any) -> Margins:
+def average_effects(fit: LikelihoodFit, **options: Any) -> Margins:
     """Return those of `marginal_effects` with ``at="overall"``, from one pass."""
     assert isinstance(fit.design, PartitionedDesign)
     source, effects = (
@@ -89,6 +89,6 @@ def _of_partition(
             blocks[name] = replace(
                 blocks[name], formula=replace(portable.formula, frame=frame)
             )
-        fit = travelling.on(replace(design, blocks=blocks))[1]
+        fit = travelling.on(replace(design, blocks=blocks))
         found = add(found, _Average(effects(fit), fit.problem.regression.plain.nobs[0]))
     return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -94,6 +94,18 @@ class Reader:
             k: _finished(k, b) for k, b in blocks.items() if k in self.blank.blocks
         }
         return replace(self.blank, blocks=blocks, rows=rows, source=table)
+
+
+def blank(design: Design) -> Design:
+    """Return a design without rows, partitions or formulas, which can be pickled."""
+    blocks = {
+        name: replace(block, values=np.empty(0), formula=None)
+        for name, block in design.blocks.items()
+    }
+    given = {each.name: getattr(design, each.name) for each in fields(Design)}
+    return replace(
+        Design(**given), blocks=blocks, rows=None, source=None, response=None
+    )
 
 
 class _Part(Regression):

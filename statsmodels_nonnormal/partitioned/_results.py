@@ -13,6 +13,7 @@ from .._dask import is_dask
 from .._typing import Array
 from ..adaptive._results import AdaptiveResults
 from ..data._inputs import separate
+from ..inference._prediction import predict
 from ..inference._targets import Target
 from ..models._design_model import MODELS
 from ..results._likelihood_results import NonNormalResults
@@ -20,7 +21,7 @@ from ..results._margins import MarginalEffects
 from ..results._results import Results
 from ..results._wrapper import NonNormalResultsWrapper
 from ._adaptive import with_adaptive_covariance
-from ._lazy import attribute, by_row, predicted, target_of
+from ._lazy import attribute, by_row, predictor
 from ._margins import average_effects
 from ._named import with_named_covariance
 from ._source import refuse
@@ -33,7 +34,7 @@ def _lazy(name: str, owner: type = Results) -> property:
     def get(self: Any) -> Any:
         if not self._fit.design.is_partitioned:  # after remove_data
             self._fit.design.kept_rows()
-        return by_row(self._fit, partial(attribute, name))
+        return attribute(self._fit, name)
 
     return property(get, doc=getattr(owner, name).__doc__)
 
@@ -76,6 +77,7 @@ class _PartitionedResults(Results):
     get_influence = _refused("get_influence")
     plot_diagnostics = _refused("plot_diagnostics")
     plot_error_density = _refused("plot_error_density")
+    plot_centiles = _refused("plot_centiles")
     plot_qq = _refused("plot_qq")
     plot_influence = _refused("plot_influence")
 
@@ -91,14 +93,17 @@ class _PartitionedResults(Results):
         if exog is not None or not self._fit.design.is_partitioned:
             return super().predict(exog, which, q, **options)
         given = {k: v for k, v in options.items() if k != "transform" and v is not None}
-        which = target_of(self._fit, which, q, given)
+        fit, which = predictor(self._fit, which, q, given)
         for name, values in separate(given).items():
             if not isinstance(values, Real):
                 refuse(
                     f"predict({name}=) with a value per row",
                     "Pass the Dask DataFrame as exog too.",
                 )
-        return by_row(self._fit, partial(predicted, which, q, given))
+        return by_row(
+            fit,
+            partial(predict, exog=None, which=which, q=q, transform=True, given=given),
+        )
 
     def get_margeff(
         self,
@@ -118,11 +123,11 @@ class _PartitionedResults(Results):
             refuse(
                 f"get_margeff(at={at!r})", 'Use at="overall", with atexog if need be.'
             )
-        target = Target.read(target_of(self._fit, which, q, {}), q)
+        fit, name = predictor(self._fit, which, q, {})
         found = average_effects(
-            self._fit,
+            fit,
             method=method,
-            target=target,
+            target=Target.read(name, q),
             atexog=atexog,
             dummy=dummy,
             count=count,

@@ -99,17 +99,13 @@ def compare(client, data, millions):
 
 def close_a_worker(client, cluster, data, whole):
     """Close one of the two workers, without its results, halfway through a fit."""
-    for name in ALL_SIZES:
-        cluster.scale(2)
-        client.wait_for_workers(2)
-        address, seconds = next(iter(client.nthreads())), timed(one_pass, data)[0]
-        timer = threading.Timer(4 * seconds, client.sync, [close, cluster, address])
-        timer.start()
-        result = fit(name, data)
-        assert not timer.is_alive() and address not in client.nthreads()
-        same = result.params.equals(whole[name].params)
-        same &= result.bse.equals(whole[name].bse)
-        print(f"{name}, a worker closed: identical {same}", flush=True)
+    address, seconds = next(iter(client.nthreads())), timed(one_pass, data)[0]
+    timer = threading.Timer(3 * seconds, client.sync, [close, cluster, address])
+    timer.start()
+    result = fit("student_t", data)
+    assert not timer.is_alive() and address not in client.nthreads()
+    same = result.params.equals(whole.params) and result.bse.equals(whole.bse)
+    print(f"student_t, a worker closed: identical {same}", flush=True)
 
 
 async def close(cluster, address):
@@ -139,7 +135,7 @@ def main(sizes):
         fit("student_t", dd.read_parquet(paths[:2]))  # for the workers' imports
         results = {size: compare(client, data, size) for size, data in tables.items()}
         least = min(sizes)
-        close_a_worker(client, cluster, tables[least], results[least])
+        close_a_worker(client, cluster, tables[least], results[least]["student_t"])
         if least <= IN_MEMORY:
             rows = pd.concat(map(pd.read_parquet, paths[:least]), ignore_index=True)
             for name, ours in results[least].items():

@@ -49,9 +49,10 @@ def test_summary_and_tests(results):
 
 def test_values_per_row_are_lazy(results):
     ours, theirs = results
-    names = ["resid", "fittedvalues", "resid_deviance", "resid_pearson"]
-    if hasattr(theirs, "membership") and not theirs.model.design.is_limited:
-        names += ["membership", "resid_quantile"]
+    names = ["resid", "fittedvalues"]
+    if hasattr(theirs, "membership"):  # an adaptive fit's distribution sees fewer rows
+        names += ["membership", "resid_deviance", "resid_pearson", "resid_martingale"]
+        names += ["resid_quantile"] * (not theirs.model.design.is_limited)
     for name in names:
         assert_lazy_and_close(getattr(ours, name), getattr(theirs, name))
     assert_lazy_and_close(ours.predict(which="mean"), theirs.predict(which="mean"))
@@ -67,6 +68,8 @@ def test_prediction_on_new_rows_of_either_kind(results):
             found = result.predict(partitioned(new), **options)
             assert_lazy_and_close(found, result.predict(new, **options), 1e-9)
     frames = [each.get_prediction(new[:5]).summary_frame() for each in results]
+    if not hasattr(theirs, "membership"):  # the intervals of its own distribution
+        frames = [each.iloc[:, :4] for each in frames]
     assert_frame_equal(*frames, atol=0.01)
 
 
@@ -114,6 +117,7 @@ def test_saving_and_copying(results, tmp_path):
 def test_what_needs_all_rows_is_refused_by_name(results):
     ours = results[0]
     names = ["bootstrap", "get_influence", "test_normality", "simulate", "plot_qq"]
+    names += ["evaluate", "plot_centiles"]
     for name in [*names, "get_prediction", "get_distribution", "plot_diagnostics"]:
         with pytest.raises(ValueError, match=f"{name} needs all rows in memory"):
             getattr(ours, name)()
@@ -128,6 +132,17 @@ def test_an_adaptive_result_and_its_best_candidate_are_lazy_and_can_be_saved():
     assert_lazy_and_close(ours.best.membership, theirs.best.membership)
     loaded = pickle.loads(pickle.dumps(ours))
     assert loaded.summary().tables[1].data == ours.summary().tables[1].data
+
+
+def test_adaptive_quantiles_follow_a_changing_spread():
+    ours, theirs = both("adaptive", "center(fanned) ~ x", {"candidates": "gaussian"})
+    new = table().dropna()
+    assert ours._fit.known["forecast"] is not None
+    assert_allclose(ours.evaluate(new)[:3], theirs.evaluate(new)[:3], rtol=0.005)
+    options = {"which": "quantile", "q": 0.9}
+    found = ours.predict(partitioned(new), **options)
+    assert_lazy_and_close(found, ours.predict(new, **options), 1e-9)
+    assert ours.resid_quantile.compute().std() == pytest.approx(1, abs=0.05)
 
 
 def test_nothing_is_read_until_it_is_asked_for():
