@@ -35,6 +35,8 @@ from ._rank_tests import Runner, Scale, SummedTests, rank_tests
 from ._request import resolved
 from ._row_sums import Clusters, Products
 
+_SMALL_MOVE = 0.02  # spreads
+
 
 class _SummedFit(LeastSquares):
     """OLS at the subsample's rows, whose influences are coefficients on features."""
@@ -129,10 +131,10 @@ def build_guard(
             jobs.append(improve(line, stand_in, ties, at))
         sums, evidence, *moved = yield from together(*jobs)
         before, at = at, moved[0] if moved else at
-        if (distance := at.distance(before, line)) < SETTLED:
-            break
-        if distance > 10 * SETTLED:  # these passes are cheaper
+        if at.distance(before, line) >= SETTLED:  # these passes are cheaper
             at = yield from settle(line, stand_in, ties, at)
+        if _still_hold(before, at, line, fit):
+            break
     else:
         raise unsettled()
 
@@ -159,6 +161,18 @@ def build_guard(
     ]
     vars(guard).update(pilot=at.pilot(fit), steps=steps, tests=evidence.tests)
     return Guarding(guard, at, request)
+
+
+def _still_hold(before: Hubers, at: Hubers, line: Line, fit: LeastSquares) -> bool:
+    """Tell whether sums taken at `before` serve for the regressions `at`.
+
+    The tests hardly feel a standard error of the pilot, nor the influences a move
+    that is small in every row.
+    """
+    moves = (at.shifts - before.shifts) / at.spread
+    is_pilot_near = np.linalg.norm(moves[0]) * line.effective_nobs**0.5 < 1
+    is_small = np.abs(moves @ fit.basis).max() < _SMALL_MOVE
+    return at.distance(before, line) < SETTLED or bool(is_pilot_near and is_small)
 
 
 def find_evidence(
