@@ -46,7 +46,8 @@ _USUAL_PASSES = 3
 MANY_ROWS = 1_000_000  # from which it pays to spare a pass its Hessian
 _BELIEVABLE = 5.0  # times the decrement
 _MOST_DAMPING = 1e6
-_STEADY = 0.05  # a relative change of the Hessian
+_STEADY = 0.05  # a change of the Hessian so small that the subsample can supply it
+_QUADRATIC = 0.002  # and one at which a step of a standard error cannot miss
 # Twice the gain that is left, which is the squared distance in standard errors. What
 # the last step in memory leaves of it is far below the tolerance of any fit.
 _NEAR = 1e-3
@@ -178,12 +179,12 @@ def _climb(
     if not np.isfinite(best.value[0]):
         raise ValueError("The log-likelihood of all rows is not finite at the start.")
     damping, passes = 0.0, 1
-    while not is_complete or (best.decrement[0] > _NEAR and passes < limit):
+    while not is_complete or (passes < limit and not _is_near(objective, best)):
         is_staying = passes >= limit
         ahead = best if is_staying else _ascended(objective, best, damping)
         u = _in_order(objective, ahead.u)
         is_known = (
-            passes == 1 and u is ahead.u and _keeps_curvature(objective, best, ahead)
+            passes == 1 and u is ahead.u and _bend(objective, best, ahead) < _STEADY
         )
         order = 1 if is_known else 2
         found = yield replace(later, u=u, order=order, gram=sums.get("gram"))
@@ -200,21 +201,28 @@ def _climb(
         is_slow = passes > _USUAL_PASSES and left > _NEAR
         if is_hopeless and is_hopeless(llf, left) and is_slow:
             raise Hopeless
-    converged = best.decrement[0] <= _NEAR
+    converged = _is_near(objective, best)
     if limit and converged:
         best = _ascended(objective, best, 0.0)
     decrement = np.where([converged], 0.0, np.inf)
     return _Top(objective, replace(best, decrement=decrement, iterations=passes), sums)
 
 
-def _keeps_curvature(objective: Objective, exact: Ascent, ahead: Ascent) -> bool:
-    """Tell whether the Hessian changes so little that the subsample can say how."""
+def _is_near(objective: Objective, exact: Ascent) -> bool:
+    """Tell whether the last step, taken in memory, needs no pass to check it."""
+    if not _NEAR < exact.decrement[0] < 1 or objective.sample.nobs[0] < MANY_ROWS:
+        return bool(exact.decrement[0] <= _NEAR)
+    return _bend(objective, exact, _ascended(objective, exact, 0.0)) < _QUADRATIC
+
+
+def _bend(objective: Objective, exact: Ascent, ahead: Ascent) -> float:
+    """Return the relative change of the Hessian, or infinity if rows are few."""
     values, vectors = np.linalg.eigh(-exact.hessian[0])
     if objective.sample.nobs[0] < MANY_ROWS or values[0] <= 0:
-        return False
+        return np.inf
     whiten = vectors / np.sqrt(values)
     change = whiten.T @ (ahead.hessian - exact.hessian)[0] @ whiten
-    return bool(np.linalg.norm(change, 2) < _STEADY)
+    return float(np.linalg.norm(change, 2))
 
 
 def _is_better(state: Ascent, best: Ascent) -> bool:

@@ -18,7 +18,7 @@ CASES = [
     ("tilted ~ x + z", SKEW_T, {"cov_type": "HC1"}),
     slow("y ~ x + z", SKEW_T | {"freq_weights": "count"}, BY_FIRM),
     slow("fanned ~ x + z", FEW | {"weights": "w"}, {}),
-    ("fanned ~ x + z", FEW | {"scale_formula": "~ x"}, {}),
+    slow("fanned ~ x + z", FEW | {"scale_formula": "~ x"}, {}),
     slow("normal ~ x + z", FEW | {"survey_weights": "w"}, {}),
     slow("hours ~ x + z", FEW, {}),
 ]

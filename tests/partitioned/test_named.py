@@ -21,7 +21,7 @@ CASES = [
     slow("skew_t", FULL, {"offset": "shift"}, {"penalized": True}),
     slow("skew_normal", "normal ~ x", {}, {"cov_type": "opg"}),
     ("normal_mixture", "y ~ x + g", {"n_components": 2}, {"cov_type": "HC3"}),
-    ("student_t", "y ~ 0 + x", {"fixed": {"df": 5}}, {"cov_type": "expected"}),
+    slow("student_t", "y ~ 0 + x", {"fixed": {"df": 5}}, {"cov_type": "expected"}),
     ("student_t", "fanned ~ x", {"scale_formula": "~ x", "survey_weights": "w"}, {}),
     ("student_t", "y ~ x", {"freq_weights": "count"}, TWO_WAY),
     slow("power_normal", "normal ~ x", {"center": "location"}, {"cov_type": "HC1"}),
@@ -79,6 +79,15 @@ def test_many_rows_take_two_passes_of_which_one_has_no_hessian(monkeypatch):
     assert orders == [{2}, {1}]
 
 
+@pytest.mark.slow
+def test_a_last_step_that_no_pass_checks_still_arrives(monkeypatch):
+    monkeypatch.setattr(_likelihood, "_NEAR", 0.0)
+    frame = table().assign(count=1_000)
+    ours, theirs = both("student_t", "y ~ x + z", {"freq_weights": "count"}, frame)
+    assert ours.converged
+    assert_same(ours, theirs, 0.001)
+
+
 def test_all_rows_overrule_a_subsample_that_leans_the_other_way():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"x": rng.normal(size=8_000), "y": rng.normal(size=8_000)})
@@ -99,6 +108,7 @@ def test_another_covariance_leaves_the_estimates():
     assert other.n_groups == 150
 
 
+@pytest.mark.slow
 def test_the_warning_has_the_figures_of_all_rows():
     messages = []
     for data in (partitioned(table()), table()):

@@ -134,6 +134,7 @@ def test_an_adaptive_result_and_its_best_candidate_are_lazy_and_can_be_saved():
     assert loaded.summary().tables[1].data == ours.summary().tables[1].data
 
 
+@pytest.mark.slow
 def test_adaptive_quantiles_follow_a_changing_spread():
     ours, theirs = both("adaptive", "center(fanned) ~ x", {"candidates": "gaussian"})
     new = table().dropna()
