@@ -9,7 +9,7 @@ def is_dask(value: object) -> bool:
 
 
 def partitioned() -> Any:
-    """Return the entry to ``partitioned/``, which imports Dask and all other folders."""
+    """Return the entry to ``partitioned/``, which imports Dask and the rest."""
     from .partitioned import _entry
 
     return _entry

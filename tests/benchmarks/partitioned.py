@@ -25,7 +25,7 @@ FILE_ROWS = 1_000_000
 COLUMNS = [f"x{j}" for j in range(1, 10)]  # and the intercept
 FORMULA = f"y ~ {' + '.join(COLUMNS)}"
 MODELS = {"student_t": {}, "tobit": {"left": 2.0}, "adaptive": {}}
-ALL_SIZES = ("student_t", "adaptive")
+ALL_SIZES = ("student_t",)
 IN_MEMORY = 10  # millions of rows, up to which the fits are repeated in memory
 
 
