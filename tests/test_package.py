@@ -33,7 +33,7 @@ def test_the_oldest_versions_that_are_tested_are_those_declared():
     root = Path(__file__).parents[1]
     project = (root / "pyproject.toml").read_text()
     needs = project[project.index("dependencies = [") : project.index("test = [")]
-    declared = re.findall(r'"(\w+)(?:\[\w+\])?>=([\d.]+)', needs)
+    declared = re.findall(r'"(\w+)(?:\[[\w,]+\])?>=([\d.]+)', needs)
     tested = re.findall(r"(?m)^(\w+)==(.+)", (root / ".ci/minimum.txt").read_text())
     assert {name: Version(number) for name, number in tested} == {
         name: Version(number) for name, number in declared
