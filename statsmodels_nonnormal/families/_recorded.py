@@ -120,7 +120,7 @@ class RecordedDistribution(Distribution):
         tails = [comps.log_tails(each, rows) for each in z]
         own = [np.exp(log_between(*tails) - log_mass)]
         own += [comps.partial_moment(k, z, log_mass, rows) for k in range(1, power + 1)]
-        own = [each.reshape(*self._shape, -1) for each in own]
+        own = [each.reshape(*self._shape, each.shape[-1]) for each in own]
         with np.errstate(invalid="ignore"):
             total = self._combined(own, origin)
             atoms = [
