@@ -12,6 +12,8 @@ from ..estimation._estimate import Estimator, FitOptions, Refits
 from ..estimation.likelihood._objective import mixture_penalty
 from ..problems._criteria import criterion_weights
 
+MANY_ROWS = 20_000  # per coefficient, beyond which the small-sample factor is one
+
 _MAX_HUBER_FACTOR = 4.0
 
 

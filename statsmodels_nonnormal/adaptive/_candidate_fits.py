@@ -25,6 +25,7 @@ from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
 from ..problems._records import Covariance
 from ._averaging import (
+    MANY_ROWS,
     CandidateRefitter,
     combined_root,
     mixing_shares,
@@ -35,7 +36,6 @@ from ._candidates import AdaptiveProblem
 
 _PRETEST_LEVEL = 0.05
 _NEGLIGIBLE = 1e-9  # weight
-_LARGE = 20_000  # rows per coefficient, beyond which the small-sample factor is one
 
 
 @dataclass(frozen=True)
@@ -281,7 +281,7 @@ def _allowance(fit: LikelihoodFit) -> float:
 
 def _factor(fit: LikelihoodFit) -> float:
     problem, count = fit.problem, fit.problem.n_coef
-    if problem.nobs > _LARGE * count:
+    if problem.nobs > MANY_ROWS * count:
         return 1.0
     curvatures = row_curvatures(fit, 0.05 * fit.components.sigmas.min())
     return small_sample_factor(

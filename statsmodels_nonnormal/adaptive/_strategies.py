@@ -15,6 +15,7 @@ from ..inference.covariance._covariance import (
     sandwich,
 )
 from ..inference.covariance._request import INFORMATION, CovarianceRequest
+from ..inference.covariance._sandwich import Dependence
 from ..inference.resampling._bootstrap import (
     bootstrap,
     bootstrap_covariance,
@@ -24,6 +25,7 @@ from ..problems._records import Covariance, search_settings
 from ._candidate_fits import fit_candidates, gaussian_fit, pretest
 from ._candidates import AdaptiveProblem
 from ._fit import AdaptiveFit, AdaptiveRecord, GuardRecord, average_of
+from ._quick_average import quick_average
 from .guard._explanation import explain
 from .guard._guarded_regression import Average, GuardedRegression
 
@@ -57,8 +59,10 @@ def fit_adaptively(
 
     guarded, average = GuardedRegression.of(data, dependence), None
     if guarded.guard.may_use_likelihood(bool(problem.n_scale)):
-        fit.candidates = fit_candidates(problem, options)
-        average = average_of(fit.candidates, dependence)
+        average = quick_average(problem, options, dependence)
+        if average is None:
+            fit.candidates = fit_candidates(problem, options)
+            average = average_of(fit.candidates, dependence)
     likelihood = guarded.likelihood(average)
     blend = guarded.guard.blend(likelihood)
     notes = explain(guarded.guard, blend, likelihood, problem)
@@ -111,7 +115,7 @@ def _guarded(
     assert record is not None
     if record.blend.likelihood and (average is None or request.cov_type in INFORMATION):
         kind = request.cov_type if request.cov_type in INFORMATION else "nonrobust"
-        average = average_of(fit.candidates, request.between_rows, kind)
+        average = _average(fit, request.between_rows, kind)
     made = [Covariance.of(np.eye(count))]
 
     def of_rows(rows: Array) -> Array:
@@ -141,6 +145,14 @@ def _guarded(
         root, undefined=made[0].undefined, description=description + "."
     )
     return found, variances
+
+
+def _average(fit: AdaptiveFit, dependence: Dependence | None, kind: str) -> Average:
+    """Return the average as the fit had it, with another covariance."""
+    options, quick = replace(fit.record.options, maxiter=fit.record.maxiter), None
+    if kind in ("nonrobust", "observed"):
+        quick = quick_average(fit.problem, options, dependence)
+    return quick or average_of(fit.candidates, dependence, kind)
 
 
 def _pretested(fit: AdaptiveFit) -> tuple[Covariance, Array | None]:

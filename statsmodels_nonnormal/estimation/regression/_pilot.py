@@ -29,6 +29,15 @@ class Pilot:
     least_squares: Array | None = None
     effects: Array = field(default_factory=lambda: np.zeros((1, 1)))
 
+    def mirrored(self, n_coef: int) -> "Pilot":
+        """Return the fit of minus the response."""
+
+        def turned(values: Array) -> Array:
+            return np.hstack([-values[:, :n_coef], values[:, n_coef:]])
+
+        ols = None if self.least_squares is None else turned(self.least_squares)
+        return Pilot(turned(self.linear), self.spread, ols, -self.effects)
+
 
 def fit_pilot(
     sample: Sample, absorb: Callable[[Array], Array] | None = None, n_absorbed: int = 0

@@ -111,7 +111,7 @@ class Search:
         state = self._finish(spec, self._from_bins(spec, n_starts))
         coords = self.objective(spec).coords
         linear = coords.to_raw(state.u)[:, : coords.n_linear]
-        if self._line_moved(linear[0]):
+        if self.distance_from_pilot(linear[0]) > 0.2:
             # The binned errors were those of a poor line: search again on better ones.
             again = replace(self, known_pilot=Pilot(linear, self.pilot.spread))
             other = again._finish(spec, again._from_bins(spec, n_starts))
@@ -122,12 +122,20 @@ class Search:
         """Return a few distinct optima, best first: (replicate, optimum, raw)."""
         return self._multistart(spec, n_starts).raw
 
+    def gaussian(self) -> Optima:
+        """Return the one optimum that has a closed form."""
+        assert self.pilot.least_squares is not None
+        coef, spread = np.split(self.pilot.least_squares, [-1], axis=1)
+        raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), np.log(spread)])
+        per_row = np.log(spread) + 0.5 * np.log(2 * np.pi * np.e)
+        return Optima(raw[:, None], -self.sample.nobs[:, None] * per_row, iterations=1)
+
     def _multistart(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
         if key not in self._found:
             # Many rows take their starts from bins, whose own search is mirrored.
-            if spec.has_mirror and not self.is_large and self._leans_left:
-                found = self._mirrored._multistart(spec, n_starts)
+            if spec.has_mirror and not self.is_large and self.leans_left:
+                found = self.mirrored._multistart(spec, n_starts)
                 found = found._replace(
                     raw=self.objective(spec).coords.mirror(found.raw)
                 )
@@ -139,7 +147,7 @@ class Search:
         return self._found[key]
 
     @cached_property
-    def _leans_left(self) -> bool:
+    def leans_left(self) -> bool:
         """Whether the least squares residuals have their longer tail on the left.
 
         Starts and their order are not symmetric. So that y and -y get one fit, the
@@ -152,9 +160,13 @@ class Search:
         return bool(sample.weights[0] @ (resid * np.abs(resid)) < 0)
 
     @cached_property
-    def _mirrored(self) -> Search:
-        other = replace(self, sample=self.sample.mirrored(), known_pilot=None)
-        other._leans_left = False  # even if rounding says otherwise
+    def mirrored(self) -> Search:
+        """The search of minus the response."""
+        pilot = None
+        if not self.sample.is_limited:
+            pilot = self.pilot.mirrored(len(self.sample.exog))
+        other = replace(self, sample=self.sample.mirrored(), known_pilot=pilot)
+        other.leans_left = False  # even if rounding says otherwise
         return other
 
     def _release_shapes(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
@@ -200,13 +212,13 @@ class Search:
             or self.sample.is_limited
         )
         if plain and spec.n_components == 1 and self.pilot.least_squares is not None:
-            return _gaussian(self.pilot.least_squares, self.sample.nobs)
+            return self.gaussian()
         if self.is_large:
             fewer = self._from_fewer_rows if self.sample.is_limited else self._from_bins
             start_set = StartSet.of_optima(fewer(spec, n_starts), False)
             return multistart(objective, start_set, self.maxiter)
         starts = Starts(objective.coords, self.sample, self.pilot)
-        planned = self._planned(spec, starts)[:, :n_starts]
+        planned = self.planned(spec, starts)[:, :n_starts]
         embedded = self._embedded(spec, starts)
         raw = np.concatenate([planned[:, :1], *embedded, planned[:, 1:]], axis=1)
         position = np.arange(raw.shape[1])
@@ -246,15 +258,15 @@ class Search:
             for simpler in spec.nested()
         ]
 
-    def _planned(self, spec: ErrorSpec, starts: Starts) -> Array:
+    def planned(self, spec: ErrorSpec, starts: Starts) -> Array:
+        """Return the starts that are not random."""
         count = spec.n_components
         simpler = [spec.relative(family, count) for family in spec.family.nested()]
         inherited = [starts.release(s.family, self.optima(s)[:, :1]) for s in simpler]
         if count == 1 and (shapes := spec.family.start_shapes()) is not None:
             return starts.screened(shapes, 3)
         if count == 1:
-            few_rows = self.sample.nobs[0] <= _FEW_ROWS
-            heavy = starts.heavy_tailed() if few_rows else []
+            heavy = self.heavy_starts(starts)
             return np.concatenate([starts.whole(), *inherited, *heavy], axis=1)
         fewer = self.optima(spec.fewer())
         planned = inherited or [starts.clusters()]
@@ -262,6 +274,9 @@ class Search:
             planned += [starts.split(fewer, *how) for how in _SPLITS]
             planned.append(starts.insert(fewer, 3))
         return np.concatenate(planned, axis=1)
+
+    def heavy_starts(self, starts: Starts) -> list[Array]:
+        return starts.heavy_tailed() if self.sample.nobs[0] <= _FEW_ROWS else []
 
     def _decisive(self, spec: ErrorSpec, found: Optima) -> bool:
         """Whether optima are far ahead of the fit with one component less."""
@@ -315,13 +330,14 @@ class Search:
         starts = Starts(coords, self.sample, self.pilot)
         return np.concatenate([raw, *self._embedded(spec, starts)], axis=1)
 
-    def _line_moved(self, linear: Array) -> bool:
+    def distance_from_pilot(self, linear: Array) -> float:
+        """Return how far a line is from the resistant one, in spreads, but for its level."""
         change = linear - self.pilot.linear[0]
         slopes, scale_slopes = np.split(change, [len(self.sample.exog)])
         if self.sample.constant is not None:
             slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
-        distance = np.hypot.reduce(np.r_[0.0, slopes / self.pilot.spread, scale_slopes])
-        return bool(distance > 0.2)
+        sizes = np.r_[0.0, slopes / self.pilot.spread, scale_slopes]
+        return float(np.hypot.reduce(sizes))
 
 
 class _Stage(NamedTuple):
@@ -337,11 +353,3 @@ class _Stage(NamedTuple):
         known = np.arange(raw.shape[1]) < self.known.raw.shape[1]
         start_set = StartSet(raw, known, ~known, known, self.exclude_extreme_skew)
         return multistart(self.objective, start_set, self.maxiter)
-
-
-def _gaussian(least_squares: Array, nobs: Array) -> Optima:
-    """Return the one optimum that has a closed form."""
-    coef, log_sigma = least_squares[:, :-1], np.log(least_squares[:, -1:])
-    raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), log_sigma])
-    value = -nobs[:, None] * (log_sigma + 0.5 * np.log(2 * np.pi * np.e))
-    return Optima(raw[:, None], value, iterations=1)

@@ -42,7 +42,7 @@ class SwitchingSearch(Search):
         if not self.is_large or self.sample.is_limited or spec.moving:
             return super().best(spec, n_starts)
         size = max(self.sample.nrows // _THINNING, self._enough_rows)
-        thinned = _thinned(self.sample, size, -1 if self._leans_left else 1)
+        thinned = _thinned(self.sample, size, -1 if self.leans_left else 1)
         smaller = replace(self, sample=thinned, known_pilot=None)
         start = smaller.best(spec, n_starts).u
         return maximize(self.objective(spec), start, FIRST, self.maxiter, 1e-6)
