@@ -16,6 +16,7 @@ from .._plain import Plain, decode_frame, decode_value, encode_frame, encode_val
 from ._engines import ENGINES, Terms
 from ._evidence import Evaluator, Evidence, Mismatch, record_runs
 from ._namespace import decode_namespace, encode_namespace
+from ._plain_sum import plain_sum
 from ._text import FACTOR_ROLES, roles_by_name
 
 _SPREAD_ROWS = 24
@@ -24,7 +25,9 @@ _SPREAD_ROWS = 24
 def column_frame(columns: dict[Hashable, Any], index: pd.Index) -> pd.DataFrame:
     """Join columns by position, keeping text as object."""
     series = {
-        name: pd.Series(values, dtype=values.dtype, copy=False)
+        name: values
+        if isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
+        else pd.Series(values, dtype=values.dtype, copy=False)
         for name, values in columns.items()
     }
     frame = pd.DataFrame(series, index=pd.RangeIndex(len(index)), copy=False)
@@ -69,7 +72,7 @@ class Formula:
     names: list[str] = field(default_factory=list)
     term_columns: dict[str, list[int]] = field(default_factory=dict)
     matrix: Array = field(default_factory=lambda: np.empty((0, 0)))
-    learned: Terms | None = None  # absent after loading, until it is first needed
+    learned: Terms | None = None  # it may be absent until it is first needed
     saved: Plain | None = None
     stretch: Evidence | None = None  # rows before any were dropped, to check lags
     evidence: Evidence | None = None  # once it is known to use labels or lags
@@ -95,13 +98,17 @@ class Formula:
         roles = self.roles
         return [
             name
-            for name, column in self.frame.items()
+            for name, dtype in self.frame.dtypes.items()
             if "category" in roles[name]
-            or ("bare" in roles[name] and column.dtype.kind not in "iuf")
+            or ("bare" in roles[name] and dtype.kind not in "iuf")
         ]
 
     def learn(self, unwanted: list[str]) -> None:
         """Find the terms and the design of `frame`, NaN where a value is missing."""
+        if found := plain_sum(self.text, self.frame, unwanted):
+            self.names, self.matrix = found
+            self.term_columns = {name: [j] for j, name in enumerate(self.names)}
+            return
         try:
             matrix = _around_gaps(self._learn, self.frame)
         except Exception as error:
@@ -214,6 +221,9 @@ class Formula:
 
     def terms(self) -> Terms:
         """Return the engine's terms, which a loaded formula has to rebuild."""
+        if self.learned is None and self.saved is None:  # a plain sum, which any rows teach
+            frame = pd.DataFrame(np.ones((1, self.frame.shape[1])), None, self.frame.columns)
+            self.learned = ENGINES[self.engine](self.text, frame, {}, ())
         if self.learned is None:
             assert self.saved is not None
             namespace = decode_namespace(self.saved["namespace"])

@@ -55,7 +55,8 @@ def read_formula(
     columns: dict[Hashable, Array | ExtensionArray] = {}
     integers = []
     for label, values in found.items():
-        column = pd.Series(rows.match(values, repr(label)))
+        column = rows.match(values, repr(label))
+        column = column if isinstance(column, pd.Series) else pd.Series(column)
         if is_response and roles[label] == {"bare"}:
             columns[label] = float_column(column, f"The response {label!r}").copy()
         else:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,12 @@ _NEGLIGIBLE = 6.5  # a log-likelihood so far behind gives a weight of 0.0015
 _MAXITER = 60
 _EM_STEPS = 3
 _ROUGH = 0.02  # a decrement that serves to compare
-_HOPE = 0.2  # a point whose decrement is below this share of its lag is given up
+_FAR = 0.2
+_HOPE = 0.5  # a point whose decrement is below this share of its lag is given up
+_GRID = {"skew": (-4.0, -1.0, 1.0, 2.5, 5.0, 12.0), "df": (1.5, 3.0, 6.0, 15.0)}
+_LAG = 16.0  # behind the best start, that is allowed at first; each step halves it
+_LEAST = 1e-5
+_LOOSE = 0.1
 _POOR_LINE = 0.3  # spreads
 _SMALL_MOVE = 0.1  # of a row's error, in its own widths; Newton's model holds within it
 
@@ -158,21 +163,30 @@ class _Contest:
     def _starts(self, objective: NestedObjective) -> tuple[Array, Array]:
         """Return coordinates to start from, and the number of each one's spec."""
         search, coords, specs = self.search, objective.coords, objective.specs
+        starts = Starts(coords, search.sample, search.pilot)
         if coords.spec.n_components > 1:
-            starts = Starts(coords, search.sample, search.pilot)
             u = objective.from_raw(search.planned(coords.spec, starts)[0])
             numbers = np.repeat(np.arange(len(specs)), len(u))
             u = objective.pooled(np.tile(u, (len(specs), 1)), numbers)
             for _ in range(_EM_STEPS):
                 u = objective.pooled(em_update(objective, u, numbers), numbers)
             return u, numbers
-        raws = []
-        for spec in specs:
-            starts = Starts(search.objective(spec).coords, search.sample, search.pilot)
-            raw = np.hstack([starts.whole(), *search.heavy_starts(starts)])[0]
-            raws.append(restated(raw, spec.family, objective.family))
-        numbers = np.repeat(np.arange(len(specs)), [*map(len, raws)])
-        return objective.from_raw(np.vstack(raws)), numbers
+        grid = [
+            (number, shapes)
+            for number, spec in enumerate(specs)
+            for shapes in product(
+                *(
+                    _GRID[shape.name] if shape in spec.family.shapes else [shape.neutral]
+                    for shape in objective.family.shapes
+                )
+            )
+        ]
+        numbers, shapes = map(np.array, zip(*grid, strict=True))
+        u = objective.from_raw(starts.matched(shapes)[0])
+        values = np.nan_to_num(objective(u, numbers, 0).value, nan=-np.inf)
+        order = np.lexsort([-values, numbers])
+        best = order[np.searchsorted(numbers, np.arange(len(specs)))]
+        return u[best], numbers[best]
 
     def _climb(
         self, objective: NestedObjective, u: Array, numbers: Array
@@ -183,18 +197,21 @@ class _Contest:
         firsts = np.searchsorted(numbers, np.arange(len(objective.specs)))
         tolerance = _ROUGH if sample.binned else _tolerance(sample.nobs[0])
 
+        is_finish = sample.nobs[0] > DIRECT_ROWS and not sample.binned
+
         def is_done(state: Ascent) -> Array:
             gains = np.maximum(state.value, -1e300) - self._gaussian_value
             scores, decrement = gains - costs, state.decrement
             lead = max(self.lead, scores.max())
             behind = np.maximum.reduceat(gains, firsts)[numbers] - gains
             weights = np.exp(np.minimum(scores - lead + 2, 0.0))
-            done = (decrement < _ROUGH) & (decrement * weights**2 < tolerance)
-            done |= (behind > 0) & (
-                decrement < _ROUGH + _HOPE * behind * (state.iterations > 0)
-            )
+            done = (decrement < _LOOSE) & (decrement * weights**2 < tolerance)
+            if not state.iterations:
+                return done
+            done |= (behind > 0) & (decrement < _ROUGH + _HOPE * behind)
+            done |= (behind > _LAG * 0.5**state.iterations) & (not is_finish)
             short = lead - self._margin(lead, gains) - scores
-            return done | (decrement < _HOPE * short * (state.iterations > 0))
+            return done | (decrement < _FAR * short)
 
         state = maximize(objective, u, numbers, _MAXITER, tolerance, is_done)
         if tolerance > _ROUGH and not _are_near(objective, state):
@@ -253,7 +270,7 @@ def _tolerance(nobs: float) -> float:
 
     The more rows, the closer their log-likelihood is to a quadratic.
     """
-    return float(np.clip(10 * (nobs / 1e5) ** 2.5, 1e-6, 0.05 * nobs**0.5))
+    return float(np.clip(10 * (nobs / 1e5) ** 2.5, _LEAST, 0.05 * nobs**0.5))
 
 
 def _are_near(objective: NestedObjective, state: Ascent) -> bool:

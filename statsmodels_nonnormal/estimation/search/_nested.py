@@ -59,6 +59,8 @@ class NestedObjective(Objective):
         if len(self.specs) == 1:
             return super().__call__(u, replicates, order)
         found = super().__call__(self.restricted(u, replicates), replicates, order)
+        if order < 2:  # nothing asks for a gradient alone
+            return found
         value, gradient, hessian = found
         own, keep = slice(self.coords.n_coef, None), self._restrictions[0][replicates]
         gradient[:, own] = (keep @ gradient[:, own, None])[..., 0]

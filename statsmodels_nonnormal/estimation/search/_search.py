@@ -266,7 +266,8 @@ class Search:
         if count == 1 and (shapes := spec.family.start_shapes()) is not None:
             return starts.screened(shapes, 3)
         if count == 1:
-            heavy = self.heavy_starts(starts)
+            few_rows = self.sample.nobs[0] <= _FEW_ROWS
+            heavy = starts.heavy_tailed() if few_rows else []
             return np.concatenate([starts.whole(), *inherited, *heavy], axis=1)
         fewer = self.optima(spec.fewer())
         planned = inherited or [starts.clusters()]
@@ -274,9 +275,6 @@ class Search:
             planned += [starts.split(fewer, *how) for how in _SPLITS]
             planned.append(starts.insert(fewer, 3))
         return np.concatenate(planned, axis=1)
-
-    def heavy_starts(self, starts: Starts) -> list[Array]:
-        return starts.heavy_tailed() if self.sample.nobs[0] <= _FEW_ROWS else []
 
     def _decisive(self, spec: ErrorSpec, found: Optima) -> bool:
         """Whether optima are far ahead of the fit with one component less."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..regression._sample import Sample
 from ._clusters import SortedErrors
 
 _SCREENED_ERRORS = 60
+_MATCHED = np.array([0.1, 0.5, 0.9])
 
 # While a start is built, LOC and LOG_SIGMA hold a component's centre and log spread;
 # `_place` turns them into its location and log sigma.
@@ -95,6 +96,20 @@ class Starts:
         wide[..., 0, LOG_SIGMA] = np.log(np.maximum(spread, reach / 3))
         chosen = np.concatenate([chosen, self._place(wide)], axis=1)
         return self._join(self._pilot.linear[:, None], chosen)
+
+    def matched(self, shapes: Array) -> Array:
+        """Return a start for each row of `shapes`, with the errors' middle and spread.
+
+        Each density is placed by its own quantiles, which heavy tails also move.
+        """
+        own = _quantiles(self._family, tuple(map(tuple, shapes)))
+        low, middle, high = self._errors.quantiles(_MATCHED).T[..., None]
+        spread = np.maximum(high - low, 0.2 * self._pilot.spread[:, None])
+        sigma = spread / (own[2] - own[0])
+        comps = np.ones((*sigma.shape, 1, SHAPES + shapes.shape[1]))
+        comps[..., 0, LOC] = (low + middle + high) / 3 - sigma * own.mean(axis=0)
+        comps[..., 0, LOG_SIGMA], comps[..., 0, SHAPES:] = np.log(sigma), shapes
+        return self._join(self._pilot.linear[:, None], comps)
 
     def heavy_tailed(self) -> list[Array]:
         """Return narrow starts with heavy tails, which can shake off outliers."""
@@ -293,3 +308,14 @@ class Starts:
     def _join(linear: Array, comps: Array) -> Array:
         linear = np.broadcast_to(linear, (*comps.shape[:2], linear.shape[-1]))
         return np.concatenate([linear, comps.reshape(*comps.shape[:2], -1)], axis=2)
+
+
+@cache
+def _quantiles(family: Family, shapes: tuple[tuple[float, ...], ...]) -> Array:
+    """Return rough quantiles at `_MATCHED`, (level, row of shapes)."""
+    nodes = np.linspace(-9, 9, 601)
+    columns = [*np.array(shapes).T[..., None, None]]
+    z = np.broadcast_to(np.sinh(nodes), (len(shapes), 1, len(nodes)))
+    mass = np.exp(family.log_density(z, columns, 0).value[:, 0]) * np.cosh(nodes)
+    below = (mass.cumsum(axis=1) - mass / 2) / mass.sum(axis=1, keepdims=True)
+    return np.sinh([np.interp(_MATCHED, each, nodes) for each in below]).T
