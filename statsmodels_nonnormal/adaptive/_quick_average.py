@@ -12,10 +12,10 @@ import numpy as np
 from .._typing import Array
 from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._spec import ErrorSpec
+from ..estimation.regression._pilot import Pilot
 from ..estimation.search._bins import Bins
 from ..estimation.search._contest import Maximum, can_be_binned, contenders
-from ..estimation.search._search import MIN_SIGMA, Search
-from ..estimation.smooth._estimator import ErrorEstimator
+from ..estimation.search._search import MIN_SIGMA, THOROUGH_ROWS, Search
 from ..families._mixture import LOG_SIGMA, WEIGHT, Mixture
 from ..families._normal import Normal, SkewNormal
 from ..families._student import SkewT, StudentT
@@ -30,6 +30,7 @@ from ._averaging import (
     small_sample_factor,
 )
 from ._candidates import AdaptiveProblem
+from .guard._guard import Guard
 from .guard._guarded_regression import Average
 
 # The default candidates, after the Gaussian.
@@ -59,13 +60,19 @@ class _Fitted(NamedTuple):
 
 
 def quick_average(
-    problem: AdaptiveProblem, options: FitOptions, dependence: Dependence | None
+    problem: AdaptiveProblem,
+    options: FitOptions,
+    guard: Guard,
+    dependence: Dependence | None,
 ) -> Average | None:
     """Return None if the model or these data need the candidates' full fits."""
     if not _is_usual(problem, options):
         return None
     data = problem.regression
-    search = ErrorEstimator(data, SPECS[0]).search(options)
+    pilot = data.pilot if problem.nobs <= THOROUGH_ROWS else _pilot_of(guard)
+    search = Search(
+        data.standard, data.units.spread, pilot.spread[0], True, known_pilot=pilot
+    )
     sign = -1 if search.leans_left else 1
     search = search.mirrored if search.leans_left else search
     cost = information_criterion(problem.criterion, 0.0, 1, problem.nobs) / 2
@@ -111,6 +118,14 @@ def _is_usual(problem: AdaptiveProblem, options: FitOptions) -> bool:
     sample = problem.regression.standard
     is_cheap = problem.nobs <= _UNBINNED_ROWS or can_be_binned(sample)
     return is_cheap and problem.criterion != "icl"
+
+
+def _pilot_of(guard: Guard) -> Pilot:
+    """Return the guard's resistant fit. On many rows no penalty feels which it is."""
+    fit, huber = guard.fit, guard.pilot
+    ols = np.r_[fit.to_design @ fit.coef, np.sqrt(fit.resid**2 @ fit.shares)]
+    line = fit.to_design @ (fit.coef + huber.shift)
+    return Pilot(line[None], np.array([huber.spread]), ols[None])
 
 
 def _slopes(search: Search) -> Array:

@@ -59,7 +59,7 @@ def fit_adaptively(
 
     guarded, average = GuardedRegression.of(data, dependence), None
     if guarded.guard.may_use_likelihood(bool(problem.n_scale)):
-        average = quick_average(problem, options, dependence)
+        average = quick_average(problem, options, guarded.guard, dependence)
         if average is None:
             fit.candidates = fit_candidates(problem, options)
             average = average_of(fit.candidates, dependence)
@@ -115,7 +115,7 @@ def _guarded(
     assert record is not None
     if record.blend.likelihood and (average is None or request.cov_type in INFORMATION):
         kind = request.cov_type if request.cov_type in INFORMATION else "nonrobust"
-        average = _average(fit, request.between_rows, kind)
+        average = _average(fit, guarded, request.between_rows, kind)
     made = [Covariance.of(np.eye(count))]
 
     def of_rows(rows: Array) -> Array:
@@ -147,11 +147,16 @@ def _guarded(
     return found, variances
 
 
-def _average(fit: AdaptiveFit, dependence: Dependence | None, kind: str) -> Average:
+def _average(
+    fit: AdaptiveFit,
+    guarded: GuardedRegression,
+    dependence: Dependence | None,
+    kind: str,
+) -> Average:
     """Return the average as the fit had it, with another covariance."""
     options, quick = replace(fit.record.options, maxiter=fit.record.maxiter), None
     if kind in ("nonrobust", "observed"):
-        quick = quick_average(fit.problem, options, dependence)
+        quick = quick_average(fit.problem, options, guarded.guard, dependence)
     return quick or average_of(fit.candidates, dependence, kind)
 
 

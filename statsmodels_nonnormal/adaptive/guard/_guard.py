@@ -189,7 +189,10 @@ class Guard:
             rows[1:] += step.contrast(power)
             return rows
 
-        ours = ols = covariance(fit.influence(power))
+        if sandwich is None and power == 1:
+            ours = ols = self._ols_products / fit.nobs
+        else:
+            ours = ols = covariance(fit.influence(power))
         # The steps' own variances are too hopeful about tails that the sample missed.
         for weight, step in self._used(blend):
             ours = ours + 0.7 * weight * (covariance(moved(step)) - ols)
@@ -311,8 +314,12 @@ class Guard:
         return self.fit.influence(leverage_power=1)[1:]
 
     @cached_property
+    def _ols_products(self) -> Array:
+        return self.fit.mean_square(self.fit.influence(leverage_power=1))
+
+    @property
     def _ols_variance(self) -> Array:
-        return self.fit.mean_square(self._ols_rows)
+        return self._ols_products[1:, 1:]
 
     @cached_property
     def _ols_whitener(self) -> Array:
@@ -320,6 +327,8 @@ class Guard:
 
     @cached_property
     def _ols_design_effect(self) -> float:
+        if self.dependence is None:
+            return 1.0
         return self._design_effect(self._ols_rows, self._ols_whitener)
 
     def _used(self, blend: Blend) -> list[tuple[float, Step]]:

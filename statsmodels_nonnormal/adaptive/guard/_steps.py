@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ...estimation.regression._chunks import row_blocks
 from ...estimation.regression._least_squares import HuberFit, LeastSquares
 
 _MILD_CUT = 3.5  # spreads
@@ -33,13 +34,17 @@ class Step:
         Residuals are divided by one less their leverage, to that power.
         """
         fit, (_, errors, _, cut, precision) = self.fit, self.huber
-        stretch = (1 - fit.leverage) ** -leverage_power
+        stretch = fit.stretch(leverage_power)
         # A deleted row's residual grows by the full stretch, but its pull is bounded.
         bound = cut * np.sqrt(stretch)
-        rows = self._bread @ fit.basis
-        rows *= precision * (errors * stretch).clip(-bound, bound)
-        rows -= fit.slopes * (fit.resid * stretch)
-        return fit.surveyed(rows)
+        pull = precision * np.minimum(np.maximum(errors * stretch, -bound), bound)
+        pull, resid = fit.surveyed(pull), fit.surveyed(fit.resid * stretch)
+        found = np.empty(fit.slopes.shape)
+        for rows in row_blocks(found):
+            own = self._bread @ fit.basis[:, rows]
+            own *= pull[rows]
+            np.subtract(own, fit.slopes[:, rows] * resid[rows], out=found[:, rows])
+        return found
 
     @cached_property
     def _bread(self) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
+from ...estimation.regression import _chunks
 from ...estimation.regression._least_squares import (
     HuberFit,
     LeastSquares,
@@ -209,9 +210,14 @@ def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array]:
 
 
 def _orthonormal(columns: Array, shares: Array) -> Array:
-    return whitener((columns * shares) @ columns.T, 1e-8) @ columns
+    """Return an orthonormal basis of `columns`, in their own memory."""
+    whiten = whitener(_chunks.products(columns, shares, columns), 1e-8)
+    for rows in _chunks.row_blocks(columns):
+        columns[: len(whiten), rows] = whiten @ columns[:, rows]
+    return columns[: len(whiten)]
 
 
 def _beyond(fit: LeastSquares, columns: Array) -> Array:
     """Return an orthonormal basis of what `columns` add to the basis of `fit`."""
-    return _orthonormal(columns - fit.project(columns) @ fit.basis, fit.shares)
+    left = fit.project(columns) @ fit.basis
+    return _orthonormal(np.subtract(columns, left, out=left), fit.shares)

@@ -13,6 +13,19 @@ def blocks(length: int, item_size: int, budget: int = BLOCK) -> list[slice]:
     return [slice(first, first + step) for first in range(0, length, step)]
 
 
+def row_blocks(columns: Array) -> list[slice]:
+    """Split the rows of `columns`, (column, row), into runs that fit the cache."""
+    return blocks(columns.shape[1], 1, max(BLOCK // (2 * len(columns) + 1), 2048))
+
+
+def products(left: Array, weights: Array, right: Array) -> Array:
+    """Return the weighted sums of products of two sets of columns, (column, row)."""
+    total = np.zeros((len(left), len(right)))
+    for rows in row_blocks(left):
+        total += (left[:, rows] * weights[rows]) @ right[:, rows].T
+    return total
+
+
 def gram(design: Array, weights: Array) -> Array:
     """Return ``X' diag(w) X`` for each row of `weights`."""
     p, n = design.shape

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ._chunks import products
 
 FULL_LEVERAGE = 1 - 1e-6
 
 _DEPENDENT = 1e-11  # a relative eigenvalue that counts as zero
+_ROUNDING = 1e-12
 _RESISTANT_CUT = 1.2  # spreads
 _SPREAD_CAP = 4.0  # spreads; it bears a fifth of outliers, or four fifths of ties
 _NORMAL_MEAN_SIZE = 0.7979
@@ -130,18 +132,25 @@ class LeastSquares:
         if factors is not None:
             factors = factors / (factors @ shares)
             shares = shares * factors
-        gram = (design * shares) @ design.T
+        gram = products(design, shares, design)
         whiten = whitener(gram)
         means = whiten @ (design @ shares)
         size = float(np.linalg.norm(means))
-        if centred or size < 1e-8:
+        # In standard units, a design that starts with its constant is the basis.
+        eye = np.eye(len(gram))
+        is_basis = not centred and np.abs(gram - eye).max(initial=0.0) < _ROUNDING
+        is_basis = is_basis and size > 0.5 and np.abs(design[0] - 1).max() < _ROUNDING
+        if is_basis:
+            transform = eye
+        elif centred or size < 1e-8:
             transform = np.insert(whiten, 0, 0.0, axis=0)
         else:
             transform = np.linalg.qr(means[:, None], "complete")[0].T @ whiten
             transform[0] = means / size @ whiten
-        own = transform @ design
-        basis = own if size > 1 - 1e-10 else own.copy()
-        basis[0] = 1.0
+        basis = own = design if is_basis else transform @ design
+        if not is_basis:
+            basis = own if size > 1 - 1e-10 else own.copy()
+            basis[0] = 1.0
         coef, from_design = own @ (shares * endog), transform @ gram
         taken = 0 * coef if origin is None else from_design @ origin
         resid = endog - coef @ own
@@ -210,19 +219,28 @@ class LeastSquares:
 
         Residuals are divided by one less their leverage, to that power.
         """
-        resid = self.resid / (1 - self.leverage) ** leverage_power
-        return self.own_basis * self.surveyed(resid)
+        return self.own_basis * self.surveyed(self.resid * self.stretch(leverage_power))
+
+    def stretch(self, leverage_power: float) -> Array:
+        """Return one over one less the leverage, to that power."""
+        return self._stretch if leverage_power == 1 else self._stretch**leverage_power
+
+    @cached_property
+    def _stretch(self) -> Array:
+        return 1 / (1 - self.leverage)
 
     def mean_square(self, rows: Array) -> Array:
         """Return the mean of the outer products of influences, (direction, row)."""
-        return (rows * (self.counts / self.nobs)) @ rows.T
+        return products(rows, self.counts, rows) / self.nobs
 
     def gram(self, weights: Array) -> Array:
         """Return the mean of the basis's weighted cross products."""
-        return (self.basis * (self.shares * weights)) @ self.basis.T
+        return products(self.basis, self.shares * weights, self.basis)
 
     def project(self, values: Array) -> Array:
         """Return the coefficients on the basis of `values`, (..., row)."""
+        if values.ndim == 2:
+            return products(values, self.shares, self.basis)
         return (values * self.shares) @ self.basis.T
 
     def spread(self, errors: Array, guess: float) -> float:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._typing import Array
-from ...families._mixture import LOC, Mixture
+from ...families._base import Family
+from ...families._mixture import LOC, SHAPES, Mixture
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
-from ..optimize._newton import FIRST, maximize
-from ..regression._chunks import blocks
+from ..optimize._newton import FIRST, Evaluation, maximize
+from ..regression._chunks import blocks, row_blocks
 from ..regression._sample import Sample
 
 _CHUNK = 32_768
@@ -67,6 +70,52 @@ class Bins:
             by_row = level.take(index) + tilt.take(index) * offsets
             total += part.exog @ (by_row * part.weights[0])
         return total
+
+    def products(self, weights: Array, values: Array) -> tuple[Array, Array]:
+        """Sum the design's products with itself, times `weights`, and with `values`.
+
+        Both are known at the points, and `values` is (function, point).
+        """
+        known = np.vstack([weights, values])
+        table = np.zeros((len(self._used), len(known)))
+        table[self._used] = known.reshape(len(known), 2, -1).mean(axis=1).T
+        gram = np.zeros((self._n_coef, self._n_coef))
+        cross = np.zeros((self._n_coef, len(values)))
+        for part, index, _ in self._placed:
+            for rows in row_blocks(part.exog):
+                by_row, exog = table.take(index[rows], axis=0), part.exog[:, rows]
+                weighted = exog * part.weights[0, rows]
+                cross += weighted @ by_row[:, 1:]
+                weighted *= by_row[:, 0].copy()
+                gram += weighted @ exog.T
+        return gram, cross
+
+
+class BinnedLikelihood(NamedTuple):
+    """A likelihood on one line and one scale, with each row's terms read from bins."""
+
+    family: Family
+    rows: Sample
+    spread: float
+
+    def __call__(self, raw: Array) -> Evaluation:
+        """Return the value and both derivatives at a batch of raw vectors."""
+        return Evaluation(*map(np.array, zip(*map(self._at, raw), strict=True)))
+
+    def _at(self, raw: Array) -> tuple[float, Array, Array]:
+        count, width = len(self.rows.exog), SHAPES + len(self.family.shapes)
+        bins = Bins(self.rows, raw[:count], self.spread, _FINE)
+        weights = bins.sample.weights
+        comps = raw[count:].reshape(1, -1, width)
+        mixture = Mixture(self.family, comps, 2, bins.sample.nrows)
+        at = mixture.posterior(mixture.standardize(bins.sample.endog[None]))
+        found = mixture.derivatives(at, weights)
+        second = found.second[0, 0][0]
+        by_line = bins.correlate(found.first[0][0], -second)
+        gram, cross = bins.products(second, found.cross[0][2][0])
+        hessian = np.block([[gram, cross], [cross.T, found.hessian[0]]])
+        gradient = np.r_[by_line, found.score[0] @ weights[0]]
+        return at.logpdf[0] @ weights[0], gradient, hessian
 
 
 def _rough_arcsinh(x: Array) -> Array:

@@ -19,6 +19,8 @@ from ...families._student import DF, SkewT
 from ..likelihood._objective import Objective
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import Evaluation
+from ._bins import BinnedLikelihood
+from ._search import THOROUGH_ROWS
 
 
 def widest(specs: Sequence[ErrorSpec]) -> ErrorSpec:
@@ -68,6 +70,12 @@ class NestedObjective(Objective):
         hessian[:, :, own] = hessian[:, :, own] @ keep
         hessian[:, own, own] += keep - np.eye(keep.shape[1])
         return Evaluation(value, gradient, hessian)
+
+    def _loglike(self, raw: Array, replicates: Array, order: int) -> Evaluation:
+        if self.sample.nrows <= THOROUGH_ROWS:
+            return super()._loglike(raw, replicates, order)
+        assert self.penalty_scale is not None
+        return BinnedLikelihood(self.family, self.sample, self.penalty_scale)(raw)
 
     def restricted(self, u: Array, numbers: Array) -> Array:
         """Return the points at which the widest distribution equals the specs'."""
