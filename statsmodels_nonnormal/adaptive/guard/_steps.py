@@ -34,17 +34,20 @@ class Step:
         Residuals are divided by one less their leverage, to that power.
         """
         fit, (_, errors, _, cut, precision) = self.fit, self.huber
-        stretch = fit.stretch(leverage_power)
-        # A deleted row's residual grows by the full stretch, but its pull is bounded.
-        bound = cut * np.sqrt(stretch)
-        pull = precision * np.minimum(np.maximum(errors * stretch, -bound), bound)
-        pull, resid = fit.surveyed(pull), fit.surveyed(fit.resid * stretch)
+        by_row = np.broadcast_arrays(
+            errors, fit.resid, fit.stretch(leverage_power), cut, precision
+        )
         found = np.empty(fit.slopes.shape)
         for rows in row_blocks(found):
+            errors, resid, stretch, cut, precision = (each[rows] for each in by_row)
+            # A deleted row's residual grows by the full stretch, but its pull is bounded.
+            bound = cut * np.sqrt(stretch)
             own = self._bread @ fit.basis[:, rows]
-            own *= pull[rows]
-            np.subtract(own, fit.slopes[:, rows] * resid[rows], out=found[:, rows])
-        return found
+            own *= precision * np.minimum(np.maximum(errors * stretch, -bound), bound)
+            np.subtract(
+                own, fit.slopes[:, rows] * (resid * stretch), out=found[:, rows]
+            )
+        return fit.surveyed(found)
 
     @cached_property
     def _bread(self) -> Array:

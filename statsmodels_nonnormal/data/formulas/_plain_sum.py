@@ -22,12 +22,15 @@ def plain_sum(
     columns = terms[terms[0] in ("0", "1") :]
     if not columns or columns != [*frame.columns] or "Intercept" in columns:
         return None
-    if not all(_NAME.fullmatch(name) and not keyword.iskeyword(name) for name in columns):
+    if not all(
+        _NAME.fullmatch(name) and not keyword.iskeyword(name) for name in columns
+    ):
         return None
     if any(dtype.kind not in "iuf" for dtype in frame.dtypes):
         return None
     every = ["Intercept"] * (terms[0] != "0") + columns
-    matrix = np.ones((len(every), len(frame)))
+    matrix = np.empty((len(every), len(frame)))
+    matrix[: -len(columns)] = 1.0
     for row, (_, values) in zip(matrix[-len(columns) :], frame.items(), strict=True):
         row[:] = values.to_numpy()
     gaps = np.isnan(matrix).any(axis=0)

@@ -219,5 +219,7 @@ def _orthonormal(columns: Array, shares: Array) -> Array:
 
 def _beyond(fit: LeastSquares, columns: Array) -> Array:
     """Return an orthonormal basis of what `columns` add to the basis of `fit`."""
-    left = fit.project(columns) @ fit.basis
-    return _orthonormal(np.subtract(columns, left, out=left), fit.shares)
+    along, left = fit.project(columns), np.empty(columns.shape)
+    for rows in _chunks.row_blocks(columns):
+        np.subtract(columns[:, rows], along @ fit.basis[:, rows], out=left[:, rows])
+    return _orthonormal(left, fit.shares)

@@ -267,15 +267,16 @@ class LeastSquares:
         self, start: HuberFit, cut: Array | float, precision: Array | None = None
     ) -> HuberFit:
         """Minimize Huber's loss, each row with its own `cut` and `precision`."""
-        shift, errors, spread = start[:3]
+        shift, errors, spread = start.shift, start.errors.copy(), start.spread
         weights = 1.0 if precision is None else precision
         gram = np.eye(len(shift)) if precision is None else self.gram(precision)
         inverse = np.linalg.inv(gram)
+        shares, pulls, least = self.shares * weights, np.empty(len(errors)), -cut
         for _ in range(_MAXITER):
-            step = inverse @ self.project(
-                weights * np.minimum(np.maximum(errors, -cut), cut)
-            )
-            shift, errors = shift + step, errors - step @ self.basis
+            np.minimum(np.maximum(errors, least, out=pulls), cut, out=pulls)
+            step = inverse @ (self.basis @ np.multiply(pulls, shares, out=pulls))
+            shift = shift + step
+            errors -= np.matmul(step, self.basis, out=pulls)
             if self._is_small(step / spread):
                 break
         return HuberFit(shift, errors, spread, cut, weights)
