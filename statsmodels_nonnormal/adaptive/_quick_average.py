@@ -76,9 +76,12 @@ def quick_average(
     sign = -1 if search.leans_left else 1
     search = search.mirrored if search.leans_left else search
     cost = information_criterion(problem.criterion, 0.0, 1, problem.nobs) / 2
-    found = contenders(search, SPECS, cost)
     slopes = _slopes(search)
-    fits = [_gaussian(search, slopes), *(_fitted(each, slopes, cost) for each in found)]
+    try:
+        fits = [_fitted(each, slopes, cost) for each in contenders(search, SPECS, cost)]
+    except (ValueError, ArithmeticError):  # the full fits say which one failed, and why
+        return None
+    fits.append(_gaussian(search, slopes))
     usable = [fit for fit in fits if fit is not None]
     if len(usable) < len(fits):
         return None

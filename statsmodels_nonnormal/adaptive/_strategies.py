@@ -15,7 +15,6 @@ from ..inference.covariance._covariance import (
     sandwich,
 )
 from ..inference.covariance._request import INFORMATION, CovarianceRequest
-from ..inference.covariance._sandwich import Dependence
 from ..inference.resampling._bootstrap import (
     bootstrap,
     bootstrap_covariance,
@@ -115,7 +114,13 @@ def _guarded(
     assert record is not None
     if record.blend.likelihood and (average is None or request.cov_type in INFORMATION):
         kind = request.cov_type if request.cov_type in INFORMATION else "nonrobust"
-        average = _average(fit, guarded, request.between_rows, kind)
+        quick, dependence = None, request.between_rows
+        # Candidates that were fitted since must not change what the fit itself used.
+        is_quick = average is None or "candidates" not in vars(fit)
+        if is_quick and kind in ("nonrobust", "observed"):
+            options = replace(fit.record.options, maxiter=fit.record.maxiter)
+            quick = quick_average(fit.problem, options, guarded.guard, dependence)
+        average = quick or average_of(fit.candidates, dependence, kind)
     made = [Covariance.of(np.eye(count))]
 
     def of_rows(rows: Array) -> Array:
@@ -145,19 +150,6 @@ def _guarded(
         root, undefined=made[0].undefined, description=description + "."
     )
     return found, variances
-
-
-def _average(
-    fit: AdaptiveFit,
-    guarded: GuardedRegression,
-    dependence: Dependence | None,
-    kind: str,
-) -> Average:
-    """Return the average as the fit had it, with another covariance."""
-    options, quick = replace(fit.record.options, maxiter=fit.record.maxiter), None
-    if kind in ("nonrobust", "observed"):
-        quick = quick_average(fit.problem, options, guarded.guard, dependence)
-    return quick or average_of(fit.candidates, dependence, kind)
 
 
 def _pretested(fit: AdaptiveFit) -> tuple[Covariance, Array | None]:

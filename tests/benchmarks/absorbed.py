@@ -14,12 +14,12 @@ from .timing import peak_bytes, skewed_errors
 COLUMNS = ["x0", "x1", "x2"]
 
 
-def panel(nobs, sizes, seed=0):
+def panel(nobs, sizes, seed=0, errors=lambda _, nobs: skewed_errors(nobs)):
     rng = np.random.default_rng(seed)
     codes = {name: rng.integers(size, size=nobs) for name, size in sizes.items()}
     line = sum(rng.normal(size=sizes[name])[codes[name]] for name in sizes)
     data = pd.DataFrame(rng.normal(size=(nobs, 3)) + line[:, None], columns=COLUMNS)
-    return data.assign(y=data.sum(axis=1) + line + skewed_errors(nobs), **codes)
+    return data.assign(y=data.sum(axis=1) + line + errors(rng, nobs), **codes)
 
 
 def agreement(label, data, response, columns, absorb, cluster, weights=None):

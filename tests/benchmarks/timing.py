@@ -17,6 +17,16 @@ def median_seconds(function, repeats):
     return float(np.median(times))
 
 
+def in_turn(functions, repeats):
+    """Return each function's median CPU time, from calls that alternate."""
+    times = np.empty((repeats, len(functions)))
+    for i, j in np.ndindex(times.shape):
+        start = time.process_time()
+        functions[j]()
+        times[i, j] = time.process_time() - start
+    return np.median(times, axis=0)
+
+
 def peak_bytes(function):
     tracemalloc.start()
     function()

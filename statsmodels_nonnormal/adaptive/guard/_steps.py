@@ -40,7 +40,7 @@ class Step:
         found = np.empty(fit.slopes.shape)
         for rows in row_blocks(found):
             errors, resid, stretch, cut, precision = (each[rows] for each in by_row)
-            # A deleted row's residual grows by the full stretch, but its pull is bounded.
+            # A deleted row's residual grows by the stretch, but its pull is bounded.
             bound = cut * np.sqrt(stretch)
             own = self._bread @ fit.basis[:, rows]
             own *= precision * np.minimum(np.maximum(errors * stretch, -bound), bound)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,10 @@ class Formula:
 
     def factor_names(self) -> list[Hashable]:
         """List the columns that enter the design as categories."""
+        return self._factor_names
+
+    @cached_property
+    def _factor_names(self) -> list[Hashable]:
         roles = self.roles
         return [
             name
@@ -221,8 +226,9 @@ class Formula:
 
     def terms(self) -> Terms:
         """Return the engine's terms, which a loaded formula has to rebuild."""
-        if self.learned is None and self.saved is None:  # a plain sum, which any rows teach
-            frame = pd.DataFrame(np.ones((1, self.frame.shape[1])), None, self.frame.columns)
+        if self.learned is None and self.saved is None:
+            # It is a plain sum, whose terms are the same on any rows.
+            frame = pd.DataFrame(1.0, index=[0], columns=self.frame.columns)
             self.learned = ENGINES[self.engine](self.text, frame, {}, ())
         if self.learned is None:
             assert self.saved is not None

@@ -124,6 +124,11 @@ def _rough_arcsinh(x: Array) -> Array:
     return np.copysign(np.log(np.abs(x) + np.sqrt(1 + x * x)), x)
 
 
+def hidden_by_bins(nobs: float, n_linear: int) -> float:
+    """Return what a sharp density may gain when the line of the bins is set free."""
+    return float(n_linear + 0.5 * np.sqrt(nobs * n_linear))
+
+
 def onto_line(coords: Parametrization, linear: Array, binned: Array) -> Array:
     """Put fits to errors alone, (replicate, fit, raw), back on their lines."""
     line = np.repeat(np.atleast_2d(linear)[:, None], binned.shape[1], axis=1)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, product
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -19,26 +19,24 @@ from ..._typing import Array
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import Ascent, maximize
 from ..regression._sample import Sample
-from ._bins import Bins, onto_line
+from ._bins import Bins, hidden_by_bins, onto_line
 from ._em import em_update
 from ._nested import NestedObjective, restated, widest
 from ._search import THOROUGH_ROWS, Search
-from ._starts import Starts
+from ._starts import Starts, shape_grid
 
-DIRECT_ROWS = 400  # above this, starts are compared on binned errors
+_DIRECT_ROWS = 400  # above this, starts are compared on binned errors
 _BATCH_CELLS = 50_000  # rows times columns, up to which contenders finish in one batch
-_NEGLIGIBLE = 6.5  # a log-likelihood so far behind gives a weight of 0.0015
 _MAXITER = 60
 _EM_STEPS = 3
-_ROUGH = 0.02  # a decrement that serves to compare
-_FAR = 0.2
-_HOPE = 0.5  # a point whose decrement is below this share of its lag is given up
-_GRID = {"skew": (-4.0, -1.0, 1.0, 2.5, 5.0, 12.0), "df": (1.5, 3.0, 6.0, 15.0)}
+_NEGLIGIBLE = 6.5  # a log-likelihood so far behind gives a weight of 0.0015
+_ROUGH = 0.02  # a decrement that serves to compare starts
+_LOOSE = 0.1  # one that serves for a distribution with next to no weight
 _LAG = 16.0  # behind the best start, that is allowed at first; each step halves it
-_LEAST = 1e-5
-_LOOSE = 0.1
 _POOR_LINE = 0.3  # spreads
-_SMALL_MOVE = 0.1  # of a row's error, in its own widths; Newton's model holds within it
+_SMALL_MOVE = (
+    0.1  # of an error, in widths of its density; Newton's model holds within it
+)
 
 
 class Maximum(NamedTuple):
@@ -60,7 +58,7 @@ class Maximum(NamedTuple):
     def is_found(self) -> bool:
         """Whether it is a maximum, or one sure step from it."""
         nobs = self.objective.sample.nobs[0]
-        return bool(self.state.decrement[0] < max(10 * _ROUGH, _tolerance(nobs)))
+        return bool(self.state.decrement[0] < max(2 * _LOOSE, _tolerance(nobs)))
 
     def point(self) -> Array:
         """Return the coordinates, (1, size), in the widest distribution."""
@@ -80,7 +78,7 @@ def contenders(
     Each free parameter has that `cost` in log-likelihood.
     """
     contest = _Contest(search, cost, len(search.sample.exog))
-    if search.sample.nobs[0] <= DIRECT_ROWS or not can_be_binned(search.sample):
+    if search.sample.nobs[0] <= _DIRECT_ROWS or not can_be_binned(search.sample):
         return _best_of_each(contest.from_starts(specs))
     found = contest.from_bins(specs, search.pilot.linear[0])
     if found:
@@ -171,18 +169,12 @@ class _Contest:
             for _ in range(_EM_STEPS):
                 u = objective.pooled(em_update(objective, u, numbers), numbers)
             return u, numbers
-        grid = [
-            (number, shapes)
-            for number, spec in enumerate(specs)
-            for shapes in product(
-                *(
-                    _GRID[shape.name] if shape in spec.family.shapes else [shape.neutral]
-                    for shape in objective.family.shapes
-                )
-            )
+        grids = [
+            restated(shape_grid(spec.family), spec.family, objective.family, True)
+            for spec in specs
         ]
-        numbers, shapes = map(np.array, zip(*grid, strict=True))
-        u = objective.from_raw(starts.matched(shapes)[0])
+        numbers = np.repeat(np.arange(len(specs)), [*map(len, grids)])
+        u = objective.from_raw(starts.matched(np.vstack(grids))[0])
         values = np.nan_to_num(objective(u, numbers, 0).value, nan=-np.inf)
         order = np.lexsort([-values, numbers])
         best = order[np.searchsorted(numbers, np.arange(len(specs)))]
@@ -196,22 +188,22 @@ class _Contest:
         costs = np.array([*map(self._cost, objective.specs)])[numbers]
         firsts = np.searchsorted(numbers, np.arange(len(objective.specs)))
         tolerance = _ROUGH if sample.binned else _tolerance(sample.nobs[0])
-
-        is_finish = sample.nobs[0] > DIRECT_ROWS and not sample.binned
+        are_many = len(u) > 2 * len(firsts)
 
         def is_done(state: Ascent) -> Array:
             gains = np.maximum(state.value, -1e300) - self._gaussian_value
             scores, decrement = gains - costs, state.decrement
             lead = max(self.lead, scores.max())
-            behind = np.maximum.reduceat(gains, firsts)[numbers] - gains
             weights = np.exp(np.minimum(scores - lead + 2, 0.0))
             done = (decrement < _LOOSE) & (decrement * weights**2 < tolerance)
             if not state.iterations:
                 return done
-            done |= (behind > 0) & (decrement < _ROUGH + _HOPE * behind)
-            done |= (behind > _LAG * 0.5**state.iterations) & (not is_finish)
-            short = lead - self._margin(lead, gains) - scores
-            return done | (decrement < _FAR * short)
+            # Newton's model expects half the decrement. A start is given up if four
+            # times that would not reach its rival, or ten times would get no weight.
+            behind = np.maximum.reduceat(gains, firsts)[numbers] - gains
+            done |= (behind > 0) & (decrement < _ROUGH + 0.5 * behind)
+            done |= (behind > _LAG * 0.5**state.iterations) & are_many
+            return done | (5 * decrement < lead - self._margin(lead, gains) - scores)
 
         state = maximize(objective, u, numbers, _MAXITER, tolerance, is_done)
         if tolerance > _ROUGH and not _are_near(objective, state):
@@ -239,7 +231,7 @@ class _Contest:
         None of that applies to a distribution that is close to the Gaussian.
         """
         sample, gains = self.search.sample, np.maximum(gains, 0.0)
-        hidden = self.n_coef + 0.5 * np.sqrt(sample.nobs[0] * self.n_coef)
+        hidden = hidden_by_bins(sample.nobs[0], self.n_coef)
         margin = _NEGLIGIBLE + min(lead + 1, 4 + 1.5 * self.n_coef)
         return margin + np.minimum(gains, hidden * sample.binned)
 
@@ -270,7 +262,7 @@ def _tolerance(nobs: float) -> float:
 
     The more rows, the closer their log-likelihood is to a quadratic.
     """
-    return float(np.clip(10 * (nobs / 1e5) ** 2.5, _LEAST, 0.05 * nobs**0.5))
+    return float(np.clip(10 * (nobs / 1e5) ** 2.5, 1e-5, 0.05 * nobs**0.5))
 
 
 def _are_near(objective: NestedObjective, state: Ascent) -> bool:

@@ -24,6 +24,7 @@ from ..optimize._newton import (
     evaluate_starts,
     maximize,
 )
+from ..regression._chunks import gram
 from ._completion import completed
 
 _TINY_Z = 1e-6  # u and tau follow from the score, divided by z
@@ -63,24 +64,40 @@ def _expect(objective: Objective, raw: Array, replicates: Array) -> tuple[Array,
     for block in likelihood.blocks(raw, replicates, 1):
         assert isinstance(block, Block)
         z = block.mixture.standardize(block.errors)
-        z = np.where(np.abs(z) < _TINY_Z, _TINY_Z, z)
+        z[np.abs(z) < _TINY_Z] = _TINY_Z
         at = block.mixture.posterior(z)
         mass = block.data.weights[:, None] * at.membership
-        v = np.empty((*z.shape[:2], n_coef + 3, z.shape[2]))
-        v[:, :, 0], v[:, :, 1] = z, 1.0
-        v[:, :, 3:] = block.scaled_exog()
         if skews is None:
-            precision, v[:, :, 2] = -at.terms.first[0] / z, 0.0
+            precision, mean_t = -at.terms.first[0] / z, None
         else:
             skew = skews[block.members, :, None]
             tau, root = at.terms.first[1] / z, (1 + skew**2) ** -0.5
             precision = np.maximum((skew * tau - at.terms.first[0]) / z, 1e-100)
-            mean_t = v[:, :, 2] = root * (skew * z + tau / precision)
+            mean_t = root * (skew * z + tau / precision)
             variance_t = root * (root - tau * mean_t)
             sums[block.members, :, 2, 2] += (mass * variance_t).sum(axis=2)
         sizes[block.members] += mass.sum(axis=2)
-        sums[block.members] += (v * (mass * precision)[:, :, None]) @ v.swapaxes(2, 3)
+        sums[block.members] += _moments(
+            z, mean_t, block.scaled_exog(), mass * precision
+        )
     return sizes, sums
+
+
+def _moments(z: Array, mean_t: Array | None, exog: Array, weights: Array) -> Array:
+    """Return the weighted sums of v v', (member, component, v, v)."""
+    size, rows = exog.shape[-2] + 3, z.shape[2]
+    if mean_t is not None or exog.ndim > 2:
+        v = np.empty((*z.shape[:2], size, rows))
+        v[:, :, 0], v[:, :, 1], v[:, :, 3:] = z, 1.0, exog
+        v[:, :, 2] = 0.0 if mean_t is None else mean_t
+        return (v * weights[:, :, None]) @ v.swapaxes(2, 3)
+    # All of v but z is the same for every member, and its products are formed once.
+    shared = np.vstack([np.ones(rows), np.zeros(rows), exog])
+    sums, weighted = np.empty((z.size // rows, size, size)), weights * z
+    sums[:, 1:, 1:] = gram(shared, weights.reshape(-1, rows))
+    sums[:, 0, 1:] = sums[:, 1:, 0] = weighted.reshape(-1, rows) @ shared.T
+    sums[:, 0, 0] = np.einsum("bcr,bcr->bc", weighted, z).ravel()
+    return sums.reshape(*z.shape[:2], size, size)
 
 
 def _maximize_expectation(
@@ -95,12 +112,12 @@ def _maximize_expectation(
 
     weighted = sums[:, :, 3:] * ((1 + skew**2) / sigma**2)[..., None, None]
     target = sigma[..., None] * (weighted[..., 0] - delta[..., None] * weighted[..., 2])
-    gram, one_line = weighted[..., 3:], spec.n_lines == 1
+    products, one_line = weighted[..., 3:], spec.n_lines == 1
     if one_line:
-        gram, target = (each.sum(axis=1, keepdims=True) for each in (gram, target))
-    diagonal = np.einsum("...ii->...i", gram)
+        products, target = (a.sum(axis=1, keepdims=True) for a in (products, target))
+    diagonal = np.einsum("...ii->...i", products)
     diagonal += 1e-10 * diagonal + 1e-300
-    move = np.linalg.solve(gram, target[..., None])
+    move = np.linalg.solve(products, target[..., None])
     coords.lines(raw)[...] += move[..., 0]
 
     # The sums with the new residual r = sigma z - x' move in the place of z.

@@ -33,15 +33,20 @@ def widest(specs: Sequence[ErrorSpec]) -> ErrorSpec:
     return ErrorSpec(SkewT(), bounds={DF.name: DF.bounds})
 
 
-def restated(raw: Array, source: Family, target: Family) -> Array:
-    """Return raw vectors with another family's shapes; a new one gets a typical value."""
+def restated(
+    raw: Array, source: Family, target: Family, neutral: bool = False
+) -> Array:
+    """Return raw vectors with another family's shapes; they come last in a row.
+
+    A new shape is `neutral`, or else typical, which is off its bounds.
+    """
     if source == target:
         return raw
     cut = raw.shape[1] - len(source.shapes)
     shapes = [
         raw[:, cut + source.shapes.index(shape)]
         if shape in source.shapes
-        else np.full(len(raw), shape.starts[0])
+        else np.full(len(raw), shape.neutral if neutral else shape.starts[0])
         for shape in target.shapes
     ]
     return np.column_stack([raw[:, :cut], *shapes])
@@ -124,7 +129,7 @@ class NestedObjective(Objective):
 
     @cached_property
     def _restrictions(self) -> tuple[Array, Array]:
-        """Each spec's projection of the error's coordinates, and the values it holds."""
+        """Each spec's projection of the error's coordinates, and those it holds."""
         free = self.coords.spec.free
         keep = np.tile(np.eye(len(free)), (len(self.specs), 1, 1))
         held = np.zeros(keep.shape[:2])

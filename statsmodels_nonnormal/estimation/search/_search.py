@@ -21,7 +21,8 @@ from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import Ascent
 from ..regression._pilot import Pilot, fit_pilot
 from ..regression._sample import Sample
-from ._bins import Bins, onto_line, refine_on_bins
+from ._bins import Bins, hidden_by_bins, onto_line, refine_on_bins
+from ._direct import climb_directly, is_regular
 from ._multistart import Optima, StartSet, multistart
 from ._shape_starts import shape_starts
 from ._starts import Starts
@@ -34,6 +35,7 @@ THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
 _THINNING = 12  # rows per row of the next smaller sample, where bins cannot serve
 _FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
 _CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
+_TILTED = 0.4  # spreads between the lines of OLS and of the resistant fit
 _ROUND = 24
 _CHAINED = 4  # rounds that each build on the one before
 _DECISIVE = 25.0  # gain over one component less
@@ -51,6 +53,8 @@ class Search:
         The response's standard unit, in which fixed values and bounds are read.
     spread : float
         The errors' resistant spread, which sets sigma's floor and its penalty.
+    rival : ndarray
+        What a wider model, which this search serves, has reached on each replicate.
     """
 
     sample: Sample
@@ -61,6 +65,7 @@ class Search:
     maxiter: int = 200
     known_pilot: Pilot | None = None
     n_jobs: int | None = 1
+    rival: Array | float = -np.inf
     _found: dict[str, Optima] = field(default_factory=dict, init=False)
     _coords: dict[str, Parametrization] = field(default_factory=dict, init=False)
 
@@ -104,6 +109,8 @@ class Search:
         """Return each replicate's highest maximum, in coordinates of `objective`."""
         if self.is_large and self.sample.is_limited:
             return self._finish(spec, self._from_fewer_rows(spec, n_starts))
+        if n_starts is None and (direct := self._directly(spec)) is not None:
+            return direct
         if not self.is_large or spec.moving:
             found = self._multistart(spec, n_starts)
             close = (found.value > found.value[:, :1] - _CLOSE).sum(axis=1).max()
@@ -129,6 +136,18 @@ class Search:
         raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), np.log(spread)])
         per_row = np.log(spread) + 0.5 * np.log(2 * np.pi * np.e)
         return Optima(raw[:, None], -self.sample.nobs[:, None] * per_row, iterations=1)
+
+    def _directly(self, spec: ErrorSpec) -> Ascent | None:
+        """Return the maximum of the data themselves, if it needs no search."""
+        objective, pilot = self.objective(spec), self.known_pilot
+        if self.is_large or pilot is None or not is_regular(objective):
+            return None
+        gaussian = self.gaussian()
+        if self.distance_from_pilot(gaussian.raw[0, 0, : pilot.linear.size]) > _TILTED:
+            return None
+        starts = Starts(objective.coords, self.sample, pilot)
+        state = climb_directly(objective, starts, self.maxiter)
+        return state if state and state.value[0] > gaussian.value[0, 0] else None
 
     def _multistart(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
@@ -249,13 +268,15 @@ class Search:
         raw = np.hstack([each.raw for each in rounds])
         return multistart(objective, StartSet.of_optima(raw, True), self.maxiter)
 
-    def _embedded(self, spec: ErrorSpec, starts: Starts) -> list[Array]:
+    def _embedded(
+        self, spec: ErrorSpec, starts: Starts, nested: list[ErrorSpec] | None = None
+    ) -> list[Array]:
         """Return the best of each nested fit, restated with the same likelihood."""
         return [
             starts.embed(simpler.family, self.optima(simpler)[:, :1])
             if simpler.n_components == spec.n_components
             else starts.split(self.optima(simpler), 0.0, 0.0, 0.5)
-            for simpler in spec.nested()
+            for simpler in (spec.nested() if nested is None else nested)
         ]
 
     def planned(self, spec: ErrorSpec, starts: Starts) -> Array:
@@ -287,7 +308,7 @@ class Search:
         They find maxima that lean on a few rows. A penalty removes those, and
         they cannot match a fit that is far ahead of its rivals.
         """
-        if self.penalized:
+        if self.penalized or (self.rival - found.value[:, 0]).min() > _DECISIVE:
             return 0
         rounds = int(np.clip(1000 / self.sample.nobs[0], 1, _CHAINED))
         if spec.n_components == 1:
@@ -321,15 +342,24 @@ class Search:
     def _from_bins(self, spec: ErrorSpec, n_starts: int | None) -> Array:
         """Return the optima on binned errors, as starts for all rows."""
         coords = self.objective(spec).coords
-        binned = self._binned.optima(spec, n_starts)
-        raw = onto_line(coords, self.pilot.linear[0], binned)
+        binned = self._binned._multistart(spec, n_starts)
+        raw = onto_line(coords, self.pilot.linear[0], binned.raw)
         if self.sample.nrows > THOROUGH_ROWS:
             return raw
-        starts = Starts(coords, self.sample, self.pilot)
-        return np.concatenate([raw, *self._embedded(spec, starts)], axis=1)
+        # No line of its own makes up for a lag that grows with the rows.
+        nobs = self.sample.nobs[0]
+        lag = _DECISIVE + hidden_by_bins(nobs, coords.n_linear) + 0.01 * nobs
+        least = binned.value[0, 0] - lag
+        near = [
+            simpler
+            for simpler in spec.nested()
+            if self._binned._multistart(simpler, None).value[0, 0] > least
+        ]
+        embedded = self._embedded(spec, Starts(coords, self.sample, self.pilot), near)
+        return np.concatenate([raw[:, ~(binned.value[0] < least)], *embedded], axis=1)
 
     def distance_from_pilot(self, linear: Array) -> float:
-        """Return how far a line is from the resistant one, in spreads, but for its level."""
+        """Return how far a line's slopes are from the resistant ones, in spreads."""
         change = linear - self.pilot.linear[0]
         slopes, scale_slopes = np.split(change, [len(self.sample.exog)])
         if self.sample.constant is not None:

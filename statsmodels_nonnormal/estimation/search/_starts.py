@@ -17,6 +17,7 @@ from ..regression._sample import Sample
 from ._clusters import SortedErrors
 
 _SCREENED_ERRORS = 60
+_GRID = {"skew": (-6.0, -2.5, -1.0, 1.0, 2.5, 6.0), "df": (1.5, 3.0, 6.0, 20.0)}
 _MATCHED = np.array([0.1, 0.5, 0.9])
 
 # While a start is built, LOC and LOG_SIGMA hold a component's centre and log spread;
@@ -308,6 +309,11 @@ class Starts:
     def _join(linear: Array, comps: Array) -> Array:
         linear = np.broadcast_to(linear, (*comps.shape[:2], linear.shape[-1]))
         return np.concatenate([linear, comps.reshape(*comps.shape[:2], -1)], axis=2)
+
+
+def shape_grid(family: Family) -> Array:
+    """Return the shapes, (start, shape), of a relative of the skew-t that are tried."""
+    return np.array([*product(*(_GRID[shape.name] for shape in family.shapes))])
 
 
 @cache

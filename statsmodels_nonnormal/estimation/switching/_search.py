@@ -11,11 +11,15 @@ from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, Ascent, maximize
 from ..regression._sample import Sample
+from ..search._em import em_update
 from ..search._multistart import Optima, StartSet, multistart
 from ..search._search import MIN_SIGMA, Search
 from ._parametrization import SwitchingParametrization
 
 _RANDOM_STARTS = 32
+_EM_STEPS = 12
+_MET = 4.0  # a squared distance times the rows, in units of the narrowest regime
+_MOST_COMPARED = 200  # starts
 _START_CELLS = 10**9  # starts times rows times squared columns; limits wide designs
 _THINNING = 20  # rows per row of the next smaller sample
 
@@ -50,20 +54,21 @@ class SwitchingSearch(Search):
     def _explore(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         objective = self.objective(spec)
         coords, count = objective.coords, spec.n_components
-        embedded = [self._parallel(coords)]
-        if count > 2:
-            embedded.append(self._doubled(coords))
         rng = np.random.default_rng([self.seed, count])
         cells = self.sample.nrows * len(self.sample.exog) ** 2
         each = int(np.clip(_START_CELLS // cells, 2, _RANDOM_STARTS))
-        drawn = [
-            self._random(coords, rng) for _ in range(n_starts or each * (count - 1))
-        ]
-        raw = np.stack([*embedded, *drawn], axis=1)
-        trusted = np.arange(raw.shape[1]) < len(embedded)
-        stationary = trusted & (np.arange(raw.shape[1]) == 1)
-        start_set = StartSet(raw, trusted, ~trusted, stationary)
-        return multistart(objective, start_set, self.maxiter, em_steps=12)
+        drawn = self._random(coords, rng, n_starts or each * (count - 1))
+        em_steps = min(_EM_STEPS, self.maxiter)
+        drawn = _distinct_after_em(objective, drawn, em_steps)
+        embedded = [self._parallel(objective, drawn)]
+        if count > 2:
+            embedded.append(self._doubled(coords))
+        raw = np.concatenate([np.stack(embedded, axis=1), drawn], axis=1)
+        position = np.arange(raw.shape[1])
+        trusted = position < len(embedded)
+        start_set = StartSet(raw, trusted, position < 0, trusted & (position == 1))
+        found = multistart(objective, start_set, self.maxiter - em_steps)
+        return found._replace(iterations=found.iterations + em_steps)
 
     def _blank(self, coords: Parametrization, linear: Array) -> Array:
         """Return raw vectors whose regimes all have one line."""
@@ -73,12 +78,21 @@ class SwitchingSearch(Search):
         raw[:, coords.n_coef : coords.n_linear] = linear[:, columns:]
         return raw
 
-    def _parallel(self, coords: Parametrization) -> Array:
-        """Restate the best normal mixture of errors, a special case."""
+    def _parallel(self, objective: Objective, rivals: Array) -> Array:
+        """Restate the best normal mixture of errors, a special case.
+
+        Its random starts find maxima that lean on a few rows. Those cannot match
+        `rivals` that are far ahead of its planned starts.
+        """
+        coords = objective.coords
         mixture = ErrorSpec(
             **{f.name: getattr(coords.spec, f.name) for f in fields(ErrorSpec)}
         )
-        found = Search(**self.arguments()).optima(mixture)[:, 0]
+        replicates = np.repeat(np.arange(len(rivals)), rivals.shape[1])
+        u = objective.from_raw(rivals.reshape(len(replicates), -1))
+        values = objective(u, replicates, 0).value.reshape(rivals.shape[:2])
+        values[np.isnan(values) | _are_spikes(coords, rivals)] = -np.inf
+        found = Search(**self.arguments(rival=values.max(axis=1))).optima(mixture)[:, 0]
         cut = len(self.sample.exog) + coords.n_scale
         raw = self._blank(coords, found[:, :cut])
         comps = coords.components(raw)
@@ -99,18 +113,51 @@ class SwitchingSearch(Search):
         parts = fewer.lines(found)[:, source], slopes, comps
         return np.hstack([part.reshape(len(found), -1) for part in parts])
 
-    def _random(self, coords: Parametrization, rng: np.random.Generator) -> Array:
+    def _random(
+        self, coords: Parametrization, rng: np.random.Generator, number: int
+    ) -> Array:
         """Fan the lines out from the resistant fit, by about the errors' spread."""
-        raw, spread = self._blank(coords, self.pilot.linear), self.pilot.spread[:, None]
+        raw = self._blank(coords, self.pilot.linear)[:, None].repeat(number, axis=1)
         comps, lines = coords.components(raw), coords.lines(raw)
-        fan = rng.normal(size=lines.shape[1:]) * rng.random(lines.shape[2])
-        fan -= fan.mean(axis=0)
-        lines += spread[..., None] * fan / np.sqrt((fan**2).sum(axis=1).mean())
-        weights = rng.dirichlet(np.full(len(fan), 3.0))
-        lines -= (weights @ lines - lines.mean(axis=1))[:, None]
+        spread, (count, columns) = self.pilot.spread[:, None, None], lines.shape[2:]
+        fans, weights = np.empty(lines.shape[1:]), np.empty((number, count))
+        for i in range(number):
+            fans[i] = rng.normal(size=(count, columns)) * rng.random(columns)
+            weights[i] = rng.dirichlet(np.full(count, 3.0))
+        fans -= fans.mean(axis=1, keepdims=True)
+        fans /= np.sqrt((fans**2).sum(axis=(1, 2), keepdims=True) / count)
+        lines += spread[..., None] * fans
+        lines -= weights[:, None] @ lines - lines.mean(axis=2, keepdims=True)
         comps[..., WEIGHT] = weights
         comps[..., LOG_SIGMA] = np.log(spread * np.sqrt(weights))
         return raw
+
+
+def _distinct_after_em(objective: Objective, raw: Array, steps: int) -> Array:
+    """Take EM steps from starts, (replicate, start, raw), and drop those that meet.
+
+    A start that has come within about a standard error of an earlier one is on the same
+    hill. Several replicates keep all their starts.
+    """
+    coords, count = objective.coords, len(raw)
+    u = objective.from_raw(coords.in_order(raw.reshape(-1, coords.n_raw)))
+    for step in range(1, steps + 1):
+        u = em_update(objective, u, np.repeat(np.arange(count), len(u) // count))
+        if step % 2 or count > 1 or len(u) > _MOST_COMPARED:
+            continue
+        raw = coords.to_raw(u)
+        raw = coords.in_order(raw) if coords.spec.exchangeable else raw
+        gaps = raw[:, None] - raw
+        sigma = np.exp(coords.components(raw)[..., LOG_SIGMA].min(axis=1))
+        gaps[..., : coords.n_coef] /= sigma[:, None, None]
+        meets = (gaps**2).sum(axis=2) * objective.sample.nobs[0] < _MET
+        u = u[~np.tril(meets, -1).any(axis=1)]
+    return coords.to_raw(u).reshape(count, -1, coords.n_raw)
+
+
+def _are_spikes(coords: Parametrization, raw: Array) -> Array:
+    sigmas = np.exp(coords.components(raw)[..., LOG_SIGMA])
+    return sigmas.min(axis=-1) < 100 * coords.min_sigma
 
 
 def _thinned(sample: Sample, size: int, sign: int) -> Sample:
