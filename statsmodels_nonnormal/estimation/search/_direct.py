@@ -51,7 +51,7 @@ def climb_directly(objective: Objective, starts: Starts, maxiter: int) -> Ascent
     state = maximize(objective, u[chosen], first, steps, _TOLERANCE, is_beaten)
     if state.iterations == steps:
         return None
-    state = state.take(state.value.argmax(keepdims=True))
+    state = state.take(np.array([state.value.argmax()]))
     skews, tail = np.abs(state.u[0, coords.where("skew")]), state.u[0, -1]
     if not state.converged[0] or tail > _HEAVY or (skews > _SHARP_SKEW).any():
         return None
