@@ -235,7 +235,10 @@ class LeastSquares:
 
     def gram(self, weights: Array) -> Array:
         """Return the mean of the basis's weighted cross products."""
-        return products(self.basis, self.shares * weights, self.basis)
+        basis, weights = self.basis, self.shares * weights
+        if 10 * np.count_nonzero(weights) < len(weights):
+            basis, weights = basis[:, weights != 0], weights[weights != 0]
+        return products(basis, weights, basis)
 
     def project(self, values: Array) -> Array:
         """Return the coefficients on the basis of `values`, (..., row)."""
