@@ -19,6 +19,7 @@ from ._parametrization import SwitchingParametrization
 _RANDOM_STARTS = 32
 _EM_STEPS = 12
 _MET = 4.0  # a squared distance times the rows, in units of the narrowest regime
+_SMOOTH_ROWS = 300  # with fewer, maxima lie within a standard error of each other
 _MOST_COMPARED = 200  # starts
 _START_CELLS = 10**9  # starts times rows times squared columns; limits wide designs
 _THINNING = 20  # rows per row of the next smaller sample
@@ -137,13 +138,14 @@ def _distinct_after_em(objective: Objective, raw: Array, steps: int) -> Array:
     """Take EM steps from starts, (replicate, start, raw), and drop those that meet.
 
     A start that has come within about a standard error of an earlier one is on the same
-    hill. Several replicates keep all their starts.
+    hill, unless the rows are few. Several replicates keep all their starts.
     """
     coords, count = objective.coords, len(raw)
     u = objective.from_raw(coords.in_order(raw.reshape(-1, coords.n_raw)))
+    may_meet = count == 1 and objective.sample.nrows >= _SMOOTH_ROWS
     for step in range(1, steps + 1):
         u = em_update(objective, u, np.repeat(np.arange(count), len(u) // count))
-        if step % 2 or count > 1 or len(u) > _MOST_COMPARED:
+        if step % 2 or not may_meet or len(u) > _MOST_COMPARED:
             continue
         raw = coords.to_raw(u)
         raw = coords.in_order(raw) if coords.spec.exchangeable else raw
