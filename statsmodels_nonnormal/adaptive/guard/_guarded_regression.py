@@ -127,10 +127,9 @@ class GuardedRefitter:
                 None if each is None else each[[*waiting]] for each in (endog, weights)
             )
             fits = self.candidates(*batch)
-            for i, coef, ok in zip(
-                [*waiting], fits.params, fits.converged, strict=True
+            for (i, one), coef, ok in zip(
+                waiting.items(), fits.params, fits.converged, strict=True
             ):
-                one = waiting.pop(i)  # its steps would fill the memory
                 likelihood = one.likelihood(
                     self.average._replace(params=coef) if ok else None
                 )

@@ -33,14 +33,6 @@ class Step:
 
         Residuals are divided by one less their leverage, to that power.
         """
-        return self._deleted if leverage_power == 1 else self._contrast(leverage_power)
-
-    @cached_property
-    def _deleted(self) -> Array:
-        """That of deleting a row, which both the weights and the covariance need."""
-        return self._contrast(1)
-
-    def _contrast(self, leverage_power: float) -> Array:
         fit, (_, errors, _, cut, precision) = self.fit, self.huber
         by_row = np.broadcast_arrays(
             errors, fit.resid, fit.stretch(leverage_power), cut, precision
