@@ -231,7 +231,11 @@ def fit_of_format_3(name):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [],
+    [
+        ("error_model", [0.6630359, 0.1009946, 5.152436, 0.4028647]),
+        ("limited", [5.072364, 0.2519, 16.14115, 5.251732]),
+        ("forecast", [5.151126, 0.3347801, 15.70547, 5.124919]),
+    ],
 )
 def test_committed_files_of_format_3_still_open(name, expected):
     """They hold `fit_of_format_3`. Never write them again."""
