@@ -111,7 +111,7 @@ ENTRIES = [
     Entry(
         "skewed_generalized_t",
         snn.SkewedGeneralizedTModel,
-        {"sigma": 2, "skew": 0.4, "power": 2.4, "df": 2.6},
+        {"sigma": 2, "skew": 0.4, "power": 4, "df": 3},
         has_em=False,
         smooth=False,
     ),

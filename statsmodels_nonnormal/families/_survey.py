@@ -149,6 +149,7 @@ def _sound(family: NumericalFamily, starts: Array, log: Array, is_scipy: bool) -
         | np.roll(seen, 1, 1)
         | np.roll(seen, -1, 1)
         | ~seen.any(axis=1, keepdims=True)
+        | (np.abs(GRID) < 5)
     )
     broken = np.isnan(log) & near & ((GRID != 0) | (not is_scipy))
     mass = np.exp(TailTable(family, list(starts.T)).log_mass) + np.zeros(len(starts))
