@@ -264,11 +264,16 @@ class Distribution:
             high[active] = np.where(short > 0, high[active], at)
             with np.errstate(all="ignore"):
                 step = short * np.exp(tail - logpdf) / (unit[active] * np.cosh(at))
-            step = np.clip(step, -1 - np.abs(at), 1 + np.abs(at))
+            reach = 1 + np.abs(at)
+            step = np.clip(step, -reach, reach)
+            # Far beyond the answer, rounding makes nonsense of the step.
+            is_near = np.abs(short) < 1e-6 * (1 - target[active])
+            is_tiny = np.abs(step) < 1e-15 * np.abs(at)
             usable = (at + step >= low[active]) & (at + step <= high[active])
-            usable &= iteration % 8 != 7
-            done = (np.abs(short) < 1e-13) | (np.abs(step) < 1e-15 * np.abs(at))
-            moved = np.where(usable, at + step, (low[active] + high[active]) / 2)
+            usable &= (iteration % 8 != 7) & ~is_tiny
+            done = (np.abs(short) < 1e-13) | (is_tiny & is_near)
+            middle = np.clip((low[active] + high[active]) / 2, at - reach, at + reach)
+            moved = np.where(usable, at + step, middle)
             v[active] = np.where(done, at, moved)
             # The next step would be below rounding error.
             done |= usable & (np.abs(short) < 1e-8)
