@@ -76,6 +76,7 @@ class Family(ABC):
     has_mirror: ClassVar[bool] = False
     # How closely a quadrature can follow the density, for its rounding or its tables.
     precision: ClassVar[float] = 3e-8
+    least_curvature: ClassVar[float] = 1e-9  # below it, a Hessian is rounding error
 
     @abstractmethod
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

@@ -44,6 +44,7 @@ class NumericalFamily(Family):
         default_factory=lambda: np.empty((1, 0)), repr=False, compare=False
     )
     smoothing: float = 0.0
+    least_curvature = 1e-7  # its derivatives are differences
 
     def start_shapes(self) -> Array:
         return self.starts

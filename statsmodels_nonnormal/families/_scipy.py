@@ -21,7 +21,8 @@ class ClassicFamily(Family):
         self.distribution, self.name = distribution, distribution.name
         names = (distribution.shapes or "").replace(",", " ").split()
         try:
-            ranges = [each.endpoints for each in distribution._shape_info()]
+            # SciPy moves an open end inward by the last digit.
+            ranges = [np.round(each.domain, 12) for each in distribution._shape_info()]
         except (AttributeError, NotImplementedError):  # a user's own subclass
             own = type(distribution)._argcheck is not stats.rv_continuous._argcheck
             ranges = [(-np.inf if own else 0.0, np.inf)] * len(names)

@@ -134,7 +134,10 @@ class Parametrization:
                     low = max(low, weight_sum[0])
             lower[i], upper[i] = low, high
         scales, weights = self.where("sigma"), self.where("weight")
-        return Region(lower, upper, max_step, scales, max_gap, weights, weight_sum)
+        flat = self.spec.family.least_curvature
+        return Region(
+            lower, upper, max_step, scales, max_gap, weights, weight_sum, flat
+        )
 
     def where(self, kind: str) -> Array:
         """Return the coordinates of the free parameters of one kind."""

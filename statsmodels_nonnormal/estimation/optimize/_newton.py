@@ -19,7 +19,6 @@ FIRST = np.zeros(1, dtype=int)  # the replicates of a batch of one point
 VERIFIED = 1e-6
 
 _STIFFNESS = 1e7  # curvature that pins a step to a limit
-_FLAT = 1e-9  # least curvature, relative to the diagonal
 _SADDLE = 1e-4  # upward curvature beyond rounding
 
 
@@ -178,7 +177,7 @@ def _propose(
     curvature = hessian * -scale[:, :, None] * scale[:, None]
     involved = touching.any(axis=0)
     if not involved.any():
-        found = _solve(gradient, curvature, damping)
+        found = _solve(gradient, curvature, damping, region.flat)
         return found._replace(step=found.step * scale)
 
     normals = region.limits[0][involved] * scale[:, None]
@@ -188,7 +187,7 @@ def _propose(
     def solve_pinned(index: Array | slice) -> _Proposal:
         binding = normals[index] * pinned[index, :, None]
         stiff = curvature[index] + _STIFFNESS * binding.swapaxes(1, 2) @ binding
-        return _solve(gradient[index], stiff, damping[index])
+        return _solve(gradient[index], stiff, damping[index], region.flat)
 
     found = solve_pinned(slice(None))
     for attempt in range(4):
@@ -204,10 +203,10 @@ def _propose(
     return found._replace(step=found.step * scale)
 
 
-def _solve(gradient: Array, curvature: Array, damping: Array) -> _Proposal:
+def _solve(gradient: Array, curvature: Array, damping: Array, flat: float) -> _Proposal:
     values, vectors = np.linalg.eigh(curvature)
     along = (gradient[:, None] @ vectors)[:, 0]
-    size = np.abs(values) + _FLAT
+    size = np.abs(values) + flat
     # Leave a saddle along its upward direction even if the gradient is zero.
     least = np.where(values < -_SADDLE, 0.3 * size, 0.0)
     drive = np.copysign(np.maximum(np.abs(along), least), along)

@@ -27,6 +27,8 @@ class Region:
         Log scales, of which no two may differ by more than `max_gap`.
     weights : ndarray of int
         Mixing weights, whose sum stays within `weight_sum`.
+    flat : float
+        The least curvature that counts, relative to the diagonal.
     """
 
     lower: Array
@@ -36,6 +38,7 @@ class Region:
     max_gap: float
     weights: Array
     weight_sum: tuple[float, float]
+    flat: float
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
