@@ -34,6 +34,7 @@ from ._averaging import (
 )
 from ._candidates import AdaptiveProblem
 
+_MOST_REWARD = 2.0  # of the criterion, for vaguer slopes than the simplest candidate's
 _PRETEST_LEVEL = 0.05
 _NEGLIGIBLE = 1e-9  # weight
 
@@ -233,6 +234,11 @@ def _compare(
     criteria = np.array([criteria_row(fit) if fit else blank for fit in fits])
     pairs = zip(fits, usable, strict=True)
     allowances = np.array([_allowance(fit) if fit and ok else 0.0 for fit, ok in pairs])
+    if problem.design.is_limited:
+        # A component that hides beyond a limit can leave the slopes almost free, which
+        # the allowance would reward.
+        simplest = np.where(usable, criteria[:, 1], np.inf).argmin()
+        allowances = allowances.clip(allowances[simplest] - _MOST_REWARD)
     scores = np.where(
         usable, criteria[:, 2 + CRITERIA.index(problem.criterion)], np.nan
     )

@@ -8,7 +8,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from tests.catalogue import contradicted
+from tests.studies.test_censoring import samples
 from tests.workflow_support import undated
 
 
@@ -84,3 +87,14 @@ def test_what_cannot_work_is_refused():
         smf.adaptive("y ~ x", draw("gamma"), left=0, strategy="pretest")
     with pytest.raises(ValueError, match="cannot take shape_formulas"):
         smf.adaptive("y ~ x", draw("gamma"), shape_formulas={"skew": "~ x"})
+
+
+@contradicted
+def test_a_candidate_gains_no_weight_by_leaving_the_slopes_free():
+    """One mixture of this sample puts a component wholly among the censored rows."""
+    *_, (endog, exog, left) = samples("normal", 200, 0.5, 47)
+    res, tobit = (
+        model(endog, exog, left=left).fit()
+        for model in (snn.AdaptiveModel, snn.TobitModel)
+    )
+    assert abs(res.params[1] - tobit.params[1]) < 0.2 * tobit.bse[1]
