@@ -11,11 +11,12 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import FitOptions
+from ..estimation._information import NO_INFORMATION
 from ..estimation.likelihood._spec import ErrorSpec
 from ..estimation.regression._pilot import Pilot
 from ..estimation.search._bins import Bins
 from ..estimation.search._contest import Maximum, can_be_binned, contenders
-from ..estimation.search._search import MIN_SIGMA, THOROUGH_ROWS, Search
+from ..estimation.search._search import DIRECT_ROWS, MIN_SIGMA, THOROUGH_ROWS, Search
 from ..families._mixture import LOG_SIGMA, WEIGHT, Mixture
 from ..families._normal import Normal, SkewNormal
 from ..families._student import SkewT, StudentT
@@ -41,9 +42,7 @@ SPECS = (
     ErrorSpec(Normal(), 2),
     ErrorSpec(Normal(), 2, common_scale=True),
 )
-_UNBINNED_ROWS = 2_000  # the most that are searched without bins
 _LIGHT = 1e-4  # a weight that changes no digit that matters
-_FLAT = 1e-9  # information that counts as none
 
 
 class _Fitted(NamedTuple):
@@ -119,7 +118,7 @@ def _is_usual(problem: AdaptiveProblem, options: FitOptions) -> bool:
     ):
         return False
     sample = problem.regression.standard
-    is_cheap = problem.nobs <= _UNBINNED_ROWS or can_be_binned(sample)
+    is_cheap = problem.nobs <= DIRECT_ROWS or can_be_binned(sample)
     return is_cheap and problem.criterion != "icl"
 
 
@@ -156,7 +155,7 @@ def _fitted(found: Maximum, slopes: Array, cost: float) -> _Fitted | None:
         return None
     basis = objective.region.open_directions(state.u[0], state.hessian[0])
     values, vectors = np.linalg.eigh(-basis.T @ state.hessian[0] @ basis)
-    if np.abs(values).min() < _FLAT:
+    if np.abs(values).min() < NO_INFORMATION:
         return None
     root = basis @ vectors / np.sqrt(np.abs(values))
     move = state.gradient[0] @ root
@@ -180,7 +179,7 @@ def _factor(fit: _Fitted, search: Search) -> float:
     if fit.maximum is None:
         return small_sample_factor(np.ones(1), sample.nobs, count, 0)
     spec, raw = fit.maximum.spec, fit.maximum.raw()
-    if sample.nrows > _UNBINNED_ROWS:
+    if sample.nrows > DIRECT_ROWS:
         points = Bins(sample, raw[0, :count], search.spread).sample
         errors, counts = points.endog, points.weights[0]
     else:

@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Array
 from ._estimate import Linearization
 
-_FLAT = 1e-9  # information, relative to the diagonal, that counts as none
+NO_INFORMATION = 1e-9  # relative to the diagonal
 
 
 def outer_product(local: Linearization) -> Array:
@@ -33,10 +33,10 @@ def inverse_root(local: Linearization, matrix: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(matrix)
     # Away from a maximum the sign is wrong, and the fit is already flagged.
     values = np.abs(values)
-    curved = values > _FLAT
+    curved = values > NO_INFORMATION
     loadings = (local.jacobian @ vectors) ** 2
     variance = loadings[:, curved] @ (1 / values[curved])
-    unidentified = loadings[:, ~curved].sum(axis=1) / _FLAT > 1e4 * variance
+    unidentified = loadings[:, ~curved].sum(axis=1) / NO_INFORMATION > 1e4 * variance
     return vectors[:, curved] / np.sqrt(values[curved]), local.at_bounds | unidentified
 
 

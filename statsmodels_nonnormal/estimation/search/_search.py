@@ -29,7 +29,7 @@ from ._starts import Starts
 
 MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
 
-_DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
+DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
 THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
 _THINNING = 12  # rows per row of the next smaller sample, where bins cannot serve
@@ -80,7 +80,7 @@ class Search:
         if self.sample.is_limited:
             return rows > 2 * self._enough_rows
         wide = rows * columns**2 > _DIRECT_CELLS and rows > 10 * columns
-        return wide or (rows > _DIRECT_ROWS and not self.sample.binned)
+        return wide or (rows > DIRECT_ROWS and not self.sample.binned)
 
     @property
     def _enough_rows(self) -> int:
