@@ -21,7 +21,6 @@ from ..problems._records import Covariance, search_settings
 from ._candidates import Compared, fit_contenders, revisit
 from ._findings import Comparison, compare, with_findings
 from ._guard import Guarding, build_guard, find_evidence
-from ._least_squares import Overview, overview
 from ._limited import (
     predictive_about_line,
     tobit_beside,
@@ -40,7 +39,8 @@ def fit_adaptive(work: Work, options: FitOptions) -> AdaptiveFit:
     jobs: tuple[Job[Any], ...]
     if is_guarded:
         jobs = fit_contenders(_for_average(work), options), _guarding(work, True)
-        compared, (found, guarding) = work.run(together(*jobs))
+        compared, guarding = work.run(together(*jobs))
+        found = guarding.overview
     else:
         jobs = fit_contenders(work, options), compare(work, with_variances=True)
         compared, comparison = work.run(together(*jobs))
@@ -63,7 +63,7 @@ def fit_adaptive(work: Work, options: FitOptions) -> AdaptiveFit:
 
     guard, average = guarding.guard, None
     if guard.may_use_likelihood(bool(problem.n_scale)):
-        average = _average(work, compared, found, guarding, True)
+        average = _average(work, compared, guarding, True)
     guarded = GuardedRegression(work.data, guard)
     likelihood = guarded.likelihood(average)
     blend = guard.blend(likelihood)
@@ -90,13 +90,10 @@ def with_adaptive_covariance(work: Work, fit: AdaptiveFit) -> AdaptiveFit:
     own, average = AdaptiveFit(work.problem, fit.record), None
     if record.blend.likelihood:
         jobs = revisit(_for_average(work), fit.candidates), _guarding(work, False)
-        compared, (found, guarding) = work.run(together(*jobs))
-        own.candidates, average = (
-            compared[0],
-            _average(work, compared, found, guarding, False),
-        )
+        compared, guarding = work.run(together(*jobs))
+        own.candidates, average = compared[0], _average(work, compared, guarding, False)
     else:
-        guarding = work.run(_guarding(work, False))[1]
+        guarding = work.run(_guarding(work, False))
     if fit.known["guard_has_clusters"]:
         own = own.with_record(
             guard=replace(record, dependence=guarding.guard.dependence)
@@ -126,25 +123,18 @@ def _for_average(work: Work) -> Work:
     return work if is_read else replace(work, request=CovarianceRequest())
 
 
-def _guarding(work: Work, with_tests: bool) -> Job[tuple[Overview, Guarding]]:
-    found = yield from overview(work.data, bool(work.problem.design.k_constant))
-    return found, (
-        yield from build_guard(found, work.stand_in, work.request, work.run, with_tests)
-    )
+def _guarding(work: Work, with_tests: bool) -> Job[Guarding]:
+    return build_guard(work.stand_in, work.request, with_tests)
 
 
 def _average(
-    work: Work,
-    compared: Compared,
-    found: Overview,
-    guarding: Guarding,
-    with_tests: bool,
+    work: Work, compared: Compared, guarding: Guarding, with_tests: bool
 ) -> Average:
     """Average the candidates, and give the guard the evidence about their scale."""
-    candidates, request = compared
+    (candidates, request), found = compared, guarding.overview
     if count := candidates.best.problem.n_scale:
         scale = Scale.of(candidates.best.params[-count:], work.stand_in)
-        given = work.stand_in, found.ties, work.request, work.run, with_tests
+        given = work.stand_in, found.ties, work.request, with_tests
         guarding.guard.evidence[True] = work.run(
             find_evidence(found.line, guarding.hubers, scale, *given)
         )

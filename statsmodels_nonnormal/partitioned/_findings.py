@@ -172,7 +172,5 @@ class _Check(_AssumptionCheck):
         if count := self.fit.problem.n_scale:
             scale = Scale.of(self.fit.predictive.params[-count:], work.stand_in)
         return (
-            yield from rank_tests(
-                line, pilot, scale, work.stand_in, ties, work.request, work.run
-            )
+            yield from rank_tests(line, pilot, scale, work.stand_in, ties, work.request)
         )

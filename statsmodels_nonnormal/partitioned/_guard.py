@@ -23,17 +23,20 @@ from ._huber import (
     MAX_PASSES,
     SETTLED,
     Hubers,
+    Lesson,
     improve,
     settle,
     start_hubers,
+    study,
     unsettled,
 )
-from ._least_squares import Line, Overview
+from ._least_squares import Line, Overview, fit_line, overview, standard_variables
 from ._passes import Job, once, together
-from ._pieces import Piece
-from ._rank_tests import Runner, Scale, SummedTests, rank_tests
+from ._pieces import Piece, roughly
+from ._rank_tests import Scale, SummedTests, rank_tests
 from ._request import resolved
 from ._row_sums import Clusters, Products
+from ._source import drive
 
 _SMALL_MOVE = 0.02  # spreads
 
@@ -99,39 +102,42 @@ class SummedGuard(Guard):
 
 
 class Guarding(NamedTuple):
-    """A guard, its Huber regressions, and the request resolved for its summands."""
+    """OLS, a guard, its Huber regressions, and the request resolved for its sums."""
 
+    overview: Overview
     guard: SummedGuard
     hubers: Hubers
     request: CovarianceRequest
 
 
 def build_guard(
-    overview: Overview,
     stand_in: Piece,
     request: CovarianceRequest,
-    run: Runner,
     with_tests: bool = True,
 ) -> Job[Guarding]:
     """Gather what the guard needs: in two passes, unless rows are few or clustered."""
-    line, ties = overview.line, overview.ties
+    jobs = overview(stand_in.data, bool(stand_in.design.k_constant)), _first(stand_in)
+    found, lesson = yield from together(*jobs)
+    line, ties = found.line, found.ties
     powers = [*{1.0, request.dependence.leverage_power if request.dependence else 1.0}]
     fit = line.on(stand_in)
     # Where the guard takes no step in any case, Huber's fits may not even be unique.
     has_room = Guard(fit, ties).allows_steps
     with_tests &= has_room
-    before = start_hubers(line, stand_in, ties, 3)
-    at = (yield from improve(line, stand_in, ties, before)) if has_room else before
+    if has_room and lesson is not None:
+        at = lesson.applied(line, stand_in, ties)
+    else:
+        at = start_hubers(line, stand_in, ties, 3)
+        at = (yield from improve(line, stand_in, ties, at)) if has_room else at
     for _ in range(MAX_PASSES):
-        jobs = [once(partial(_sums, line, at, powers))]
-        jobs.append(
-            find_evidence(line, at, None, stand_in, ties, request, run, with_tests)
-        )
+        task = partial(_sums, line, at, powers)
+        jobs = [once(task) if request.between_rows else roughly(task)]
+        jobs.append(find_evidence(line, at, None, stand_in, ties, request, with_tests))
         if has_room:
             jobs.append(improve(line, stand_in, ties, at))
         sums, evidence, *moved = yield from together(*jobs)
         before, at = at, moved[0] if moved else at
-        if at.distance(before, line) >= SETTLED:  # these passes are cheaper
+        if not at.is_settled(before):  # these passes are cheaper
             at = yield from settle(line, stand_in, ties, at)
         if _still_hold(before, at, line, fit):
             break
@@ -160,7 +166,23 @@ def build_guard(
         for j, shift in enumerate(at.shifts, 1)
     ]
     vars(guard).update(pilot=at.pilot(fit), steps=steps, tests=evidence.tests)
-    return Guarding(guard, at, request)
+    return Guarding(found, guard, at, request)
+
+
+def _first(stand_in: Piece) -> Job[Lesson | None]:
+    """Take the Huber regressions' first pass about the subsample's own line.
+
+    Without a constant, the basis of all rows would span another space.
+    """
+    data = stand_in.data
+    line = drive(fit_line(standard_variables), lambda task, label: task(stand_in))
+    if data.constant is None or data.var_weights is not None:
+        return None
+    if not Guard(line.on(stand_in), data.ties).allows_steps:
+        return None
+    return (
+        yield from study(line, stand_in, start_hubers(line, stand_in, data.ties, 3))
+    )
 
 
 def _still_hold(before: Hubers, at: Hubers, line: Line, fit: LeastSquares) -> bool:
@@ -182,13 +204,12 @@ def find_evidence(
     stand_in: Piece,
     ties: Ties,
     request: CovarianceRequest,
-    run: Runner,
     with_tests: bool = True,
 ) -> Job[Evidence]:
     mean = 1.0 if scale is None else float(scale(stand_in) @ line.on(stand_in).shares)
-    jobs = [once(partial(_stretch, line, at, scale, mean))]
+    jobs = [roughly(partial(_stretch, line, at, scale, mean))]
     if with_tests:
-        jobs.append(rank_tests(line, at, scale, stand_in, ties, request, run))
+        jobs.append(rank_tests(line, at, scale, stand_in, ties, request))
     gram, *tests = yield from together(*jobs)
     return Evidence(tests[0] if tests else None, gram[1:, 1:] / (gram[0, 0] or 1.0))
 

@@ -15,9 +15,10 @@ from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._objective import Objective
 from ..estimation.optimize._newton import FIRST
 from ..estimation.regression._sample import Sample
-from ..estimation.search._bins import _FINE, Bins, onto_line
+from ..estimation.search._bins import _FINE, BinnedLikelihood, Bins, onto_line
 from ..estimation.smooth._estimator import ErrorEstimator
 
+_ALIKE = 0.01  # in log-likelihood, and in standard errors
 _HIGHER = 0.02  # in log-likelihood, by which another maximum is worth its passes
 
 
@@ -37,6 +38,31 @@ class Histogram:
             return self if self.points.nrows else other
         both = Sample.joined([self.points, other.points], 1)
         return Histogram.of(both, np.zeros(1), self.spread)
+
+
+def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
+    """Tell whether fine bins give the subsample's likelihood and derivatives at `u`.
+
+    They do unless the density has a sharp edge or a narrow component. The subsample's
+    weights magnify their errors, so on all rows those are smaller still.
+    """
+    sample, coords = objective.sample, objective.coords
+    if sample.is_limited or coords.n_scale or not coords.n_coef:
+        return False
+    point = coords.expand(u)
+    with np.errstate(all="ignore"):
+        exact = point.chain(objective.likelihood(point.raw, FIRST, 2))
+        binned = point.chain(
+            BinnedLikelihood(objective.family, sample, spread)(point.raw)
+        )
+    value, gradient, hessian = ((a - b)[0] for a, b in zip(binned, exact, strict=True))
+    if not np.isfinite(value + gradient.sum() + hessian.sum()):
+        return False
+    scale = objective.region.natural_steps(exact.hessian[0])
+    values, vectors = np.linalg.eigh(exact.hessian[0] * np.outer(scale, scale))
+    whiten = scale[:, None] * vectors / np.sqrt(np.abs(values) + 1e-12)
+    errors = np.abs(gradient @ whiten).max(), np.abs(whiten.T @ hessian @ whiten).max()
+    return bool(abs(value) < _ALIKE and errors[0] < _ALIKE and errors[1] < 0.1 * _ALIKE)
 
 
 def may_mislead(estimator: ErrorEstimator) -> bool:

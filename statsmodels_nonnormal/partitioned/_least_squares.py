@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..estimation.regression._chunks import combined, products
 from ..estimation.regression._least_squares import LeastSquares, Ties
 from ..estimation.regression._regression import Regression
 from ..estimation.regression._units import Units
@@ -41,11 +42,13 @@ class Line:
 
     def _on(self, piece: Piece) -> LeastSquares:
         summary, (design, endog) = self.summary, self.variables(piece)
-        basis = own = summary.to_design.T @ design
+        is_basis = np.array_equal(summary.to_design, np.eye(len(design)))
+        basis = own = design if is_basis else combined(summary.to_design.T, design)
         resid = endog - summary.coef @ own
         if summary.basis is not summary.own_basis:
             basis = own.copy()
-        basis[0] = 1.0
+        if not is_basis:
+            basis[0] = 1.0
         counts, factors = piece.data.frequencies, piece.data.survey_factors
         fit = replace(
             summary,
@@ -70,10 +73,10 @@ def standard_variables(piece: Piece) -> tuple[Array, Array]:
 
 def fit_line(variables: Variables, origin: Array | None = None) -> Job[Line]:
     """Regress in one pass; `origin` is as in `LeastSquares.fit`."""
-    nobs, squares, sums, products = yield partial(_moments, variables)
+    nobs, squares, sums, second = yield partial(_moments, variables)
     mean = sums / nobs
-    values, vectors = np.linalg.eigh(products / nobs - np.outer(mean, mean))
-    arms = vectors * np.sqrt(len(mean) * np.where(values > 1e-14, values, 0.0))
+    values, vectors = np.linalg.eigh(second / nobs - np.outer(mean, mean))
+    arms = vectors * np.sqrt(len(mean) * np.where(values > 1e-12, values, 0.0))
     points = mean[:, None] + np.hstack([arms, -arms])
     counts = np.ones(points.shape[1])
     summary = LeastSquares.fit(points[:-1], points[-1], counts, None, origin)
@@ -81,11 +84,15 @@ def fit_line(variables: Variables, origin: Array | None = None) -> Job[Line]:
 
 
 def _moments(variables: Variables, piece: Piece) -> tuple[float, float, Array, Array]:
-    data, rows = piece.data, np.vstack(variables(piece))
-    weights = np.ascontiguousarray(data.plain.weights[0])
-    is_plain = data.freq_weights is None and data.survey_weights is None
-    products = (rows if is_plain else rows * weights) @ rows.T
-    return weights.sum(), data.surveyed(weights).sum(), rows @ weights, products
+    data, (design, endog) = piece.data, variables(piece)
+    weights, size = data.plain.weights[0], len(design)
+    weighted = np.array([weights, weights * endog])
+    total = np.empty((size + 1, size + 1))
+    total[:-1, :-1] = products(design, weights, design)
+    sums, total[-1, :-1] = products(weighted, np.broadcast_to(1.0, endog.shape), design)
+    total[:-1, -1], total[-1, -1] = total[-1, :-1], weighted[1] @ endog
+    sums = np.r_[sums, weighted[1].sum()]
+    return weights.sum(), data.surveyed(weights).sum(), sums, total
 
 
 class Overview(NamedTuple):

@@ -30,12 +30,13 @@ from ..estimation.optimize._newton import (
 from ..estimation.optimize._region import Region
 from ..estimation.regression._least_squares import FULL_LEVERAGE
 from ..estimation.regression._units import Units
+from ..estimation.search._bins import _FINE, BinnedLikelihood, Bins
 from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
-from ._histogram import Histogram, better_start, may_mislead
+from ._histogram import Histogram, better_start, bins_suffice, may_mislead
 from ._passes import Job
 from ._pieces import Piece, View
 from ._request import resolved
@@ -137,7 +138,10 @@ def _ascend(
     objective = estimator.search(options).objective(estimator.spec)
     u = estimator.to_coordinates(objective, start)
     power = request.dependence.leverage_power if request.dependence else 0.0
-    plain = _Sums(objective.coords, estimator.units, view, u, has_gram=power > 0)
+    spread = float(estimator.data.pilot.spread[0])
+    plain = _Sums(
+        objective.coords, estimator.units, view, u, spread, has_gram=power > 0
+    )
     wanted = replace(
         plain,
         has_entropy=estimator.spec.n_components > 1,
@@ -153,8 +157,9 @@ def _ascend(
     is_searched = options.start_params is None and view.coef is None
     if not (limit and is_searched and may_mislead(estimator)):
         return (yield from climb(wanted, u, limit))
-    binned = replace(wanted, spread=float(estimator.data.pilot.spread[0]))
-    top = yield from climb(binned, u, min(limit, _USUAL_PASSES))
+    top = yield from climb(
+        replace(wanted, has_histogram=True), u, min(limit, _USUAL_PASSES)
+    )
     better = better_start(
         top.sums["histogram"], estimator, objective, top.state.u, options, top.converged
     )
@@ -174,7 +179,7 @@ def _climb(
     limit: int,
 ) -> Job[_Top]:
     """Take up to `limit` passes uphill, and at least one with the sums of `later`."""
-    sums = yield replace(first, u=u)
+    sums = yield first.at(objective, u)
     best, is_complete = _state(objective, u, sums["likelihood"]), first is later
     if not np.isfinite(best.value[0]):
         raise ValueError("The log-likelihood of all rows is not finite at the start.")
@@ -187,7 +192,9 @@ def _climb(
             passes == 1 and u is ahead.u and _bend(objective, best, ahead) < _STEADY
         )
         order = 1 if is_known else 2
-        found = yield replace(later, u=u, order=order, gram=sums.get("gram"))
+        found = yield replace(
+            later.at(objective, u), order=order, gram=sums.get("gram")
+        )
         state = _state(
             objective, u, found["likelihood"], ahead.hessian if is_known else None
         )
@@ -247,22 +254,32 @@ class _Sums:
     ----------
     power : float, optional
         Asks for the sums of a sandwich, with that power of the leverage in `gram`.
-    spread : float, optional
-        Asks for a histogram of the errors, whose bins it sizes.
+    spread : float
+        Sizes the bins of the errors.
+    on_bins : bool
+        Whether each row's terms are read from fine bins, and not computed.
     """
 
     coords: Parametrization
     units: Units
     view: View
     u: Array
+    spread: float
     order: int = 2
+    on_bins: bool = False
+    has_histogram: bool = False
     has_gram: bool = False
     has_entropy: bool = False
     has_products: bool = False
     has_expected: bool = False
     power: float | None = None
     gram: Array | None = None
-    spread: float | None = None
+
+    def at(self, objective: Objective, u: Array) -> _Sums:
+        """Return the task at another point, on bins if they are as good there."""
+        is_many = objective.sample.nobs[0] >= MANY_ROWS
+        on_bins = is_many and bins_suffice(objective, u, self.spread)
+        return replace(self, u=u, on_bins=on_bins)
 
     def __call__(self, piece: Piece) -> dict[str, Any]:
         data, spec = piece.regression(self.units, self.view), self.coords.spec
@@ -270,13 +287,19 @@ class _Sums:
         likelihood = Objective(self.coords, sample, spec.family).likelihood
         weights = sample.weights[0]
         sums: dict[str, Any] = {
-            "likelihood": tuple(likelihood(raw, FIRST, self.order)),
             "log_unit": ErrorEstimator(data, spec)._log_unit(sample)[0],
             "surveyed": data.surveyed(weights).sum(),
         }
-        if self.spread is not None:
-            linear = raw[0, : self.coords.n_linear]
-            sums["histogram"] = Histogram.of(sample, linear, self.spread)
+        if self.on_bins or self.has_histogram:
+            bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, _FINE)
+        if self.on_bins:
+            binned = BinnedLikelihood(spec.family, sample, self.spread)
+            found = binned.at(raw[0], bins, self.order)
+            sums["likelihood"] = tuple(np.array([each]) for each in found)
+        else:
+            sums["likelihood"] = tuple(likelihood(raw, FIRST, self.order))
+        if self.has_histogram:
+            sums["histogram"] = Histogram(bins.sample, self.spread)
         if self.has_entropy:
             shares = likelihood.memberships(raw[0])
             sums["entropy"] = special.entr(shares).sum(axis=1) @ weights

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ from ..data._rows import Rows
 from ..estimation.regression._regression import Regression
 from ..estimation.regression._units import Units
 from ..problems._regression import build_regression
+from ._passes import Job
+from ._sketch import Later, Sketch, completed
 from ._terms import PortableFormula
 
-_CELLS = 1_500_000  # of a design that is evaluated at once
-_CACHED_CELLS = 400_000  # of a piece of it, whose temporaries then stay in the cache
+_CELLS = 1_150_000  # of a design that is evaluated at once
 _LEAST_ROWS = 2_000
 
 
@@ -50,24 +52,6 @@ class Reader:
             design = self.design(partition.iloc[first : first + size])
             if len(design.kept_rows()):
                 yield design
-
-    def pieces(self, partition: pd.DataFrame) -> Iterator[Design]:
-        """Yield the same rows in shorter runs."""
-        for design in self.designs(partition):
-            size, count = (
-                max(_CACHED_CELLS // design.exog.shape[1], _LEAST_ROWS),
-                len(design.endog),
-            )
-            for first in range(0, count, size):
-                own = slice(first, first + size)
-                blocks = {
-                    k: replace(b, values=b.values[own])
-                    for k, b in design.blocks.items()
-                }
-                rows = design.kept_rows().select(
-                    np.arange(first, min(first + size, count))
-                )
-                yield replace(design, blocks=blocks, rows=rows)
 
     def design(self, table: pd.DataFrame) -> Design:
         """Return the design of those rows that lack no value and have a weight."""
@@ -164,6 +148,8 @@ class Piece:
         Those of the subsample, which condition all rows well enough.
     groups : tuple
         The columns of the clusters, if there are any.
+    sketch : Sketch, optional
+        That of the partition, if rows are so many that it saves time.
     """
 
     design: Design
@@ -171,6 +157,7 @@ class Piece:
     view: View
     survey_mean: float = 1.0
     groups: tuple[Hashable, ...] = ()
+    sketch: Sketch | None = None
     _known: dict[int, tuple[object, Any]] = field(default_factory=dict)
 
     @cached_property
@@ -185,6 +172,21 @@ class Piece:
             return build_regression(view(self.design), True, False, kind)
 
         return self.remember(units, build)
+
+    def second_moments(self, task: Callable[[Piece], Any]) -> Any:
+        """Return the sum of a task for which a sketch of the rows is enough."""
+        if self.sketch is None:
+            return task(self)
+        self.remember(self.sketch, partial(self.sketch.draw, self.design, self.data))
+        return Later(task)
+
+    def completed(self, sums: Any) -> Any:
+        """Fill in the second moments, after this last piece of a partition."""
+        if self.sketch is None:
+            return sums
+        design = self.sketch.design(self.design)
+        drawn = design and replace(self, design=design, sketch=None, _known={})
+        return completed(sums, lambda task: drawn and task(drawn))
 
     def remember(self, owner: object, compute: Callable[[], Any]) -> Any:
         """Compute once what several tasks of a pass need."""
@@ -205,6 +207,11 @@ class Piece:
                     f"{rows.label(gaps[0])!r}."
                 )
         return distinct(columns)
+
+
+def roughly(task: Callable[[Piece], Any]) -> Job[Any]:
+    """Take one pass for a sum of second moments."""
+    return (yield methodcaller("second_moments", task))
 
 
 def distinct(columns: list[Any]) -> tuple[Array, list[Array]]:

@@ -24,17 +24,19 @@ from ..diagnostics.independence._rank_scores import (
     smoothed_ranks,
 )
 from ..diagnostics.independence._rank_tests import ChiSquare, raw_directions
+from ..estimation.regression._chunks import products
 from ..estimation.regression._least_squares import LeastSquares, Ties, whitener
 from ..inference.covariance._request import CovarianceRequest
 from ..inference.covariance._sandwich import Dependence, meat
 from ._huber import Hubers, settle, start_hubers
 from ._least_squares import Line, fit_line
-from ._passes import Job
+from ._passes import Job, together
 from ._pieces import Piece
 from ._request import resolved
 from ._row_sums import row_sums
 
-Runner = Callable[[Job[Any]], Any]
+# Named groups of features, (feature, row), each with any factor on its rows.
+Features = dict[str, tuple[Array, Array | None]]
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ class _Features:
 
     def polynomials(self, piece: Piece) -> Array:
         assert self.ranks is not None
-        return self.ranks.polynomials(self.errors(piece))
+        ranks = self.ranks
+        return piece.remember(ranks, lambda: ranks.polynomials(self.errors(piece)))
 
     def ranked(self, stand_in: Piece) -> _Features:
         fit, at = self.line.on(stand_in), self.resistant
@@ -86,35 +89,51 @@ class _Features:
             self, ranks=smoothed_ranks(fit, np.sort(seen + at.lacks / at.spread))
         )
 
-    def __call__(self, piece: Piece) -> dict[str, Array]:
+    def __call__(self, piece: Piece) -> Features:
         fit, basis = self.ols.on(piece), self.line.on(piece).basis
-        pull, products = raw_directions(fit, self.pilot.shifts[0])
-        found = {"basis": basis, "polynomials": self.polynomials(piece)}
+        pull, bends = raw_directions(fit, self.pilot.shifts[0])
+        found = _line_and_scores(self, piece)
         if self.scale is not None:
-            products /= self.scale(piece)
-            found |= {"slopes": fit.slopes, "scale": piece.data.standard.exog_scale}
+            bends /= self.scale(piece)
+            found["slopes"] = fit.slopes, None
+            found["scale"] = piece.data.standard.exog_scale, None
         return found | {
-            "near": fit.slopes * pull,
-            "products": products,
-            "near products": products * pull**2,
-            "near basis": basis * pull**2,
+            "near": (fit.slopes, pull),
+            "products": (bends, None),
+            "near products": (bends, pull**2),
+            "near basis": (basis, pull**2),
         }
 
 
 class _Algebra:
-    """The mean products of features, and the linear algebra of their sums."""
+    """The mean products of features, and the linear algebra of their sums.
 
-    def __init__(self, sizes: dict[str, int], products: Array) -> None:
+    `products` may come from a sketch. `exact` has those of all rows, between the
+    features and a constant and the polynomials.
+    """
+
+    def __init__(self, sizes: dict[str, int], products: Array, exact: Array) -> None:
         ends = [0, *accumulate(sizes.values())]
         eye, self.products = np.eye(ends[-1]), products
         self.features = {k: eye[ends[j] : ends[j + 1]] for j, k in enumerate(sizes)}
         self.one = self.features["basis"][:1]
+        polynomials = self.features["polynomials"]
+        centred = exact[1:] - np.outer(polynomials @ exact[0], exact[0])
+        self._covariances = polynomials.T @ centred
+
+    def moments(self, scores: Array, variables: Array) -> Array:
+        """Return the covariances over all rows; `scores` are sums of polynomials."""
+        return scores @ self._covariances @ variables.T
 
     def mean(self, first: Array, second: Array) -> Array:
         return first @ self.products @ second.T
 
     def less(self, basis: Array, variables: Array) -> Array:
-        return variables - self.mean(variables, basis) @ basis
+        return variables - self.along(basis, variables) @ basis
+
+    def along(self, basis: Array, variables: Array) -> Array:
+        """Regress on a basis, which is orthonormal in all rows but not in a sketch."""
+        return np.linalg.solve(self.mean(basis, basis), self.mean(basis, variables)).T
 
     def orthonormal(self, variables: Array, least: float = 1e-8) -> Array:
         return whitener(self.mean(variables, variables), least) @ variables
@@ -124,16 +143,31 @@ class _Algebra:
 
 
 def _summed(
-    features: Callable[[Piece], dict[str, Array]], line: Line, stand_in: Piece
+    features: Callable[[Piece], Features], line: Line, stand_in: Piece
 ) -> Job[_Algebra]:
-    sizes = {name: len(each) for name, each in features(stand_in).items()}
-    return _Algebra(sizes, (yield partial(_products, features, line)))
+    sizes = {name: len(each) for name, (each, _) in features(stand_in).items()}
+    return _Algebra(sizes, *(yield partial(_sums, features, line)))
 
 
-def _products(
-    features: Callable[[Piece], dict[str, Array]], line: Line, piece: Piece
-) -> Array:
-    rows = np.vstack([*features(piece).values()])
+def _sums(
+    features: Callable[[Piece], Features], line: Line, piece: Piece
+) -> tuple[Any, Array]:
+    found = piece.remember(features, partial(features, piece))
+    shares = line.on(piece).shares
+    scores = np.vstack([np.ones(len(shares)), found["polynomials"][0]])
+    exact = [
+        products(scores, shares if factor is None else shares * factor, each)
+        for each, factor in found.values()
+    ]
+    return piece.second_moments(partial(_products, features, line)), np.hstack(exact)
+
+
+def _stacked(found: Features) -> Array:
+    return np.vstack([each if by is None else each * by for each, by in found.values()])
+
+
+def _products(features: Callable[[Piece], Features], line: Line, piece: Piece) -> Array:
+    rows = _stacked(piece.remember(features, partial(features, piece)))
     rows *= np.sqrt(line.on(piece).shares)
     return rows @ rows.T
 
@@ -150,12 +184,10 @@ class SummedTests:
 
     results: dict[str, ChiSquare]
     fit: LeastSquares
-    culprits: Callable[[], dict[str, int | None]]
+    culprits: dict[str, int | None]
 
     def culprit(self, test: str, exog: Array) -> int | None:
-        if "_culprits" not in vars(self):
-            vars(self)["_culprits"] = self.culprits()
-        return vars(self)["_culprits"][test]
+        return self.culprits[test]
 
 
 def rank_tests(
@@ -165,9 +197,8 @@ def rank_tests(
     stand_in: Piece,
     ties: Ties,
     request: CovarianceRequest,
-    run: Runner,
 ) -> Job[SummedTests]:
-    """Test all rows; `run` takes one more pass if a column is to be named."""
+    """Test all rows, in one pass unless they are few, clustered or on a scale."""
     line, resistant = ols, pilot._replace(shifts=pilot.shifts[:1])
     if scale is not None:
         line = yield from fit_line(partial(_over_scale, ols, pilot, scale))
@@ -177,7 +208,11 @@ def rank_tests(
     features = _Features(ols, pilot, line, resistant, scale).ranked(stand_in)
     for _ in range(sharpenings(line.on(stand_in))):
         features = (yield from _sharpened(features, stand_in)).ranked(stand_in)
-    algebra = yield from _summed(features, ols, stand_in)
+    exog = stand_in.data.exog
+    columns = partial(_columns, features, exog.mean(axis=0), exog.std(axis=0))
+    algebra, by_column = yield from together(
+        _summed(features, ols, stand_in), _summed(columns, ols, stand_in)
+    )
     assert features.ranks is not None
     centred = algebra.less(algebra.one, algebra.features["polynomials"])
     mixes = score_mixes(algebra.mean(centred, centred), *features.ranks[2:])
@@ -186,7 +221,7 @@ def rank_tests(
         for name, directions in _directions(algebra).items()
     }
     found = {
-        k: ChiSquare.of_moments(algebra.mean(*pair), ols.nobs)
+        k: ChiSquare.of_moments(algebra.moments(*pair), ols.nobs)
         for k, pair in tested.items()
     }
     found["overall"] = ChiSquare(*map(sum, zip(*found.values(), strict=True)))
@@ -195,8 +230,8 @@ def rank_tests(
     ):
         effects = yield from _design_effects(features, algebra, tested, request)
         found = {name: found[name].with_design_effects(effects[name]) for name in found}
-    culprits = partial(_culprits, features, mixes, stand_in)
-    return SummedTests(found, ols.on(stand_in), lambda: run(culprits()))
+    culprits = _culprits(by_column, mixes, exog, ols.nobs)
+    return SummedTests(found, ols.on(stand_in), culprits)
 
 
 def _over_scale(
@@ -208,10 +243,10 @@ def _over_scale(
     ).errors / factors
 
 
-def _line_and_scores(features: _Features, piece: Piece) -> dict[str, Array]:
+def _line_and_scores(features: _Features, piece: Piece) -> Features:
     return {
-        "basis": features.line.on(piece).basis,
-        "polynomials": features.polynomials(piece),
+        "basis": (features.line.on(piece).basis, None),
+        "polynomials": (features.polynomials(piece), None),
     }
 
 
@@ -226,7 +261,7 @@ def _sharpened(features: _Features, stand_in: Piece) -> Job[_Features]:
         features.ranks.by_line,
     )
     best = np.linalg.solve(algebra.mean(scores, scores) + 1e-6 * np.eye(4), by_line)
-    step = best @ algebra.mean(scores, algebra.features["basis"]) / (best @ by_line)
+    step = best @ algebra.moments(scores, algebra.features["basis"]) / (best @ by_line)
     at = features.resistant
     return replace(features, resistant=at._replace(shifts=at.shifts + at.spread * step))
 
@@ -241,7 +276,7 @@ def _directions(algebra: _Algebra) -> dict[str, Array]:
         unmodelled = algebra.beyond(
             modelled, algebra.mean(kept, of["slopes"]) @ of["near"]
         )
-    on_basis = algebra.mean(of["products"], of["basis"])
+    on_basis = algebra.along(of["basis"], of["products"])
     beyond = of["products"] - on_basis @ of["basis"]
     whiten = whitener(algebra.mean(beyond, beyond), 1e-8)
     near = whiten @ (of["near products"] - on_basis @ of["near basis"])
@@ -281,7 +316,7 @@ def _design_effects(
 
 
 def _terms(features: _Features, pairs: list[tuple[Array, Array]], piece: Piece) -> Any:
-    fit, values = features.ols.on(piece), np.vstack([*features(piece).values()])
+    fit, values = features.ols.on(piece), _stacked(features(piece))
     rows = np.vstack(
         [
             ((scores @ values)[:, None] * (directions @ values)).reshape(
@@ -293,29 +328,23 @@ def _terms(features: _Features, pairs: list[tuple[Array, Array]], piece: Piece) 
     return fit.nobs * rows**2 @ fit.shares, row_sums(fit.surveyed(rows), piece)
 
 
-def _columns(
-    features: _Features, centre: Array, size: Array, piece: Piece
-) -> dict[str, Array]:
-    columns = ((piece.data.exog - centre) / size).T
+def _columns(features: _Features, centre: Array, size: Array, piece: Piece) -> Features:
+    columns = (piece.data.exog - centre).T
+    columns *= 1 / np.where(size > 1e-10 * np.abs(centre), size, np.inf)[:, None]
     return {
-        "basis": features.ols.on(piece).basis,
-        "polynomials": features.polynomials(piece),
-        "columns": columns,
-        "squares": columns**2,
+        "basis": (features.ols.on(piece).basis, None),
+        "polynomials": (features.polynomials(piece), None),
+        "columns": (columns, None),
+        "squares": (columns**2, None),
     }
 
 
 def _culprits(
-    features: _Features, mixes: dict[str, Array], stand_in: Piece
-) -> Job[dict[str, int | None]]:
+    algebra: _Algebra, mixes: dict[str, Array], exog: Array, nobs: float
+) -> dict[str, int | None]:
     """Find the column that each test points to most, as `RankTests.culprit` does."""
-    exog = stand_in.data.exog
     low, high = exog.min(axis=0), exog.max(axis=0)
     varies = high - low > 1e-10 * np.maximum(-low, high)
-    task = partial(
-        _columns, features, exog.mean(axis=0), np.where(varies, exog.std(axis=0), 1.0)
-    )
-    algebra = yield from _summed(task, features.ols, stand_in)
     of, one = algebra.features, algebra.one
     columns = algebra.less(one, of["columns"])
     variances = np.diag(algebra.mean(columns, columns)).clip(1e-300)[:, None]
@@ -333,9 +362,7 @@ def _culprits(
             if name == "curvature"
             else (columns / np.sqrt(variances), varies)
         )
-        strength = features.ols.nobs * (algebra.mean(tried[eligible], scores) ** 2).sum(
-            axis=1
-        )
+        strength = nobs * (algebra.moments(scores, tried[eligible]) ** 2).sum(axis=0)
         is_clear = strength.max(initial=0) > 4
         found[name] = (
             int(np.flatnonzero(eligible)[strength.argmax()]) if is_clear else None

@@ -14,6 +14,7 @@ from ..data._design import Design
 from ..estimation.regression._units import Units
 from ._passes import Found, Job, add, total
 from ._pieces import Piece, Reader, View
+from ._sketch import Sketch, rate_of
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,10 @@ class Source:
             groups=self.groups,
         )
 
+        rate = rate_of(self.stand_in.nobs, len(units.origin))
+
         def one_pass(task: Callable[[Piece], Any], label: str) -> Any:
-            function = partial(_sum_pieces, self.reader, piece, task)
+            function = partial(_sum_pieces, self.reader, piece, rate, task)
             count, sums = total(self.table, columns, function, label)
             if count != self.n_rows:
                 raise ValueError(
@@ -93,15 +96,18 @@ def drive(job: Job[Found], one_pass: Callable[[Any, str], Any]) -> Found:
 
 def _sum_pieces(
     reader: Reader,
-    piece: Callable[[Design], Piece],
+    make_piece: Callable[..., Piece],
+    rate: float,
     task: Callable[[Piece], Any],
     partition: pd.DataFrame,
     number: int,
 ) -> tuple[int, Any]:
-    count, sums = 0, None
-    for design in reader.pieces(partition):
-        count, sums = count + len(design.endog), add(sums, task(piece(design)))
-    return count, sums
+    count, sums, piece = 0, None, None
+    sketch = Sketch(rate, number) if rate < 1 else None
+    for design in reader.designs(partition):
+        piece = make_piece(design, sketch=sketch)
+        count, sums = count + len(design.endog), add(sums, task(piece))
+    return count, piece and piece.completed(sums)
 
 
 def refuse(what: str, instead: str = "") -> NoReturn:

@@ -171,7 +171,7 @@ class Sampler:
         if self.n_partitions <= _SPARE**2:  # few enough to send all that may be needed
             limit = self.size / max(count, 1)
         where = slice(None) if count == len(table) else np.flatnonzero(usable)
-        positions, keys = np.arange(len(table))[where], keys[where]
+        keys = keys[where]
         chosen, strata = keys < limit, {}
         drawn = np.flatnonzero(chosen)
         numbers = {name: values[where] for name, values in numbers.items()}
@@ -184,13 +184,15 @@ class Sampler:
             chosen |= keys * sizes[codes] < _level_rows(n_levels, self.size)
             strata[name] = codes, hashes, sizes
         for values in numbers.values() if count else ():
-            ends = [values.argmin(), values.argmax()]
+            # argmin would first copy a column that pandas has made read-only.
+            ends = [(values == end).argmax() for end in (values.min(), values.max())]
             keys[ends], chosen[ends] = _ALWAYS, True
         kept = np.flatnonzero(chosen)
-        counts = numbers.get("freq_weights", np.ones(count))
-        surveyed = counts * numbers.get("survey_weights", 1.0)
+        counts = numbers.get("freq_weights", np.broadcast_to(1.0, count))
+        factors = numbers.get("survey_weights")
+        surveyed = counts if factors is None else counts * factors
         return Subsample(
-            table.take(positions[kept]),
+            table.take(kept if count == len(table) else np.flatnonzero(usable)[kept]),
             keys[kept],
             np.full(len(kept), limit),
             {

@@ -9,7 +9,6 @@ from statsmodels_nonnormal.partitioned import _pieces, _subsample
 @pytest.fixture(autouse=True)
 def few_rows(monkeypatch):
     monkeypatch.setattr(_subsample, "ROWS", 1_500)
-    monkeypatch.setattr(_pieces, "_CELLS", 40_000)
-    monkeypatch.setattr(_pieces, "_CACHED_CELLS", 20_000)
+    monkeypatch.setattr(_pieces, "_CELLS", 20_000)
     with dask.config.set(scheduler="synchronous"):
         yield

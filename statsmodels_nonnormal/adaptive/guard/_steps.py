@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
-from ...estimation.regression._chunks import row_blocks
+from ...estimation.regression._chunks import clipped, row_blocks
 from ...estimation.regression._least_squares import HuberFit, LeastSquares
 
 _MILD_CUT = 3.5  # spreads
@@ -59,20 +59,21 @@ class Step:
 
 def milder_steps(fit: LeastSquares, pilot: HuberFit) -> list[Step]:
     """Return the resistant, the mild and the weighted step."""
-    scale, scaled = _fitted_scale(fit, pilot), pilot.spread
+    scale, precision = scale_and_precision(_log_scale(fit, pilot))
+    errors, scaled = pilot.errors / scale, pilot.spread
     for _ in range(3):
-        scaled = fit.spread(pilot.errors / scale, scaled)
+        scaled = fit.spread(errors, scaled)
     mild = fit.huber(pilot, _MILD_CUT * pilot.spread)
-    weighted = fit.huber(pilot, _WEIGHTED_CUT * scaled * scale, scale**-_WEIGHT_POWER)
+    weighted = fit.huber(pilot, _WEIGHTED_CUT * scaled * scale, precision)
     return [Step(fit, each) for each in (pilot, mild, weighted)]
 
 
-def _fitted_scale(fit: LeastSquares, pilot: HuberFit) -> Array:
-    """Return a log-linear scale, shrunken as James and Stein do, and bounded."""
+def _log_scale(fit: LeastSquares, pilot: HuberFit) -> Array:
+    """Return a linear one, shrunken as James and Stein do."""
     sizes = log_sizes(pilot)
     sizes -= sizes @ fit.shares
     slopes = shrunken_slopes(fit, fit.project(sizes)[1:], sizes**2 @ fit.shares)
-    return bounded_scale(fit, slopes)
+    return slopes @ fit.slopes
 
 
 def log_sizes(pilot: HuberFit) -> Array:
@@ -86,5 +87,7 @@ def shrunken_slopes(fit: LeastSquares, slopes: Array, variance: float) -> Array:
     return 1.5 * max(1 - noise / max(float(slopes @ slopes), 1e-300), 0.0) * slopes
 
 
-def bounded_scale(fit: LeastSquares, slopes: Array) -> Array:
-    return np.exp((slopes @ fit.slopes).clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE))
+def scale_and_precision(log_scale: Array) -> tuple[Array, Array]:
+    """Return each row's bounded scale, and its weight in the weighted step."""
+    bounded = clipped(log_scale, _MAX_LOG_SCALE)
+    return np.exp(bounded), np.exp(-_WEIGHT_POWER * bounded)

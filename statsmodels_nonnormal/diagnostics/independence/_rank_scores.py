@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ...estimation.regression._chunks import blocks
 from ...estimation.regression._least_squares import HuberFit, LeastSquares, whitener
 
 _LEVELS = (np.arange(32) + 0.5) / 32
 _SMOOTHING = 0.25  # spreads, times the fourth root of the mean leverage
 _SHARPENINGS = 2
 _BLURRED_ROWS = 2_000  # per coefficient; beyond this any fitted line is sharp
+_MANY_ROWS = 3_000
 _CONSTANT = 1e-9  # a variance that counts as none
 
 
@@ -35,7 +37,19 @@ class SmoothedRanks(NamedTuple):
     by_scale: Array
 
     def polynomials(self, errors: Array) -> Array:
-        return _legendre(np.interp(errors, self.quantiles, self.levels))
+        if len(errors) < _MANY_ROWS:
+            return _legendre(np.interp(errors, self.quantiles, self.levels))
+        # Counting the knots below each error is four times as fast as a search.
+        knots = np.r_[self.quantiles[0], self.quantiles]
+        levels, steps = np.r_[self.levels[0], self.levels], np.diff(knots)
+        slopes = np.r_[np.diff(levels) / np.where(steps > 0, steps, np.inf), 0.0]
+        found = np.empty((4, len(errors)))
+        for rows in blocks(len(errors), 8):
+            below = (errors[rows] >= self.quantiles[:, None]).view(np.uint8)
+            cell = below.sum(axis=0, dtype=np.uint8).astype(np.intp)
+            beyond = errors[rows] - knots.take(cell)
+            found[:, rows] = _legendre(levels.take(cell) + slopes.take(cell) * beyond)
+        return found
 
 
 def rank_scores(fit: LeastSquares, pilot: HuberFit) -> dict[str, Array]:

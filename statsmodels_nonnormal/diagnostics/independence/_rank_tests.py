@@ -200,13 +200,18 @@ class RankTests:
 def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array]:
     """Return the factor that draws each row in, and the products that show a bend."""
     count = len(fit.slopes)
-    squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12) / max(count, 1)
+    squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12, np.inf) / max(
+        count, 1
+    )
     # Far rows are drawn in, since that is where the line is least certain.
-    pull = np.minimum(_MAX_DISTANCE / np.sqrt(squares), 1.0)
+    pull = _MAX_DISTANCE / np.sqrt(squares.clip(_MAX_DISTANCE**2, np.inf))
     coef = (fit.origin + fit.coef + shift)[1:]
     fitted = coef @ fit.slopes / (np.linalg.norm(coef) or 1.0)
-    others = fit.slopes if count <= _MAX_PRODUCTS else fitted
-    return pull, np.vstack([others * fitted, squares])
+    others = fit.slopes if count <= _MAX_PRODUCTS else fitted[None]
+    products = np.empty((len(others) + 1, len(fitted)))
+    np.multiply(others, fitted, out=products[:-1])
+    products[-1] = squares
+    return pull, products
 
 
 def _orthonormal(columns: Array, shares: Array) -> Array:

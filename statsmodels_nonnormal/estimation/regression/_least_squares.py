@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ._chunks import products
+from ._chunks import clipped, combined, products
 
 FULL_LEVERAGE = 1 - 1e-6
 
@@ -147,7 +147,7 @@ class LeastSquares:
         else:
             transform = np.linalg.qr(means[:, None], "complete")[0].T @ whiten
             transform[0] = means / size @ whiten
-        basis = own = design if is_basis else transform @ design
+        basis = own = design if is_basis else combined(transform, design)
         if not is_basis:
             basis = own if size > 1 - 1e-10 else own.copy()
             basis[0] = 1.0
@@ -248,8 +248,8 @@ class LeastSquares:
 
     def spread(self, errors: Array, guess: float) -> float:
         """Improve a guess of a standard deviation that outliers hardly move."""
-        sizes = np.minimum(np.abs(errors), _SPREAD_CAP * guess)
-        return float(sizes @ self.shares) / _NORMAL_MEAN_SIZE
+        sizes = clipped(errors, _SPREAD_CAP * guess)
+        return float(np.abs(sizes, out=sizes) @ self.shares) / _NORMAL_MEAN_SIZE
 
     def resistant(self, ties: Ties) -> HuberFit:
         """Return Huber's regression with a short cut, and its own spread."""
@@ -260,7 +260,7 @@ class LeastSquares:
         for _ in range(_MAXITER):
             before, spread = spread, max(self.spread(errors, spread), least)
             cut = _RESISTANT_CUT * spread
-            step = 1.25 * self.project(np.minimum(np.maximum(errors, -cut), cut))
+            step = 1.25 * self.project(clipped(errors, cut))
             shift, errors = shift + step, errors - step @ self.basis
             if self._is_small(step / spread) and abs(before / spread - 1) < 0.01:
                 break
@@ -274,9 +274,9 @@ class LeastSquares:
         weights = 1.0 if precision is None else precision
         gram = np.eye(len(shift)) if precision is None else self.gram(precision)
         inverse = np.linalg.inv(gram)
-        shares, pulls, least = self.shares * weights, np.empty(len(errors)), -cut
+        shares, pulls = self.shares * weights, np.empty(len(errors))
         for _ in range(_MAXITER):
-            np.minimum(np.maximum(errors, least, out=pulls), cut, out=pulls)
+            clipped(errors, cut, pulls)
             step = inverse @ (self.basis @ np.multiply(pulls, shares, out=pulls))
             shift = shift + step
             errors -= np.matmul(step, self.basis, out=pulls)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ._chunks import blocks
+from ._chunks import blocks, combined
 from ._sample import Sample
 
 _COLLINEAR = 1e-11
@@ -49,7 +49,7 @@ class Units:
         return replace(
             sample,
             endog=(sample.endog - self.origin @ sample.exog) / self.spread,
-            exog=(self.coef_map.T / self.spread) @ sample.exog,
+            exog=combined(self.coef_map.T / self.spread, sample.exog),
             exog_scale=scale,
             constant=self.constant,
             censoring=None

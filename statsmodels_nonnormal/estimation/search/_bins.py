@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...families._mixture import LOC, SHAPES, Mixture
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..optimize._newton import FIRST, Evaluation, maximize
-from ..regression._chunks import blocks, row_blocks
+from ..regression._chunks import blocks, products
 from ..regression._sample import Sample
 
 _CHUNK = 32_768
@@ -36,7 +37,7 @@ class Bins:
     ) -> None:
         self._n_coef = len(rows.exog)
         half = int(_REACH / width)
-        edges = spread * np.sinh(np.arange(-half, half + 1) * width)
+        edges = spread * _edges(width)
         sums = np.zeros((3, len(edges)))
         self._placed = []
         for chunk in blocks(rows.nrows, 1, _CHUNK):
@@ -77,17 +78,18 @@ class Bins:
         Both are known at the points, and `values` is (function, point).
         """
         known = np.vstack([weights, values])
-        table = np.zeros((len(self._used), len(known)))
-        table[self._used] = known.reshape(len(known), 2, -1).mean(axis=1).T
+        table = np.zeros((len(self._used), len(values)))
+        means, curve = (
+            known.reshape(len(known), 2, -1).mean(axis=1),
+            np.zeros(len(table)),
+        )
+        curve[self._used], table[self._used] = means[0], means[1:].T
         gram = np.zeros((self._n_coef, self._n_coef))
         cross = np.zeros((self._n_coef, len(values)))
         for part, index, _ in self._placed:
-            for rows in row_blocks(part.exog):
-                by_row, exog = table.take(index[rows], axis=0), part.exog[:, rows]
-                weighted = exog * part.weights[0, rows]
-                cross += weighted @ by_row[:, 1:]
-                weighted *= by_row[:, 0].copy()
-                gram += weighted @ exog.T
+            counts = part.weights[0]
+            gram += products(part.exog, curve.take(index) * counts, part.exog)
+            cross += products(part.exog, counts, table.take(index, axis=0).T)
         return gram, cross
 
 
@@ -100,11 +102,16 @@ class BinnedLikelihood(NamedTuple):
 
     def __call__(self, raw: Array) -> Evaluation:
         """Return the value and both derivatives at a batch of raw vectors."""
-        return Evaluation(*map(np.array, zip(*map(self._at, raw), strict=True)))
+        found = (self.at(each, self.bins(each)) for each in raw)
+        return Evaluation(*map(np.array, zip(*found, strict=True)))
 
-    def _at(self, raw: Array) -> tuple[float, Array, Array]:
+    def bins(self, raw: Array) -> Bins:
+        """Return the errors' bins at one raw vector."""
+        return Bins(self.rows, raw[: len(self.rows.exog)], self.spread, _FINE)
+
+    def at(self, raw: Array, bins: Bins, order: int = 2) -> tuple[float, Array, Array]:
+        """Evaluate one raw vector on its `bins`; at order 1 the Hessian is empty."""
         count, width = len(self.rows.exog), SHAPES + len(self.family.shapes)
-        bins = Bins(self.rows, raw[:count], self.spread, _FINE)
         weights = bins.sample.weights
         comps = raw[count:].reshape(1, -1, width)
         mixture = Mixture(self.family, comps, 2, bins.sample.nrows)
@@ -112,10 +119,18 @@ class BinnedLikelihood(NamedTuple):
         found = mixture.derivatives(at, weights)
         second = found.second[0, 0][0]
         by_line = bins.correlate(found.first[0][0], -second)
-        gram, cross = bins.products(second, found.cross[0][2][0])
-        hessian = np.block([[gram, cross], [cross.T, found.hessian[0]]])
+        hessian = np.empty((0, 0))
+        if order > 1:
+            gram, cross = bins.products(second, found.cross[0][2][0])
+            hessian = np.block([[gram, cross], [cross.T, found.hessian[0]]])
         gradient = np.r_[by_line, found.score[0] @ weights[0]]
         return at.logpdf[0] @ weights[0], gradient, hessian
+
+
+@lru_cache(maxsize=8)
+def _edges(width: float) -> Array:
+    half = int(_REACH / width)
+    return np.sinh(np.arange(-half, half + 1) * width)
 
 
 def _rough_arcsinh(x: Array) -> Array:

@@ -1,0 +1,88 @@
+"""What only millions of rows get: a sketch for second moments, and bins."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from statsmodels_nonnormal.partitioned import _likelihood, _sketch, _source, _subsample
+
+from .support import assert_same, both, slow
+
+NOBS = 120_000
+SKEW_T = {"candidates": ["gaussian", "skew_t"]}
+
+
+@pytest.fixture(autouse=True)
+def many_rows(few_rows, monkeypatch):
+    monkeypatch.setattr("statsmodels_nonnormal.partitioned._pieces._CELLS", 100_000)
+    monkeypatch.setattr(_subsample, "ROWS", 10_000)
+    monkeypatch.setattr(_sketch, "ROWS_PER_COLUMN", 3_000)
+    monkeypatch.setattr(_likelihood, "MANY_ROWS", 1_000)
+
+
+@pytest.fixture(scope="module")
+def frame():
+    rng = np.random.default_rng(16)
+    x, z = rng.normal(size=(2, NOBS))
+    errors = rng.gamma(3, size=NOBS) / np.sqrt(rng.chisquare(6, NOBS) / 6)
+    return pd.DataFrame(
+        {
+            "x": x,
+            "z": z,
+            "rare": np.arange(NOBS) % 3_000 == 7,
+            "w": rng.lognormal(size=NOBS),
+            "y": x + z + errors,
+            "wild": x + z + rng.standard_cauchy(NOBS) * np.exp(0.3 * z),
+            "edge": x + z + rng.exponential(size=NOBS),
+        }
+    )
+
+
+def record_tasks(monkeypatch):
+    tasks, compute = [], _likelihood._Sums.__call__
+    monkeypatch.setattr(
+        _likelihood._Sums, "__call__", lambda *a: tasks.append(a[0]) or compute(*a)
+    )
+    return tasks
+
+
+def test_the_default_fit_takes_two_passes(frame, monkeypatch):
+    labels, total = [], _source.total
+    monkeypatch.setattr(_source, "total", lambda *a: labels.append(a[3]) or total(*a))
+    ours, theirs = both("adaptive", "y ~ x + z", SKEW_T, frame)
+    assert theirs.likelihood_weight.max() > 0.1
+    assert_same(ours, theirs, 0.1, 0.03)
+    assert labels == ["Pass 1", "Pass 2"]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, slow({"survey_weights": "w"}), slow({"weights": "w"})]
+)
+def test_a_sketch_misses_no_outlier_and_no_rare_category(frame, options, monkeypatch):
+    drawn, design = [], _sketch.Sketch.design
+    monkeypatch.setattr(
+        _sketch.Sketch, "design", lambda *a: drawn.append(design(*a)) or drawn[-1]
+    )
+    options = options | {"candidates": "student_t"}
+    ours, theirs = both("adaptive", "wild ~ x + z + rare", options, frame)
+    assert 0 < max(len(each.endog) for each in drawn if each) < NOBS / 6
+    assert_same(ours, theirs, 0.1, 0.03)
+    assert_allclose(*(r._fit.record.ols_variances for r in (ours, theirs)), 0.01)
+    assert ours._fit.record.guard.notes[1:] == theirs._fit.record.guard.notes[1:]
+
+
+def test_a_smooth_density_is_read_from_bins(frame, monkeypatch):
+    tasks = record_tasks(monkeypatch)
+    ours, theirs = both("skew_t", "y ~ x + z", frame=frame)
+    assert all(task.on_bins for task in tasks)
+    assert_same(ours, theirs, 0.01, 0.01)
+    assert ours.llf == pytest.approx(theirs.llf, abs=1e-3)
+
+
+def test_a_sharp_edge_is_not(frame, monkeypatch):
+    tasks = record_tasks(monkeypatch)
+    options = {"fixed": {"skew": 200.0}}
+    ours, theirs = both("skew_normal", "edge ~ x + z", options, frame)
+    assert not tasks[-1].on_bins
+    assert ours.llf == pytest.approx(theirs.llf, abs=1e-3)
