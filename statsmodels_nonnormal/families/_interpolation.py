@@ -28,7 +28,8 @@ def interpolate(table: Array, position: Array) -> Array:
     with np.errstate(invalid="ignore"):  # a NaN position gives a NaN value
         cell = np.minimum(position.astype(np.intp), cells - 1)
     within = position - cell
-    cell += np.arange(0, table[0, 0].size, cells).reshape(*batch, 1)
+    if batch:
+        cell += np.arange(0, table[0, 0].size, cells).reshape(*batch, 1)
     flat = table.reshape(4, table.shape[1], -1)
     result = flat[3].take(cell, axis=1, mode="clip")
     for power in (2, 1, 0):

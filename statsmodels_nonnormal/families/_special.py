@@ -21,6 +21,7 @@ SQRT_2_OVER_PI = np.sqrt(2 / np.pi)
 _CELLS = 256
 _DEGREE = 22
 _FEW_POINTS = 16
+_SERIES_BELOW = 0.02
 _HALF_WAY = 2.0  # the |x| in the middle of the table
 
 
@@ -40,33 +41,46 @@ def normal_log_cdf(x: Array, order: int) -> Terms:
 
 def _student_log_constant(k: Array) -> Curve:
     """Log of the t density at zero; a series avoids cancellation at large df."""
-    half = 0.5 / np.maximum(k, 0.02)
+    small = k < _SERIES_BELOW
+    if not (count := np.count_nonzero(small)):
+        return _exact_log_constant(k)
+    if count == k.size:
+        return _series_log_constant(k)
+    exact = _exact_log_constant(np.maximum(k, _SERIES_BELOW))
+    value, slope, curvature = np.where(small, _series_log_constant(k), exact)
+    return value, slope, curvature
+
+
+def _exact_log_constant(k: Array) -> Curve:
+    half = 0.5 / k
     digammas = special.psi(half + 0.5) - special.psi(half) - 0.5 / half
-    trigammas = special.zeta(2, half + 0.5) - special.zeta(2, half) + 0.5 / half**2
+    trigammas = special.zeta(2.0, half + 0.5) - special.zeta(2.0, half) + 0.5 / half**2
     exact = special.gammaln(half + 0.5) - special.gammaln(half) - 0.5 * np.log(half)
-    curve = (
+    return (
         exact - LOG_SQRT_2PI,
         -2 * half**2 * digammas,
         4 * half**3 * (half * trigammas + 2 * digammas),
     )
-    small, k2 = k < 0.02, k * k
-    if not small.any():
-        return curve
+
+
+def _series_log_constant(k: Array) -> Curve:
+    k2 = k * k
     series = k * (-1 / 4 + k2 * (1 / 24 + k2 * (-1 / 20 + k2 * 17 / 112)))
     slope = -1 / 4 + k2 * (1 / 8 + k2 * (-1 / 4 + k2 * 17 / 16))
     curvature = k * (1 / 4 + k2 * (-1 + k2 * 51 / 8))
-    return (
-        np.where(small, series - LOG_SQRT_2PI, curve[0]),
-        np.where(small, slope, curve[1]),
-        np.where(small, curvature, curve[2]),
-    )
+    return series - LOG_SQRT_2PI, slope, curvature
+
+
+def as_scalar(shape: Array) -> Array:
+    """Return a single value as a NumPy scalar, whose arithmetic is ten times as fast."""
+    return shape.ravel()[0] if shape.size == 1 else shape
 
 
 def student_log_pdf(k: Array, order: int) -> Callable[[Array], Terms]:
     """Return the t log density as a function of x, with derivatives in (x, k)."""
     constant, constant_k, constant_kk = _student_log_constant(k)
     df = 1 / k
-    near_normal = bool((k < 1e-4).any())
+    near_normal = np.count_nonzero(k < 1e-4)
 
     def evaluate(x: Array) -> Terms:
         square = x * x
@@ -155,7 +169,7 @@ def _mills_factor(k: Array, order: int) -> Callable[[Array], Array]:
 def student_log_cdf(k: Array, order: int) -> Callable[[Array], Terms]:
     """Return log T as a function of x, with derivatives in (x, k), for k <= 1.
 
-    `k` has a last axis of length one. SciPy's ``stdtr`` is slower, underflows in
+    `k` is a scalar or has a last axis of length one. SciPy's ``stdtr`` is slower, underflows in
     the tail and has no derivative in df. The error here is below 1e-9.
     """
     if k.size > _FEW_POINTS and k.min() == k.max():
@@ -203,6 +217,8 @@ def from_reciprocal(terms: Terms, k: Array) -> Terms:
             for other in range(last):
                 terms.second[other, last] = slope * terms.second[other, last]
             curvature = terms.second[last, last]
-            terms.second[last, last] = k**4 * curvature + 2 * k**3 * terms.first[last]
+            terms.second[last, last] = (
+                slope * slope * curvature - 2 * k * slope * terms.first[last]
+            )
         terms.first[last] = slope * terms.first[last]
     return terms

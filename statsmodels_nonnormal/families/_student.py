@@ -15,6 +15,7 @@ from ._penalties import gamma_penalty
 from ._scale_mixture import SKEW, ScaleMixture
 from ._special import (
     LOG_SQRT_2PI,
+    as_scalar,
     from_reciprocal,
     student_log_cdf,
     student_log_pdf,
@@ -49,7 +50,7 @@ class StudentT(ScaleMixture):
     def bind(
         self, shapes: Sequence[Array], order: int, nrows: int
     ) -> Callable[[Array], Terms]:
-        k = 1 / shapes[0]
+        k = 1 / as_scalar(shapes[0])
         log_pdf = student_log_pdf(k, order)
         return lambda z: from_reciprocal(log_pdf(z), k)
 
@@ -77,7 +78,7 @@ class SkewT(StudentT):
     def bind(
         self, shapes: Sequence[Array], order: int, nrows: int
     ) -> Callable[[Array], Terms]:
-        skew, q = shapes[0], 1 / shapes[1]
+        skew, q = as_scalar(shapes[0]), 1 / as_scalar(shapes[1])
         damp = 1 / (1 + q)
         k_q, k_qq = damp**2, -2 * damp**3  # of k = 1 / (df + 1)
         log_pdf, log_cdf = student_log_pdf(q, order), student_log_cdf(q * damp, order)

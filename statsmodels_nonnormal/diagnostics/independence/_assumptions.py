@@ -12,6 +12,7 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from ..._typing import Array
+from ...estimation.regression._chunks import products
 from ...estimation.regression._least_squares import FULL_LEVERAGE, Ties
 from ...estimation.regression._regression import Regression
 from ...inference.covariance._sandwich import Dependence, meat
@@ -108,12 +109,13 @@ def find_outlier(problem: LinearProblem, spreads: float = _CODE) -> Findings:
     data, label = problem.regression, problem.design.kept_rows().label
     endog = data.endog if data.offset is None else data.endog - data.offset
     sample = endog[tested_rows(data, _TESTED_ROWS)]
-    middle = np.median(sample)
+    sample = np.sort(sample)
+    middle = _quantile(sample, 0.5)
     sizes = np.abs(sample - middle)
     distances = np.abs(endog - middle) * (data.plain.weights[0] > 0)
     row = int(distances.argmax())
     others = sizes[(sizes > 0) & (sizes < distances[row])]
-    far = distances[row] / np.quantile(others, 0.75) if others.size else 0.0
+    far = distances[row] / _quantile(np.sort(others), 0.75) if others.size else 0.0
     note = [
         f"The response in row {label(row)!r} is {data.endog[row]:g}, so far from "
         "the rest that it can decide the fit. If it is a code for a missing value, "
@@ -122,6 +124,13 @@ def find_outlier(problem: LinearProblem, spreads: float = _CODE) -> Findings:
     return (
         Findings(note, []) if far > spreads else Findings([], note * bool(far > _FAR))
     )
+
+
+def _quantile(ordered: Array, level: float) -> float:
+    """Return NumPy's, without its overhead."""
+    below, beyond = divmod(level * (len(ordered) - 1), 1)
+    low, high = ordered[int(below)], ordered[int(below) + (beyond > 0)]
+    return float(low + beyond * (high - low))
 
 
 def mean_coefficients(fit: Fit) -> Array:
@@ -358,9 +367,7 @@ class _AssumptionCheck:
     @cached_property
     def _is_slope(self) -> Array:
         exog = self.data.exog.T
-        maybe = np.flatnonzero(exog[:, 0] == exog[:, -1])
-        constant = [j for j in maybe if (exog[j] == exog[j, 0]).all()]
-        return ~np.isin(np.arange(len(exog)), constant)
+        return np.array([c[0] != c[-1] or (c != c[0]).any() for c in exog], dtype=bool)
 
     @cached_property
     def _leverage(self) -> Array:
@@ -383,9 +390,7 @@ class _AssumptionCheck:
         )
         leverage = self.data.surveyed(self._leverage) + self.data.absorbed_leverage
         squares = counts * (resid / (1 - leverage.clip(max=FULL_LEVERAGE))) ** 2
-        parts = (slice(i, i + 8192) for i in range(0, sample.nrows, 8192))
-        grams = ((sample.exog[:, p] * squares[p]) @ sample.exog[:, p].T for p in parts)
-        found = [sum(grams, np.zeros((count, count)))]
+        found = [products(sample.exog, squares, sample.exog)]
         if self.dependence is not None:
             rows = (sample.exog * resid).T
             found.append(meat(rows, counts, self.dependence, count).matrix)

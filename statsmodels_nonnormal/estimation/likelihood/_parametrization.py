@@ -69,8 +69,8 @@ class Parametrization:
         # Before any centring, raw = link(u) @ self._spread + self._base.
         self._spread = np.zeros((self.size, self.n_raw))
         self._base = np.zeros(self.n_raw)
-        linear = np.r_[:n_coef, self.size - self.n_slopes : self.size]
-        self._spread[linear, np.arange(self.n_linear)] = 1
+        linear = [*range(n_coef), *range(self.size - self.n_slopes, self.size)]
+        self._spread[linear, range(self.n_linear)] = 1
         groups: dict[links.Link, list[int]] = {}
         for i, each in enumerate(spec.free, n_coef):
             self._spread[i, self.slots(each)] = 1
@@ -78,7 +78,7 @@ class Parametrization:
                 groups.setdefault(links.EXP, []).append(i)
             elif unit is not None and each.shape is not None:
                 groups.setdefault(self._link(each), []).append(i)
-        self._links = [(link, np.array(where)) for link, where in groups.items()]
+        self._links = [(link, _as_index(where)) for link, where in groups.items()]
         for each in spec.parameters:
             if each.fixed is not None:
                 self._base[self.slots(each)] = self._as_raw(each, each.fixed)
@@ -146,7 +146,8 @@ class Parametrization:
 
     def expand(self, u: Array) -> Expansion:
         """Return the raw vectors at a batch of coordinates, ready for chaining."""
-        values, slope, curvature = u.copy(), np.ones(u.shape), np.zeros(u.shape)
+        values, slope, curvature = np.zeros((3, *u.shape))
+        values[:], slope[:] = u, 1.0
         for link, where in self._links:
             curve = link.to_parameter(u[:, where])
             values[:, where], slope[:, where], curvature[:, where] = curve
@@ -281,6 +282,12 @@ class Parametrization:
                 gradient[:, j, block] -= first[:, j, LOG_SIGMA:]
                 hessian[:, j, block, block] -= second[:, j, LOG_SIGMA:, LOG_SIGMA:]
         return gradient, hessian
+
+
+def _as_index(places: list[int]) -> slice | Array:
+    """Return a slice if the places are in a run, which is far quicker to index by."""
+    is_run = places[-1] - places[0] == len(places) - 1
+    return slice(places[0], places[-1] + 1) if is_run else np.array(places)
 
 
 class Expansion(NamedTuple):

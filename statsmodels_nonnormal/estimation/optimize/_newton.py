@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._typing import Array
 from ._region import TOUCHING, Region
@@ -76,7 +77,8 @@ def evaluate_starts(objective: Maximand, u: Array, replicates: Array) -> Ascent:
     """Evaluate start points. One at which that fails gets the value -inf."""
     value, gradient, hessian = objective(u, replicates)
     broken = ~np.isfinite(value + hessian.sum(axis=(1, 2)))
-    value[broken], gradient[broken], hessian[broken] = -np.inf, 0.0, 0.0
+    if np.count_nonzero(broken):
+        value[broken], gradient[broken], hessian[broken] = -np.inf, 0.0, 0.0
     return Ascent(u.copy(), value, gradient, hessian, np.full(len(u), np.inf))
 
 
@@ -116,32 +118,31 @@ def maximize(
     for iteration in range(maxiter + 1):
         if not len(active):
             break
-        u, value = state.u[active], state.value[active]
+        part = slice(None) if len(active) == len(damping) else active  # quicker
+        u, value, before = state.u[part], state.value[part], damping[part]
         slack = region.slack(u)
-        gradient, hessian = state.gradient[active], state.hessian[active]
+        gradient, hessian = state.gradient[part], state.hessian[part]
         if movable is not None:
             gradient, hessian = gradient * movable, hessian * np.outer(movable, movable)
-        proposal = _propose(
-            region, gradient, hessian, slack < TOUCHING, damping[active]
-        )
-        state.decrement[active] = proposal.decrement
+        proposal = _propose(region, gradient, hessian, slack < TOUCHING, before)
+        state.decrement[part] = proposal.decrement
         going = proposal.decrement > tolerance
         if abandon is not None:
-            going &= ~abandon(state)[active]
-        if iteration == maxiter or not going.any():
+            going &= ~abandon(state)[part]
+        if iteration == maxiter or not (count := np.count_nonzero(going)):
             break
-        if not going.all():
-            active, u, value, slack = (a[going] for a in (active, u, value, slack))
-            proposal = _Proposal(*(part[going] for part in proposal))
+        if count < len(going):
+            part = active = active[going]
+            u, value, slack, before = (a[going] for a in (u, value, slack, before))
+            proposal = _Proposal(*(each[going] for each in proposal))
         state.iterations += 1
 
         step, slope, quadratic, stiffness, _ = proposal
         if movable is not None:  # or rounding would move a flat, held coordinate
             step = step * movable
         reach = region.reach(u, step)
-        closing = np.where(slack < TOUCHING, 0.0, step @ region.limits[0].T)
-        blocked = (closing / np.maximum(slack, TOUCHING)).max(axis=1, initial=1.0)
-        fraction = np.minimum(reach, 1 / blocked)
+        closing = step @ region.limits[0].T / np.where(slack < TOUCHING, np.inf, slack)
+        fraction = np.minimum(reach, 1 / closing.max(axis=1, initial=1.0))
         trial = region.project(u + fraction[:, None] * step)
         found = objective(trial, replicates[active])
 
@@ -149,22 +150,21 @@ def maximize(
         expected = fraction * (slope - 0.5 * fraction * quadratic)
         rounding = 1e-14 * np.abs(value) + 1e-12
         better = (gain > -rounding) & np.isfinite(gain + found.hessian.sum(axis=(1, 2)))
-        moved = active[better]
-        state.u[moved], state.value[moved] = trial[better], found.value[better]
-        state.gradient[moved] = found.gradient[better]
-        state.hessian[moved] = found.hessian[better]
+        eased = before / np.where(gain > 0.5 * expected - rounding, 5.0, 1.0)
+        eased = np.maximum(eased, stiffness * (0.5 / reach - 1))
+        kept: Array | slice = slice(None)
+        moved: Array | slice = part
+        if np.count_nonzero(better) < count:
+            kept, moved = better, active[better]
+            eased = np.where(better, eased, 2 * before + stiffness * (3 / fraction - 1))
+            is_worth = slope - 0.5 * quadratic > 0.01 * tolerance + rounding
+            active = active[better | is_worth]
+        damping[part] = eased
+        state.u[moved], state.value[moved] = trial[kept], found.value[kept]
+        state.gradient[moved] = found.gradient[kept]
+        state.hessian[moved] = found.hessian[kept]
         if callback is not None:
             callback(state.u)
-
-        before = damping[active]
-        eased = np.where(gain > 0.5 * expected - rounding, before / 5, before)
-        eased = np.maximum(eased, stiffness * (0.5 / reach - 1))
-        damping[active] = np.where(
-            better, eased, 2 * before + stiffness * (3 / fraction - 1)
-        )
-        active = active[
-            better | (slope - 0.5 * quadratic > 0.01 * tolerance + rounding)
-        ]
     return state
 
 
@@ -175,11 +175,12 @@ def _propose(
     scale = region.natural_steps(hessian)
     gradient = gradient * scale
     curvature = hessian * -scale[:, :, None] * scale[:, None]
-    involved = touching.any(axis=0)
-    if not involved.any():
-        found = _solve(gradient, curvature, damping, region.flat)
-        return found._replace(step=found.step * scale)
+    if not np.count_nonzero(touching):
+        found = _solve_concave(gradient, curvature, damping, region.flat)
+        found = found or _solve(gradient, curvature, damping, region.flat)
+        return _Proposal(found.step * scale, *found[1:])
 
+    involved = touching.any(axis=0)
     normals = region.limits[0][involved] * scale[:, None]
     normals *= (touching[:, involved] / np.sqrt((normals**2).sum(axis=2)))[..., None]
     pinned = (normals @ gradient[..., None])[..., 0] > 0
@@ -203,6 +204,21 @@ def _propose(
     return found._replace(step=found.step * scale)
 
 
+def _solve_concave(
+    gradient: Array, curvature: Array, damping: Array, flat: float
+) -> _Proposal | None:
+    """Do as `_solve` does, in a fraction of the time, for one undamped point on a hill."""
+    if len(gradient) > 1 or damping[0] or not gradient.size:
+        return None
+    pull, bend = gradient[0], curvature[0]
+    if lapack.dpotrf(bend)[1]:
+        return None
+    step = lapack.dposv(bend + flat * np.eye(len(bend)), pull)[1]
+    slope, square = float(pull @ step), float(step @ step)
+    sums = [[slope], [slope - flat * square], [slope / (square + 1e-300)], [slope]]
+    return _Proposal(step[None], *np.array(sums))
+
+
 def _solve(gradient: Array, curvature: Array, damping: Array, flat: float) -> _Proposal:
     values, vectors = np.linalg.eigh(curvature)
     along = (gradient[:, None] @ vectors)[:, 0]
@@ -212,12 +228,14 @@ def _solve(gradient: Array, curvature: Array, damping: Array, flat: float) -> _P
     drive = np.copysign(np.maximum(np.abs(along), least), along)
     moves = drive / (size + damping[:, None])
     step = (vectors @ moves[..., None])[..., 0]
-    drive *= values < 0.1 * _STIFFNESS
-    moves *= values < 0.1 * _STIFFNESS
+    is_free = values < 0.1 * _STIFFNESS
+    drive *= is_free
+    moves *= is_free
+    squares = moves * moves
     return _Proposal(
         step,
         (along * moves).sum(axis=1),
-        (values * moves**2).sum(axis=1),
-        (drive * moves).sum(axis=1) / ((moves**2).sum(axis=1) + 1e-300),
+        (values * squares).sum(axis=1),
+        (drive * moves).sum(axis=1) / (squares.sum(axis=1) + 1e-300),
         (drive**2 / size).sum(axis=1),
     )

@@ -46,9 +46,10 @@ class Region:
         eye = np.eye(len(self.lower))
         rows = [eye, -eye]
         ends = [self.upper, -self.lower]
-        pairs = np.array([*permutations(self.scales, 2)], dtype=int).reshape(-1, 2)
-        rows.append(eye[pairs[:, 0]] - eye[pairs[:, 1]])
-        ends.append(np.full(len(pairs), self.max_gap))
+        if len(self.scales) > 1:
+            pairs = np.array([*permutations(self.scales, 2)])
+            rows.append(eye[pairs[:, 0]] - eye[pairs[:, 1]])
+            ends.append(np.full(len(pairs), self.max_gap))
         if len(self.weights) > 1:
             total = eye[self.weights].sum(axis=0)
             rows.append(np.stack([total, -total]))
@@ -67,9 +68,12 @@ class Region:
 
     def natural_steps(self, hessian: Array) -> Array:
         """Return the step along each coordinate over which the curvature is one."""
+        return (np.abs(hessian.diagonal(0, -2, -1)) + self._least_curvatures) ** -0.5
+
+    @cached_property
+    def _least_curvatures(self) -> Array:
         # A coordinate without units has a natural curvature of one even where flat.
-        least = np.where(np.isfinite(self.max_step), 1.0, 1e-6)
-        return (np.abs(np.einsum("...ii->...i", hessian)) + least) ** -0.5
+        return np.where(np.isfinite(self.max_step), 1.0, 1e-6)
 
     def open_directions(self, u: Array, hessian: Array) -> Array:
         """Return a basis, (coordinate, direction), of moves along the bounds reached.
@@ -77,6 +81,8 @@ class Region:
         Each direction is scaled to a curvature of about one, unless it is flat.
         """
         scale, active = self.natural_steps(hessian), self.reached(u)
+        if not len(active):
+            return np.diag(scale)
         held = active.any(axis=0)
         basis = np.eye(len(u))[:, ~held]
         if (np.count_nonzero(active, axis=1) > 1).any():
