@@ -130,7 +130,7 @@ class Mixture:
         top = joint.max(axis=1)
         joint -= top[:, None]
         # Subnormal numbers would slow every later product a hundredfold.
-        membership = np.exp(np.maximum(joint, -300.0, out=joint), out=joint)
+        membership = np.exp(joint.clip(-300.0, 0.0, out=joint), out=joint)
         total = membership.sum(axis=1)
         membership /= total[:, None]
         return Posterior(z, terms, top + np.log(total), membership)

@@ -36,7 +36,6 @@ TAIL = Shape(
 
 _SECOND = [(0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2)]
 _ROWS_BY_ORDER = (1, 4, 10)
-_TABLE_END = 40.0  # rows beyond this |z| are integrated one by one
 
 
 @cache
@@ -53,7 +52,6 @@ def _thin_side(
     Returns the log integral and, stacked, the expectations of powers of t and
     log t from which the derivatives follow.
     """
-    size, skew, p = (a[..., None] for a in np.broadcast_arrays(size, skew, p))
     rho = np.maximum(size * np.sqrt(1 + skew**2), 1e-100)
     # The window outside which t**p exp(-(rho t)**2 / 2) is exp(-drop) of its peak.
     drop = 0.8 * nodes + 2
@@ -67,23 +65,24 @@ def _thin_side(
     # A power of the variable smooths the singularity of t**p at zero.
     power = np.maximum(6 / (p + 1), 1.0)
     low = (start / stop) ** (1 / power)
-    unit, log_weights = _rule(nodes)
+    # The nodes take the first axis, so that NumPy's inner loops are long.
+    unit, log_weights = (a.reshape(-1, *[1] * low.ndim) for a in _rule(nodes))
     log_v = np.log(low + (1 - low) * unit)
     log_t = power * log_v + np.log(stop)
     t = np.exp(log_t)
     square = t * t
     height = (p + 1) * log_t - log_v - 0.5 * rho**2 * square + log_weights
-    top = height.max(axis=-1, keepdims=True)
+    top = height.max(axis=0)
     mass = np.exp(height - top)
     cdf_mass = (
         mass * special.erfcx(np.sqrt(0.5) * skew * size * t) if skew.any() else mass
     )
-    total = cdf_mass.sum(axis=-1)
-    log_integral = np.log(0.5 * total) + (top + np.log(power * (1 - low)))[..., 0]
+    total = cdf_mass.sum(axis=0)
+    log_integral = np.log(0.5 * total) + top + np.log(power * (1 - low))
     if order == 0:
         return log_integral, np.empty((0, *total.shape))
     pdf_mass, cdf_square = mass * t, cdf_mass * square
-    sums = [cdf_square.sum(axis=-1), pdf_mass.sum(axis=-1), _dot(cdf_mass, log_t)]
+    sums = [cdf_square.sum(axis=0), pdf_mass.sum(axis=0), _dot(cdf_mass, log_t)]
     if order > 1:
         sums += [_dot(cdf_square, square), _dot(pdf_mass, square)]
         sums += [_dot(a, log_t) for a in (cdf_square, pdf_mass, cdf_mass * log_t)]
@@ -97,7 +96,7 @@ _PDF_SUMS = np.array([0, 1, 0, 0, 1, 0, 1, 0], dtype=bool)
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("...i,...i->...", a, b)
+    return np.einsum("i...,i...->...", a, b)
 
 
 def _both_sides(size: Array, skew: Array, tail: Array, nodes: int, order: int) -> Array:
@@ -157,10 +156,13 @@ class SkewSlash(ScaleMixture):
         Points of the quadrature rule.
     cells : int
         Cells of the table on each side of zero. Fewer rows need no table.
+    end : float
+        Rows beyond this ``|z|`` are integrated one by one.
     """
 
     nodes: int = 40
     cells: int = 1024
+    end: float = 40.0
 
     label = "skew-slash"
     shapes = (SKEW, TAIL)
@@ -173,7 +175,7 @@ class SkewSlash(ScaleMixture):
         return super().precision if self.nodes >= SkewSlash.nodes else 1e-3
 
     def for_search(self) -> Family:
-        return SkewSlash(nodes=14, cells=48)
+        return SkewSlash(nodes=14, cells=54, end=400.0)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
         return _as_terms(self._integrate(z, shapes[0], shapes[1], order), z, shapes[0])
@@ -186,13 +188,13 @@ class SkewSlash(ScaleMixture):
         skew, tail = shapes
         # Even steps in asinh resolve both the steep edge at zero and the far tail.
         zoom = np.sqrt(1 + skew**2)
-        step = np.arcsinh(zoom * _TABLE_END) / self.cells
+        step = np.arcsinh(zoom * self.end) / self.cells
         size = np.sinh(step * np.arange(self.cells + 2)) / zoom
         sides = _both_sides(size, skew, tail, self.nodes, order)
         table = cubic_cells(np.concatenate([sides[:, 0, ..., :0:-1], sides[:, 1]], -1))
 
         def evaluate(z: Array) -> Terms:
-            inside = np.clip(z, -_TABLE_END, _TABLE_END)
+            inside = np.clip(z, -self.end, self.end)
             rows = interpolate(table, np.arcsinh(zoom * inside) / step + self.cells)
             far = inside != z
             if far.any():

@@ -184,14 +184,16 @@ def student_log_cdf(k: Array, order: int) -> Callable[[Array], Terms]:
         widen = 1 + k * square
         rough = widen / (1 + size)
         log_tail = density.value + np.log(rough) + factor[0]
-        upper = x > 0
-        tail = np.exp(np.maximum(log_tail, -700.0))
+        # Multiplying by a mask is several times as fast as choosing by it.
+        upper = (x > 0).astype(float)
+        lower = 1 - upper
+        tail = np.exp(log_tail.clip(-700.0, 0.0)) * upper
         rest = 1 - tail
-        terms = Terms(np.where(upper, np.log(rest), log_tail))
+        terms = Terms(np.log(rest) + lower * log_tail)
         if order == 0:
             return terms
         # The derivative of log T over that of the smaller tail's logarithm.
-        lever = np.where(upper, -tail / rest, 1.0)
+        lever = lower - tail / rest
         hazard = np.abs(lever) * np.exp(-factor[0]) / rough
         ratio = square / widen
         tail_k = density.first[1] + ratio + factor[1]

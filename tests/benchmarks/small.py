@@ -30,6 +30,7 @@ from tests.benchmarks.timing import (
     skewed_errors,
 )
 
+OLS_FITS = 400  # in turn with each of ours, so that both meet the same load
 REAL = [
     ("carData", "Prestige", "prestige ~ income + education"),
     ("datasets", "airquality", "Ozone ~ Temp + Wind"),
@@ -107,12 +108,16 @@ def student(sizes=((500, 3), (500, 10), (100_000, 3), (100_000, 10))):
         )
 
 
+def ols_fits(data):
+    return lambda: [least_squares(*data) for _ in range(OLS_FITS)]
+
+
 def mixtures():
     for modes in (2, 1):
         data = regression(skewed_errors(500, modes), 3)
-        ols = median_seconds(partial(least_squares, *data), 101)
         for model in (snn.SkewTModel, snn.SkewSlashModel):
-            ours = median_seconds(partial(fit, partial(model, n_components=2), data), 3)
+            calls = partial(fit, partial(model, n_components=2), data), ols_fits(data)
+            ours, ols = in_turn(calls, 7) / [1, OLS_FITS]
             print(
                 f"{model._short_name}(2), {modes} mode(s): {ours / ols:.0f} times OLS"
             )

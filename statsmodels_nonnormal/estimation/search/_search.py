@@ -249,6 +249,12 @@ class Search:
         found = multistart(objective, start_set, self.maxiter)
 
         left = n_starts - planned.shape[1] if n_starts else self._effort(spec, found)
+        is_open = left if n_starts else self._is_open(spec, found)
+        if is_open and self._screens(spec) and not spec.family.nested():
+            # With no simpler family to ask, only now is it known that these are needed.
+            leaning = self._leaning(spec, starts)[:, : left if n_starts else None]
+            found = _Stage(objective, found, self.maxiter, False).extend(leaning)
+            left = left - leaning.shape[1] if n_starts else self._effort(spec, found)
         rng = np.random.default_rng([self.seed, spec.n_components])
         # Most small samples have a higher maximum on the boundary, where an infinite
         # skew cuts the density off. One component goes there only if it is led there.
@@ -293,27 +299,45 @@ class Search:
         fewer = self.optima(spec.fewer())
         planned = inherited or [starts.clusters()]
         if not any(self._decisive(spec, self._multistart(s, None)) for s in simpler):
+            if simpler and self._screens(spec):
+                planned.append(self._leaning(spec, starts))
             planned += [starts.split(fewer, *how) for how in _SPLITS]
             planned.append(starts.insert(fewer, 3))
         return np.concatenate(planned, axis=1)
+
+    def _screens(self, spec: ErrorSpec) -> bool:
+        return spec.n_components > 1 and spec.family.has_em and not self.penalized
+
+    def _leaning(self, spec: ErrorSpec, starts: Starts) -> Array:
+        rng = np.random.default_rng([self.seed, spec.n_components, 1])
+        return starts.leaning(self.optima(spec.fewer()), rng)
 
     def _decisive(self, spec: ErrorSpec, found: Optima) -> bool:
         """Whether optima are far ahead of the fit with one component less."""
         fewer = self._multistart(spec.fewer(), None)
         return bool((found.value[:, 0] - fewer.value[:, 0]).min() > _DECISIVE)
 
-    def _effort(self, spec: ErrorSpec, found: Optima) -> int:
-        """Return the default number of random starts.
+    def _is_open(self, spec: ErrorSpec, found: Optima) -> bool:
+        """Whether a maximum that leans on a few rows could still win.
 
-        They find maxima that lean on a few rows. A penalty removes those, and
-        they cannot match a fit that is far ahead of its rivals.
+        A penalty removes those, and they cannot match a fit far ahead of its rivals.
         """
         if self.penalized or (self.rival - found.value[:, 0]).min() > _DECISIVE:
-            return 0
-        rounds = int(np.clip(1000 / self.sample.nobs[0], 1, _CHAINED))
+            return False
         if spec.n_components == 1:
-            return _ROUND * rounds * spec.family.is_mixture
-        return 0 if self._decisive(spec, found) else _ROUND * rounds
+            return spec.family.is_mixture
+        return not self._decisive(spec, found)
+
+    def _effort(self, spec: ErrorSpec, found: Optima) -> int:
+        """Return the default number of random starts, which seek such maxima."""
+        if not self._is_open(spec, found):
+            return 0
+        nobs, is_pair = self.sample.nobs[0], spec.n_components == 2
+        is_free = not (spec.fixed or spec.bounds or spec.common_scale)
+        is_plain = is_free and not (spec.family.is_mixture or self.sample.is_limited)
+        if is_pair and is_plain and self._screens(spec):  # that has found most of them
+            return _ROUND * int(min(250 / nobs, _CHAINED))
+        return _ROUND * int(np.clip(1000 / nobs, 1, _CHAINED))
 
     def _finish(self, spec: ErrorSpec, raw: Array, spent: int = 0) -> Ascent:
         """Maximize the exact likelihood from the optima, and keep the best of each."""

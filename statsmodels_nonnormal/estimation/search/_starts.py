@@ -11,14 +11,20 @@ from scipy import special
 from ..._typing import Array
 from ...families._base import Family
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT, Mixture, shape_columns
+from ...families._scale_mixture import SKEW
 from ..likelihood._parametrization import Parametrization
+from ..optimize._newton import FIRST
 from ..regression._pilot import Pilot
 from ..regression._sample import Sample
 from ._clusters import SortedErrors
+from ._screening import Places, best_additions, best_holes
 
 _SCREENED_ERRORS = 60
 _GRID = {"skew": (-6.0, -2.5, -1.0, 1.0, 2.5, 6.0), "df": (1.5, 3.0, 6.0, 20.0)}
 _MATCHED = np.array([0.1, 0.5, 0.9])
+_SHARP_SKEW = 30.0  # blurs an edge enough for Newton's method to move it
+_LINES, _HOLE_LINES = 9, 64  # that are screened
+_ADDITIONS, _HOLES = 8, 3  # starts
 
 # While a start is built, LOC and LOG_SIGMA hold a component's centre and log spread;
 # `_place` turns them into its location and log sigma.
@@ -187,6 +193,64 @@ class Starts:
         ]
         added[..., shared] = comps[:, :, :1, shared]
         return self._join(linear, np.concatenate([comps, added], axis=2))
+
+    def leaning(self, fewer: Array, rng: np.random.Generator) -> Array:
+        """Return the starts that screening finds near the best with one component less."""
+        linear, comps = self._split(fewer[:, :1], self._family)
+        tilts = (
+            self._tilts(rng)
+            * (self._pilot.spread / self._given.nobs**0.5)[:, None, None]
+        )
+        found = []
+        for i, (lines, own) in enumerate(zip(linear + tilts, comps[:, 0], strict=True)):
+            rows = self._sample.part(np.array([i]))
+            # In this order, rounding does not depend on that of the data.
+            order = np.argsort(rows.errors(lines[:1])[0][0, 0])
+            rows = rows.part(FIRST, order[rows.weights[0, order] > 0])
+            with np.errstate(all="ignore"):
+                found.append(self._leaning(lines, own, rows))
+        return np.array(found)
+
+    def _tilts(self, rng: np.random.Generator) -> Array:
+        """Return no move of the slopes, then pairs of opposite ones, in standard errors."""
+        count, constant = self._coords.n_coef, self._given.constant
+        n_slopes = count - (constant is not None)
+        moves = rng.normal(size=(_HOLE_LINES // 2 * bool(n_slopes), count))
+        if constant is not None:
+            moves -= np.outer(moves @ constant, constant)
+        tilts = np.zeros((1 + 2 * len(moves), self._coords.n_linear))
+        tilts[1::2, :count] = moves * np.sqrt(2 / max(n_slopes, 2))
+        tilts[2::2] = -tilts[1::2]
+        return tilts
+
+    def _leaning(self, lines: Array, comps: Array, rows: Sample) -> Array:
+        errors, weights = rows.errors(lines)[0][:, 0], rows.weights[0]
+        narrowest = self._coords.spec.max_variance_ratio**-0.5
+        skewed = SKEW in self._family.shapes
+        given = errors[:_LINES], weights, (1, -1) if skewed else (0,), narrowest
+        places = best_additions(self._family.for_search(), comps, *given, _ADDITIONS)
+        kept = np.repeat(comps[None], _ADDITIONS, axis=0)
+        kept[..., WEIGHT] *= 1 - places.share[:, None]
+        grown = np.hstack([kept, self._leaning_components(places, comps[0])])
+        found = [self._join(lines[None, places.line], grown[None])[0]]
+        if skewed and self._count == 2:
+            halves = best_holes(errors, weights, _HOLES)
+            pairs = np.hstack(
+                [self._leaning_components(h, comps[0], 2) for h in halves]
+            )
+            found.insert(0, self._join(lines[None, halves[0].line], pairs[None])[0])
+        return np.vstack(found)
+
+    def _leaning_components(self, places: Places, like: Array, by: float = 1) -> Array:
+        """Return (start, 1, parameter); the tails are those of the component `like`."""
+        comps = np.tile(like, (len(places.line), 1))
+        comps[:, WEIGHT], comps[:, LOG_SIGMA] = places.share, np.log(places.width)
+        comps[:, LOC] = places.location - places.side * places.width / (
+            by * _SHARP_SKEW
+        )
+        if SKEW in self._family.shapes:
+            comps[:, SHAPES] = places.side * by * _SHARP_SKEW
+        return comps[:, None]
 
     def clusters(self) -> Array:
         """Return starts from complete-linkage clusters and from equal groups."""
