@@ -34,6 +34,8 @@ class StartSet(NamedTuple):
         Is a stationary point already, and only has to be beaten.
     exclude_extreme_skew : bool
         Whether only trusted starts may win with an extreme skew.
+    is_screened : bool
+        Whether the best starts lie near their maxima, so that none need be waited for.
     """
 
     raw: Array
@@ -41,6 +43,7 @@ class StartSet(NamedTuple):
     rough: Array
     stationary: Array
     exclude_extreme_skew: bool = False
+    is_screened: bool = False
 
     @classmethod
     def of_optima(cls, raw: Array, stationary: bool) -> StartSet:
@@ -121,6 +124,8 @@ class _Ranking:
         value = np.maximum(state.value, -1e300)
         behind = lead.ravel() - value
         done = (state.decrement < _SAME) & (behind > -0.1 * _SAME)
+        if self._starts.is_screened:
+            done |= (state.decrement < 0.2 * behind) & (behind > 2)
         done |= (state.decrement < 0.1) & (behind > 3)
         if len(self._past) == _MEMORY:
             done |= value - self._past[0] < np.maximum(behind / 20, 1e-4)

@@ -245,12 +245,14 @@ class Search:
         # A doubled component is a saddle, and so is a neutral skew.
         first = len(embedded) if spec.n_components > 1 else 1
         stationary = trusted & (position >= first)
-        start_set = StartSet(raw, trusted, ~trusted | (position == 0), stationary)
+        is_screened = self._screens(spec) and bool(spec.family.nested())
+        rough = ~trusted | (position == 0)
+        start_set = StartSet(raw, trusted, rough, stationary, False, is_screened)
         found = multistart(objective, start_set, self.maxiter)
 
         left = n_starts - planned.shape[1] if n_starts else self._effort(spec, found)
         is_open = left if n_starts else self._is_open(spec, found)
-        if is_open and self._screens(spec) and not spec.family.nested():
+        if is_open and self._screens(spec) and not is_screened:
             # With no simpler family to ask, only now is it known that these are needed.
             leaning = self._leaning(spec, starts)[:, : left if n_starts else None]
             found = _Stage(objective, found, self.maxiter, False).extend(leaning)

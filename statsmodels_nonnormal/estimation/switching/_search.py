@@ -11,12 +11,16 @@ from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, Ascent, maximize
 from ..regression._sample import Sample
+from ..search._clusters import SortedErrors
 from ..search._em import em_update
 from ..search._multistart import Optima, StartSet, multistart
-from ..search._search import MIN_SIGMA, Search
+from ..search._search import _DECISIVE, MIN_SIGMA, Search
 from ._parametrization import SwitchingParametrization
 
 _RANDOM_STARTS = 32
+_SCOUTS = 8  # of those, which are enough if all meet far above parallel lines
+_ONE_HILL = 0.01  # in log-likelihood
+_BINS = 26
 _EM_STEPS = 12
 _MET = 4.0  # a squared distance times the rows, in units of the narrowest regime
 _SMOOTH_ROWS = 300  # with fewer, maxima lie within a standard error of each other
@@ -58,9 +62,20 @@ class SwitchingSearch(Search):
         rng = np.random.default_rng([self.seed, count])
         cells = self.sample.nrows * len(self.sample.exog) ** 2
         each = int(np.clip(_START_CELLS // cells, 2, _RANDOM_STARTS))
-        drawn = self._random(coords, rng, n_starts or each * (count - 1))
-        em_steps = min(_EM_STEPS, self.maxiter)
-        drawn = _distinct_after_em(objective, drawn, em_steps)
+        number, em_steps = n_starts or each * (count - 1), min(_EM_STEPS, self.maxiter)
+        drawn = self._random(coords, rng, number)
+        has_scouts = n_starts is None and count == 2 and _may_meet(objective.sample)
+        scouts = _SCOUTS if has_scouts else number
+        rest = drawn[:, scouts:]
+        drawn = _distinct_after_em(objective, drawn[:, :scouts], em_steps)
+        if has_scouts and drawn.shape[1] <= _SCOUTS // 2:
+            none = np.zeros(drawn.shape[1], dtype=bool)
+            alone = StartSet(drawn, none, none, none)
+            found = multistart(objective, alone, self.maxiter - em_steps)
+            if np.ptp(found.value) < _ONE_HILL and self._beats_parallel(coords, found):
+                return found._replace(iterations=found.iterations + em_steps)
+        if rest.size:
+            drawn = np.hstack([drawn, _distinct_after_em(objective, rest, em_steps)])
         embedded = [self._parallel(objective, drawn)]
         if count > 2:
             embedded.append(self._doubled(coords))
@@ -70,6 +85,27 @@ class SwitchingSearch(Search):
         start_set = StartSet(raw, trusted, position < 0, trusted & (position == 1))
         found = multistart(objective, start_set, self.maxiter - em_steps)
         return found._replace(iterations=found.iterations + em_steps)
+
+    def _beats_parallel(self, coords: Parametrization, found: Optima) -> bool:
+        """Whether a fit is far above one line with errors of any distribution.
+
+        The line is the resistant one or that of either regime, and the distribution a
+        histogram of its errors, whose overfitting only raises the bar.
+        """
+        sample, raw = self.sample, found.raw[0, 0]
+        if sample.is_limited or coords.n_scale or _are_spikes(coords, raw):
+            return False
+        lines = np.vstack([self.pilot.linear, coords.lines(raw)])
+        errors = SortedErrors(sample.errors(lines)[0][:, 0], sample.weights)
+        levels = (1 - np.cos(np.linspace(0, np.pi, _BINS + 1))) / 2
+        widths = np.diff(
+            errors.quantiles(levels[1:-1]),
+            prepend=errors.values[:, :1],
+            append=errors.values[:, -1:],
+        )
+        shares = np.diff(levels)
+        per_row = np.log(shares / np.maximum(widths, coords.min_sigma)) @ shares
+        return bool(found.value[0, 0] > sample.nobs[0] * per_row.max() + _DECISIVE)
 
     def _blank(self, coords: Parametrization, linear: Array) -> Array:
         """Return raw vectors whose regimes all have one line."""
@@ -134,6 +170,10 @@ class SwitchingSearch(Search):
         return raw
 
 
+def _may_meet(sample: Sample) -> bool:
+    return sample.nreplicates == 1 and sample.nrows >= _SMOOTH_ROWS
+
+
 def _distinct_after_em(objective: Objective, raw: Array, steps: int) -> Array:
     """Take EM steps from starts, (replicate, start, raw), and drop those that meet.
 
@@ -142,7 +182,7 @@ def _distinct_after_em(objective: Objective, raw: Array, steps: int) -> Array:
     """
     coords, count = objective.coords, len(raw)
     u = objective.from_raw(coords.in_order(raw.reshape(-1, coords.n_raw)))
-    may_meet = count == 1 and objective.sample.nrows >= _SMOOTH_ROWS
+    may_meet = _may_meet(objective.sample)
     for step in range(1, steps + 1):
         u = em_update(objective, u, np.repeat(np.arange(count), len(u) // count))
         if step % 2 or not may_meet or len(u) > _MOST_COMPARED:
@@ -154,6 +194,8 @@ def _distinct_after_em(objective: Objective, raw: Array, steps: int) -> Array:
         gaps[..., : coords.n_coef] /= sigma[:, None, None]
         meets = (gaps**2).sum(axis=2) * objective.sample.nobs[0] < _MET
         u = u[~np.tril(meets, -1).any(axis=1)]
+        if len(u) == 1:
+            break
     return coords.to_raw(u).reshape(count, -1, coords.n_raw)
 
 
