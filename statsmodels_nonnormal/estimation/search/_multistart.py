@@ -19,6 +19,7 @@ _SAME = 2e-3  # optima closer than this in log-likelihood count as one
 _EXCLUDED = 1e12
 _EXTREME_SKEW = np.arcsinh(100.0)  # in its coordinate; as good as infinite
 _MEMORY = 5  # iterations over which progress is judged
+_PATIENCE, _SHORT_PATIENCE = 20, 8  # such spans, in which a start must catch up
 
 
 class StartSet(NamedTuple):
@@ -124,11 +125,13 @@ class _Ranking:
         value = np.maximum(state.value, -1e300)
         behind = lead.ravel() - value
         done = (state.decrement < _SAME) & (behind > -0.1 * _SAME)
+        patience = _PATIENCE
         if self._starts.is_screened:
-            done |= (state.decrement < 0.2 * behind) & (behind > 2)
+            done |= (state.decrement < 0.15 * behind) & (behind > 1)
+            patience = _SHORT_PATIENCE
         done |= (state.decrement < 0.1) & (behind > 3)
         if len(self._past) == _MEMORY:
-            done |= value - self._past[0] < np.maximum(behind / 20, 1e-4)
+            done |= value - self._past[0] < np.maximum(behind / patience, 1e-4)
         if self._past:
             self.steps += value != self._past[-1]
         self._past.append(value)

@@ -245,14 +245,14 @@ class Search:
         # A doubled component is a saddle, and so is a neutral skew.
         first = len(embedded) if spec.n_components > 1 else 1
         stationary = trusted & (position >= first)
-        is_screened = self._screens(spec) and bool(spec.family.nested())
+        is_screened = self._screening_suffices(spec) and bool(spec.family.nested())
         rough = ~trusted | (position == 0)
         start_set = StartSet(raw, trusted, rough, stationary, False, is_screened)
-        found = multistart(objective, start_set, self.maxiter)
+        found = multistart(objective, start_set, self.maxiter, 2 if is_screened else 4)
 
         left = n_starts - planned.shape[1] if n_starts else self._effort(spec, found)
         is_open = left if n_starts else self._is_open(spec, found)
-        if is_open and self._screens(spec) and not is_screened:
+        if is_open and self._screens(spec) and not spec.family.nested():
             # With no simpler family to ask, only now is it known that these are needed.
             leaning = self._leaning(spec, starts)[:, : left if n_starts else None]
             found = _Stage(objective, found, self.maxiter, False).extend(leaning)
@@ -303,12 +303,19 @@ class Search:
         if not any(self._decisive(spec, self._multistart(s, None)) for s in simpler):
             if simpler and self._screens(spec):
                 planned.append(self._leaning(spec, starts))
-            planned += [starts.split(fewer, *how) for how in _SPLITS]
+            if not (simpler and self._screening_suffices(spec)):  # those were split
+                planned += [starts.split(fewer, *how) for how in _SPLITS]
             planned.append(starts.insert(fewer, 3))
         return np.concatenate(planned, axis=1)
 
     def _screens(self, spec: ErrorSpec) -> bool:
         return spec.n_components > 1 and spec.family.has_em and not self.penalized
+
+    def _screening_suffices(self, spec: ErrorSpec) -> bool:
+        """Whether it finds more maxima than the other starts, which are then cut."""
+        is_free = not (spec.fixed or spec.bounds or spec.common_scale)
+        is_plain = is_free and not (spec.family.is_mixture or self.sample.is_limited)
+        return is_plain and spec.n_components == 2 and self._screens(spec)
 
     def _leaning(self, spec: ErrorSpec, starts: Starts) -> Array:
         rng = np.random.default_rng([self.seed, spec.n_components, 1])
@@ -334,10 +341,8 @@ class Search:
         """Return the default number of random starts, which seek such maxima."""
         if not self._is_open(spec, found):
             return 0
-        nobs, is_pair = self.sample.nobs[0], spec.n_components == 2
-        is_free = not (spec.fixed or spec.bounds or spec.common_scale)
-        is_plain = is_free and not (spec.family.is_mixture or self.sample.is_limited)
-        if is_pair and is_plain and self._screens(spec):  # that has found most of them
+        nobs = self.sample.nobs[0]
+        if self._screening_suffices(spec):
             return _ROUND * int(min(250 / nobs, _CHAINED))
         return _ROUND * int(np.clip(1000 / nobs, 1, _CHAINED))
 

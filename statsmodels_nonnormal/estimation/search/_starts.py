@@ -24,7 +24,7 @@ _GRID = {"skew": (-6.0, -2.5, -1.0, 1.0, 2.5, 6.0), "df": (1.5, 3.0, 6.0, 20.0)}
 _MATCHED = np.array([0.1, 0.5, 0.9])
 _SHARP_SKEW = 30.0  # blurs an edge enough for Newton's method to move it
 _LINES, _HOLE_LINES = 9, 64  # that are screened
-_ADDITIONS, _HOLES = 8, 3  # starts
+_ADDITIONS, _HOLES = 6, 2  # starts
 
 # While a start is built, LOC and LOG_SIGMA hold a component's centre and log spread;
 # `_place` turns them into its location and log sigma.

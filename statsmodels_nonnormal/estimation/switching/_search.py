@@ -20,6 +20,7 @@ from ._parametrization import SwitchingParametrization
 _RANDOM_STARTS = 32
 _SCOUTS = 8  # of those, which are enough if all meet far above parallel lines
 _ONE_HILL = 0.01  # in log-likelihood
+_OUTLYING = 4.5  # sigmas
 _BINS = 26
 _EM_STEPS = 12
 _MET = 4.0  # a squared distance times the rows, in units of the narrowest regime
@@ -96,7 +97,11 @@ class SwitchingSearch(Search):
         if sample.is_limited or coords.n_scale or _are_spikes(coords, raw):
             return False
         lines = np.vstack([self.pilot.linear, coords.lines(raw)])
-        errors = SortedErrors(sample.errors(lines)[0][:, 0], sample.weights)
+        resid = sample.errors(lines)[0][:, 0]
+        sigmas = np.exp(coords.components(raw)[:, LOG_SIGMA, None])
+        if np.abs(resid[1:] / sigmas).min(axis=0).max() > _OUTLYING:
+            return False  # another maximum may spend a regime on that row
+        errors = SortedErrors(resid, sample.weights)
         levels = (1 - np.cos(np.linspace(0, np.pi, _BINS + 1))) / 2
         widths = np.diff(
             errors.quantiles(levels[1:-1]),
