@@ -57,6 +57,7 @@ class _SummedFit(LeastSquares):
 class _SummedStep(NamedTuple):
     shift: Array
     contrasts: dict[float, Array]
+    moments: tuple[Array, Array]
 
     def contrast(self, leverage_power: float) -> Array:
         return self.contrasts[leverage_power]
@@ -157,12 +158,18 @@ def build_guard(
         influences={power: each[0] for power, each in parts.items()},
         products=sums["products"].matrix / line.nobs,
     )
+    ols = parts[1][0]
+    vars(summed)["influence_products"] = summed.mean_square(ols)
     request = resolved(request, sums.get("clusters"))
     guard = SummedGuard(
         summed, ties, request.between_rows, False, sums, {False: evidence}
     )
     steps = [
-        _SummedStep(shift[1:], {power: each[j] for power, each in parts.items()})
+        _SummedStep(
+            shift[1:],
+            {power: each[j] for power, each in parts.items()},
+            (summed.mean_square(parts[1][j]), parts[1][j] @ summed.products @ ols.T),
+        )
         for j, shift in enumerate(at.shifts, 1)
     ]
     vars(guard).update(pilot=at.pilot(fit), steps=steps, tests=evidence.tests)

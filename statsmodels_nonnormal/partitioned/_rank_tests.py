@@ -277,9 +277,7 @@ def _directions(algebra: _Algebra) -> dict[str, Array]:
             modelled, algebra.mean(kept, of["slopes"]) @ of["near"]
         )
     on_basis = algebra.along(of["basis"], of["products"])
-    beyond = of["products"] - on_basis @ of["basis"]
-    whiten = whitener(algebra.mean(beyond, beyond), 1e-8)
-    near = whiten @ (of["near products"] - on_basis @ of["near basis"])
+    near = of["near products"] - on_basis @ of["near basis"]
     return {
         "spread": unmodelled,
         "shape": linear,

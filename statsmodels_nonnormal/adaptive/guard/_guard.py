@@ -184,18 +184,23 @@ class Guard:
                 return sandwich(rows.T / fit.nobs)
             return fit.mean_square(rows) / fit.nobs
 
-        def moved(step: Step) -> Array:
-            rows = fit.influence(power)
-            rows[1:] += step.contrast(power)
-            return rows
+        def change(step: Step) -> Array:
+            if not is_plain:
+                rows = fit.influence(power)
+                rows[1:] += step.contrast(power)
+                return covariance(rows) - ols
+            (own, with_ols), half = step.moments, np.zeros(ols.shape)
+            half[1:] = with_ols
+            half[1:, 1:] += own / 2
+            return (half + half.T) / fit.nobs
 
-        if sandwich is None and power == 1:
-            ours = ols = self._ols_products / fit.nobs
+        if is_plain := sandwich is None and power == 1:
+            ours = ols = fit.influence_products / fit.nobs
         else:
             ours = ols = covariance(fit.influence(power))
         # The steps' own variances are too hopeful about tails that the sample missed.
         for weight, step in self._used(blend):
-            ours = ours + 0.7 * weight * (covariance(moved(step)) - ols)
+            ours = ours + 0.7 * weight * change(step)
         shift = np.r_[0.0, self._mild_shift(blend)]
         ours = ours + np.outer(shift, shift)
         if sandwich is None:
@@ -294,16 +299,17 @@ class Guard:
 
     def _disagreement(self, step: Step) -> float:
         """Return Hausman's contrast of a step with OLS, per slope."""
-        rows = step.contrast(leverage_power=1)
-        variance = self.fit.mean_square(rows) + 0.02 * self._ols_variance
+        rows = None if self.dependence is None else step.contrast(leverage_power=1)
+        own = step.moments[0] if rows is None else self.fit.mean_square(rows)
+        variance = own + 0.02 * self._ols_variance
         whiten = whitener(variance, 1e-14 * np.trace(variance))
         squares = self.fit.nobs * ((whiten @ step.shift) ** 2).mean()
-        return max(squares / self._design_effect(rows, whiten) - self.resampled, 0.0)
+        effect = 1.0 if rows is None else self._design_effect(rows, whiten)
+        return max(squares / effect - self.resampled, 0.0)
 
     def _design_effect(self, rows: Array, whiten: Array) -> float:
         """Return how many times dependence raises the variance of the rows' sum."""
-        if self.dependence is None:
-            return 1.0
+        assert self.dependence is not None
         white = whiten @ rows
         dependent = np.trace(meat(*self.summands(white.T), self.dependence, 0).matrix)
         independent = self.fit.nobs * np.trace(self.fit.mean_square(white))
@@ -313,13 +319,9 @@ class Guard:
     def _ols_rows(self) -> Array:
         return self.fit.influence(leverage_power=1)[1:]
 
-    @cached_property
-    def _ols_products(self) -> Array:
-        return self.fit.mean_square(self.fit.influence(leverage_power=1))
-
     @property
     def _ols_variance(self) -> Array:
-        return self._ols_products[1:, 1:]
+        return self.fit.influence_products[1:, 1:]
 
     @cached_property
     def _ols_whitener(self) -> Array:

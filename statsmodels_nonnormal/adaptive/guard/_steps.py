@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
-from ...estimation.regression._chunks import clipped, row_blocks
+from ...estimation.regression._chunks import clipped, products, row_blocks
 from ...estimation.regression._least_squares import HuberFit, LeastSquares
 
 _MILD_CUT = 3.5  # spreads
@@ -33,21 +33,33 @@ class Step:
 
         Residuals are divided by one less their leverage, to that power.
         """
-        fit, (_, errors, _, cut, precision) = self.fit, self.huber
-        by_row = np.broadcast_arrays(
-            errors, fit.resid, fit.stretch(leverage_power), cut, precision
-        )
-        found = np.empty(fit.slopes.shape)
+        fit, found = self.fit, np.empty(self.fit.slopes.shape)
+        pulls, resid = self._pulls(leverage_power), fit.pulls(leverage_power)
         for rows in row_blocks(found):
-            errors, resid, stretch, cut, precision = (each[rows] for each in by_row)
-            # A deleted row's residual grows by the stretch, but its pull is bounded.
-            bound = cut * np.sqrt(stretch)
             own = self._bread @ fit.basis[:, rows]
-            own *= precision * np.minimum(np.maximum(errors * stretch, -bound), bound)
-            np.subtract(
-                own, fit.slopes[:, rows] * (resid * stretch), out=found[:, rows]
-            )
-        return fit.surveyed(found)
+            own *= pulls[rows]
+            np.subtract(own, fit.slopes[:, rows] * resid[rows], out=found[:, rows])
+        return found
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean products of ``contrast(1)`` with itself and with OLS's influence.
+
+        They come from three Gram matrices, which is twice as quick as from the rows.
+        """
+        fit, bread, pulls = self.fit, self._bread, self._pulls(1)
+        own = products(fit.basis, fit.counts * pulls**2, fit.basis) / fit.nobs
+        weights = fit.counts * pulls * fit.pulls(1)
+        mixed = bread @ products(fit.basis, weights, fit.own_basis) / fit.nobs
+        with_ols = mixed - fit.influence_products[1:]
+        return bread @ own @ bread.T - mixed[:, 1:].T - with_ols[:, 1:], with_ols
+
+    def _pulls(self, leverage_power: float) -> Array:
+        fit, (_, errors, _, cut, precision) = self.fit, self.huber
+        # A deleted row's residual grows by the stretch, but its pull is bounded.
+        stretch = fit.stretch(leverage_power)
+        pulls = errors * stretch
+        return fit.surveyed(precision * clipped(pulls, cut * np.sqrt(stretch), pulls))
 
     @cached_property
     def _bread(self) -> Array:

@@ -179,21 +179,22 @@ class RankTests:
         fit = self.fit
         pull, products = raw_directions(fit, self.pilot.shift)
         near = fit.slopes * pull
-        linear = _orthonormal(near - (near @ fit.shares)[:, None], fit.shares)
-        unmodelled = linear
+        unmodelled = None
         if self.scale_design is not None:
             modelled = fit.beside_constant(self.scale_design, fit.resid)
             kept = _beyond(modelled, fit.slopes)
             unmodelled = _beyond(modelled, (kept * fit.shares) @ fit.slopes.T @ near)
 
-        del near
-        products /= self._relative_scale
-        products = _beyond(self._line[0], products)
+        near -= (near @ fit.shares)[:, None]
+        linear = _orthonormal(near, fit.shares)
+        if self.scale is not None:
+            products /= self._relative_scale
+        products = _less(line := self._line[0], products, products)
         products *= pull**2
         return {
-            "spread": unmodelled,
+            "spread": linear if unmodelled is None else unmodelled,
             "shape": linear,
-            "curvature": _beyond(self._line[0], products),
+            "curvature": _orthonormal(_less(line, products, products), fit.shares),
         }
 
 
@@ -224,7 +225,12 @@ def _orthonormal(columns: Array, shares: Array) -> Array:
 
 def _beyond(fit: LeastSquares, columns: Array) -> Array:
     """Return an orthonormal basis of what `columns` add to the basis of `fit`."""
-    along, left = fit.project(columns), np.empty(columns.shape)
+    return _orthonormal(_less(fit, columns, np.empty(columns.shape)), fit.shares)
+
+
+def _less(fit: LeastSquares, columns: Array, out: Array) -> Array:
+    """Return the residuals of `columns` on the basis of `fit`."""
+    along = fit.project(columns)
     for rows in _chunks.row_blocks(columns):
-        np.subtract(columns[:, rows], along @ fit.basis[:, rows], out=left[:, rows])
-    return _orthonormal(left, fit.shares)
+        np.subtract(columns[:, rows], along @ fit.basis[:, rows], out=out[:, rows])
+    return out

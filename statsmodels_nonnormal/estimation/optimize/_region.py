@@ -107,14 +107,7 @@ class Region:
         """Return nearby points inside the region."""
         u = np.minimum(np.maximum(u, self.lower), self.upper)
         if len(self.scales) > 1 and np.isfinite(self.max_gap):
-            scales = u[:, self.scales]
-            start = (scales.min(axis=1) + scales.max(axis=1) - self.max_gap) / 2
-            start = np.maximum(start, self.lower[self.scales].max() - self.max_gap)
-            start = np.minimum(start, self.upper[self.scales].min())[:, None]
-            # Scales that share an end must stay on it together, or steps zigzag.
-            scales = np.where(scales < start + _SNAP, start, scales)
-            stop = start + self.max_gap
-            u[:, self.scales] = np.where(scales > stop - _SNAP, stop, scales)
+            self._narrow_scales(u)
         if len(self.weights) > 1:
             weights = u[:, self.weights]
             total = weights.sum(axis=1, keepdims=True)
@@ -124,3 +117,16 @@ class Region:
                 room = np.where(change < 0, weights - low, high - weights) + 1e-300
                 u[:, self.weights] += change * room / room.sum(axis=1, keepdims=True)
         return u
+
+    def _narrow_scales(self, u: Array) -> None:
+        scales = u[:, self.scales]
+        least, most = scales.min(axis=1), scales.max(axis=1)
+        if not np.count_nonzero(most - least > self.max_gap - 2 * _SNAP):
+            return
+        start = (least + most - self.max_gap) / 2
+        start = np.maximum(start, self.lower[self.scales].max() - self.max_gap)
+        start = np.minimum(start, self.upper[self.scales].min())[:, None]
+        # Scales that share an end must stay on it together, or steps zigzag.
+        scales = np.where(scales < start + _SNAP, start, scales)
+        stop = start + self.max_gap
+        u[:, self.scales] = np.where(scales > stop - _SNAP, stop, scales)

@@ -219,7 +219,17 @@ class LeastSquares:
 
         Residuals are divided by one less their leverage, to that power.
         """
-        return self.own_basis * self.surveyed(self.resid * self.stretch(leverage_power))
+        return self.own_basis * self.pulls(leverage_power)
+
+    def pulls(self, leverage_power: float) -> Array:
+        """Return the factors on the design in `influence`."""
+        return self.surveyed(self.resid * self.stretch(leverage_power))
+
+    @cached_property
+    def influence_products(self) -> Array:
+        """The mean of the outer products of ``influence(1)``."""
+        weights = self.counts * self.pulls(1) ** 2
+        return products(self.own_basis, weights, self.own_basis) / self.nobs
 
     def stretch(self, leverage_power: float) -> Array:
         """Return one over one less the leverage, to that power."""

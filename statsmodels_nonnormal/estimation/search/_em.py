@@ -64,10 +64,13 @@ def _expect(objective: Objective, raw: Array, replicates: Array) -> tuple[Array,
     for block in likelihood.blocks(raw, replicates, 1):
         assert isinstance(block, Block)
         z = block.mixture.standardize(block.errors)
-        z[np.abs(z) < _TINY_Z] = _TINY_Z
+        if objective.family.shapes:
+            z[np.abs(z) < _TINY_Z] = _TINY_Z
         at = block.mixture.posterior(z)
         mass = block.data.weights[:, None] * at.membership
-        if skews is None:
+        if not objective.family.shapes:
+            precision, mean_t = 1.0, None
+        elif skews is None:
             precision, mean_t = -at.terms.first[0] / z, None
         else:
             skew = skews[block.members, :, None]

@@ -18,8 +18,6 @@ from ..search._search import _DECISIVE, MIN_SIGMA, Search
 from ._parametrization import SwitchingParametrization
 
 _RANDOM_STARTS = 32
-_SCOUTS = 8  # of those, which are enough if all meet far above parallel lines
-_ONE_HILL = 0.01  # in log-likelihood
 _OUTLYING = 4.5  # sigmas
 _BINS = 26
 _EM_STEPS = 12
@@ -63,38 +61,31 @@ class SwitchingSearch(Search):
         rng = np.random.default_rng([self.seed, count])
         cells = self.sample.nrows * len(self.sample.exog) ** 2
         each = int(np.clip(_START_CELLS // cells, 2, _RANDOM_STARTS))
-        number, em_steps = n_starts or each * (count - 1), min(_EM_STEPS, self.maxiter)
-        drawn = self._random(coords, rng, number)
-        has_scouts = n_starts is None and count == 2 and _may_meet(objective.sample)
-        scouts = _SCOUTS if has_scouts else number
-        rest = drawn[:, scouts:]
-        drawn = _distinct_after_em(objective, drawn[:, :scouts], em_steps)
-        if has_scouts and drawn.shape[1] <= _SCOUTS // 2:
-            none = np.zeros(drawn.shape[1], dtype=bool)
-            alone = StartSet(drawn, none, none, none)
-            found = multistart(objective, alone, self.maxiter - em_steps)
-            if np.ptp(found.value) < _ONE_HILL and self._beats_parallel(coords, found):
-                return found._replace(iterations=found.iterations + em_steps)
-        if rest.size:
-            drawn = np.hstack([drawn, _distinct_after_em(objective, rest, em_steps)])
-        embedded = [self._parallel(objective, drawn)]
+        drawn = self._random(coords, rng, n_starts or each * (count - 1))
+        em_steps = min(_EM_STEPS, self.maxiter)
+        drawn = _distinct_after_em(objective, drawn, em_steps)
+        heights = _heights(objective, drawn)
+        is_ahead = count == 2 and self._beats_parallel(coords, drawn, heights)
+        embedded = [] if is_ahead else [self._parallel(coords, heights.max(axis=1))]
         if count > 2:
             embedded.append(self._doubled(coords))
-        raw = np.concatenate([np.stack(embedded, axis=1), drawn], axis=1)
+        raw = np.hstack([*(each[:, None] for each in embedded), drawn])
         position = np.arange(raw.shape[1])
         trusted = position < len(embedded)
         start_set = StartSet(raw, trusted, position < 0, trusted & (position == 1))
         found = multistart(objective, start_set, self.maxiter - em_steps)
         return found._replace(iterations=found.iterations + em_steps)
 
-    def _beats_parallel(self, coords: Parametrization, found: Optima) -> bool:
-        """Whether a fit is far above one line with errors of any distribution.
+    def _beats_parallel(
+        self, coords: Parametrization, raw: Array, heights: Array
+    ) -> bool:
+        """Whether the best start is far above one line with errors of any distribution.
 
         The line is the resistant one or that of either regime, and the distribution a
         histogram of its errors, whose overfitting only raises the bar.
         """
-        sample, raw = self.sample, found.raw[0, 0]
-        if sample.is_limited or coords.n_scale or _are_spikes(coords, raw):
+        sample, raw = self.sample, raw[0, heights[0].argmax()]
+        if sample.is_limited or coords.n_scale or not _may_meet(sample):
             return False
         lines = np.vstack([self.pilot.linear, coords.lines(raw)])
         resid = sample.errors(lines)[0][:, 0]
@@ -110,7 +101,7 @@ class SwitchingSearch(Search):
         )
         shares = np.diff(levels)
         per_row = np.log(shares / np.maximum(widths, coords.min_sigma)) @ shares
-        return bool(found.value[0, 0] > sample.nobs[0] * per_row.max() + _DECISIVE)
+        return bool(heights.max() > sample.nobs[0] * per_row.max() + _DECISIVE)
 
     def _blank(self, coords: Parametrization, linear: Array) -> Array:
         """Return raw vectors whose regimes all have one line."""
@@ -120,21 +111,15 @@ class SwitchingSearch(Search):
         raw[:, coords.n_coef : coords.n_linear] = linear[:, columns:]
         return raw
 
-    def _parallel(self, objective: Objective, rivals: Array) -> Array:
+    def _parallel(self, coords: Parametrization, rival: Array) -> Array:
         """Restate the best normal mixture of errors, a special case.
 
-        Its random starts find maxima that lean on a few rows. Those cannot match
-        `rivals` that are far ahead of its planned starts.
+        Its search skips the maxima that lean on a few rows if `rival` is far ahead.
         """
-        coords = objective.coords
         mixture = ErrorSpec(
             **{f.name: getattr(coords.spec, f.name) for f in fields(ErrorSpec)}
         )
-        replicates = np.repeat(np.arange(len(rivals)), rivals.shape[1])
-        u = objective.from_raw(rivals.reshape(len(replicates), -1))
-        values = objective(u, replicates, 0).value.reshape(rivals.shape[:2])
-        values[np.isnan(values) | _are_spikes(coords, rivals)] = -np.inf
-        found = Search(**self.arguments(rival=values.max(axis=1))).optima(mixture)[:, 0]
+        found = Search(**self.arguments(rival=rival)).optima(mixture)[:, 0]
         cut = len(self.sample.exog) + coords.n_scale
         raw = self._blank(coords, found[:, :cut])
         comps = coords.components(raw)
@@ -204,9 +189,14 @@ def _distinct_after_em(objective: Objective, raw: Array, steps: int) -> Array:
     return coords.to_raw(u).reshape(count, -1, coords.n_raw)
 
 
-def _are_spikes(coords: Parametrization, raw: Array) -> Array:
-    sigmas = np.exp(coords.components(raw)[..., LOG_SIGMA])
-    return sigmas.min(axis=-1) < 100 * coords.min_sigma
+def _heights(objective: Objective, raw: Array) -> Array:
+    """Return the values at (replicate, start, raw); that of a spike is -inf."""
+    replicates, coords = np.repeat(np.arange(len(raw)), raw.shape[1]), objective.coords
+    u = objective.from_raw(raw.reshape(len(replicates), -1))
+    values = objective(u, replicates, 0).value.reshape(raw.shape[:2])
+    sigmas = np.exp(coords.components(raw)[..., LOG_SIGMA]).min(axis=-1)
+    values[np.isnan(values) | (sigmas < 100 * coords.min_sigma)] = -np.inf
+    return values
 
 
 def _thinned(sample: Sample, size: int, sign: int) -> Sample:
