@@ -45,7 +45,7 @@ REAL = [
 ]
 
 
-def against_r(peer, label, model, data, repeats=3):
+def against_r(peer, label, model, data, repeats=3, turns=5):
     endog, exog = data
     table = pd.DataFrame(exog[:, 1:]).add_prefix("x")
     table.insert(0, "y", endog)
@@ -58,10 +58,14 @@ def against_r(peer, label, model, data, repeats=3):
             path,
             str(repeats),
         ]
-        seconds, llf = map(
-            float, subprocess.check_output(command, stderr=subprocess.DEVNULL).split()
-        )
-    ratio = seconds / median_seconds(partial(fit, model, data), 5)
+        runs = []
+        for _ in range(turns):  # in turn, since the machine's speed drifts
+            output = subprocess.check_output(command, stderr=subprocess.DEVNULL)
+            seconds, llf = map(float, output.split())
+            runs.append(
+                (seconds, seconds / median_seconds(partial(fit, model, data), 5))
+            )
+    seconds, ratio = np.median(runs, axis=0)
     gain = model(*data).fit().llf - llf
     print(
         f"{peer} on {label}: {seconds:.2f} s, {ratio:.1f} times ours; llf {gain:+.3f}"
@@ -81,7 +85,7 @@ def sn():
 
 def sn_large():
     data = regression(skewed_errors(100_000), 3)
-    against_r("sn", "100,000 rows", snn.SkewTModel, data, repeats=1)
+    against_r("sn", "100,000 rows", snn.SkewTModel, data, repeats=1, turns=1)
 
 
 def flexmix():

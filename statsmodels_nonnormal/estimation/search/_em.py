@@ -24,10 +24,11 @@ from ..optimize._newton import (
     evaluate_starts,
     maximize,
 )
-from ..regression._chunks import gram
+from ..regression._chunks import BLOCK, gram
 from ._completion import completed
 
 _TINY_Z = 1e-6  # u and tau follow from the score, divided by z
+_LOG_WIDE = np.log(1e-3)  # a sigma that costs the products six digits
 
 
 def em_update(objective: Objective, u: Array, replicates: Array) -> Array:
@@ -54,6 +55,8 @@ def _expect(objective: Objective, raw: Array, replicates: Array) -> tuple[Array,
     Here v is (z, 1, T, x / s); the M-steps are least squares on these sums.
     """
     sample, count = objective.sample, objective.coords.spec.n_components
+    if _has_few_products(objective, raw):
+        return _expect_normal(objective, raw)
     n_coef, skews = len(sample.exog), _skews(objective, raw)
     sizes = np.zeros((len(raw), count))
     sums = np.zeros((len(raw), count, n_coef + 3, n_coef + 3))
@@ -64,13 +67,10 @@ def _expect(objective: Objective, raw: Array, replicates: Array) -> tuple[Array,
     for block in likelihood.blocks(raw, replicates, 1):
         assert isinstance(block, Block)
         z = block.mixture.standardize(block.errors)
-        if objective.family.shapes:
-            z[np.abs(z) < _TINY_Z] = _TINY_Z
+        z[np.abs(z) < _TINY_Z] = _TINY_Z
         at = block.mixture.posterior(z)
         mass = block.data.weights[:, None] * at.membership
-        if not objective.family.shapes:
-            precision, mean_t = 1.0, None
-        elif skews is None:
+        if skews is None:
             precision, mean_t = -at.terms.first[0] / z, None
         else:
             skew = skews[block.members, :, None]
@@ -84,6 +84,44 @@ def _expect(objective: Objective, raw: Array, replicates: Array) -> tuple[Array,
             z, mean_t, block.scaled_exog(), mass * precision
         )
     return sizes, sums
+
+
+def _has_few_products(objective: Objective, raw: Array) -> bool:
+    """Whether many normal mixtures share rows whose products are few and precise."""
+    sample, coords = objective.sample, objective.coords
+    if objective.family.shapes or sample.is_limited or coords.n_slopes:
+        return False
+    cells = sample.nrows * max((len(sample.exog) + 2) ** 2, len(raw))
+    is_small = sample.nreplicates == 1 and len(raw) > 1 and cells <= BLOCK
+    return is_small and coords.components(raw)[..., LOG_SIGMA].min() > _LOG_WIDE
+
+
+def _expect_normal(objective: Objective, raw: Array) -> tuple[Array, Array]:
+    """Do as `_expect` does, in a third of the time.
+
+    A normal log density is linear in the products of (y, 1, x), and so are the sums.
+    """
+    sample, coords = objective.sample, objective.coords
+    comps, size = coords.components(raw), len(sample.exog) + 2
+    rows = np.concatenate([sample.endog, np.ones((1, sample.nrows)), sample.exog])
+    pairs = (rows[:, None] * rows).reshape(size * size, -1)
+    to_v = np.zeros((*comps.shape[:2], size + 1, size))
+    to_v[..., 1, 1], to_v[..., 3:, 2:] = 1.0, np.eye(size - 2)
+    to_z = to_v[..., 0, :]
+    to_z[..., 0], to_z[..., 1], to_z[..., 2:] = (
+        1.0,
+        -comps[..., LOC],
+        -coords.lines(raw),
+    )
+    to_z *= np.exp(-comps[..., LOG_SIGMA, None])
+    forms = -0.5 * to_z[..., None] * to_z[..., None, :]
+    forms[..., 1, 1] += np.log(comps[..., WEIGHT]) - comps[..., LOG_SIGMA]
+    joint = (forms.reshape(-1, size * size) @ pairs).reshape(*comps.shape[:2], -1)
+    joint -= joint.max(axis=1, keepdims=True)
+    mass = np.exp(joint.clip(-300.0, 0.0, out=joint), out=joint)
+    mass *= sample.weights / mass.sum(axis=1, keepdims=True)
+    sums = (mass.reshape(-1, sample.nrows) @ pairs.T).reshape(forms.shape)
+    return sums[..., 1, 1], to_v @ sums @ to_v.swapaxes(2, 3)
 
 
 def _moments(z: Array, mean_t: Array | None, exog: Array, weights: Array) -> Array:

@@ -15,6 +15,7 @@ import numpy as np
 from ..._parallel import run_tasks
 from ..._typing import Array
 from ...families._normal import Normal
+from ...families._scale_mixture import SKEW
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec
@@ -39,6 +40,7 @@ _TILTED = 0.4  # spreads between the lines of OLS and of the resistant fit
 _ROUND = 24
 _CHAINED = 4  # rounds that each build on the one before
 _DECISIVE = 25.0  # gain over one component less
+_BY_CHANCE = 10.0  # what a component gains that leans on a few rows
 # (shift, widen, share) of the ways to split a component in two.
 _SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
 
@@ -298,9 +300,9 @@ class Search:
             few_rows = self.sample.nobs[0] <= _FEW_ROWS
             heavy = starts.heavy_tailed() if few_rows else []
             return np.concatenate([starts.whole(), *inherited, *heavy], axis=1)
-        fewer = self.optima(spec.fewer())
+        fewer, gains = self.optima(spec.fewer()), self._simpler_gains(spec)
         planned = inherited or [starts.clusters()]
-        if not any(self._decisive(spec, self._multistart(s, None)) for s in simpler):
+        if not any(gain.min() > _DECISIVE for gain in gains):
             if simpler and self._screens(spec):
                 planned.append(self._leaning(spec, starts))
             if not (simpler and self._screening_suffices(spec)):  # those were split
@@ -308,23 +310,33 @@ class Search:
             planned.append(starts.insert(fewer, 3))
         return np.concatenate(planned, axis=1)
 
+    def _gain(self, spec: ErrorSpec, found: Optima) -> Array:
+        """Return how far optima are ahead of the fit with one component less."""
+        return found.value[:, 0] - self._multistart(spec.fewer(), None).value[:, 0]
+
+    def _simpler_gains(self, spec: ErrorSpec) -> list[Array]:
+        """Return that of each simpler family's mixture."""
+        return [self._gain(spec, self._multistart(s, None)) for s in spec.nested()[:-1]]
+
     def _screens(self, spec: ErrorSpec) -> bool:
         return spec.n_components > 1 and spec.family.has_em and not self.penalized
-
-    def _screening_suffices(self, spec: ErrorSpec) -> bool:
-        """Whether it finds more maxima than the other starts, which are then cut."""
-        is_free = not (spec.fixed or spec.bounds or spec.common_scale)
-        is_plain = is_free and not (spec.family.is_mixture or self.sample.is_limited)
-        return is_plain and spec.n_components == 2 and self._screens(spec)
 
     def _leaning(self, spec: ErrorSpec, starts: Starts) -> Array:
         rng = np.random.default_rng([self.seed, spec.n_components, 1])
         return starts.leaning(self.optima(spec.fewer()), rng)
 
-    def _decisive(self, spec: ErrorSpec, found: Optima) -> bool:
-        """Whether optima are far ahead of the fit with one component less."""
-        fewer = self._multistart(spec.fewer(), None)
-        return bool((found.value[:, 0] - fewer.value[:, 0]).min() > _DECISIVE)
+    def _screening_suffices(self, spec: ErrorSpec) -> bool:
+        """Whether it finds more maxima than other starts, which are then cut.
+
+        It does for two symmetric components. Skewed ones may each need an edge, unless
+        the simpler mixtures gain no more over one component than chance gives.
+        """
+        is_free = not (spec.fixed or spec.bounds or spec.common_scale)
+        is_plain = is_free and not (spec.family.is_mixture or self.sample.is_limited)
+        if not (is_plain and spec.n_components == 2 and self._screens(spec)):
+            return False
+        is_skewed = SKEW in spec.family.shapes
+        return not is_skewed or np.max(self._simpler_gains(spec)) < _BY_CHANCE
 
     def _is_open(self, spec: ErrorSpec, found: Optima) -> bool:
         """Whether a maximum that leans on a few rows could still win.
@@ -335,7 +347,7 @@ class Search:
             return False
         if spec.n_components == 1:
             return spec.family.is_mixture
-        return not self._decisive(spec, found)
+        return not self._gain(spec, found).min() > _DECISIVE
 
     def _effort(self, spec: ErrorSpec, found: Optima) -> int:
         """Return the default number of random starts, which seek such maxima."""

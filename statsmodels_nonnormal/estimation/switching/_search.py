@@ -72,7 +72,8 @@ class SwitchingSearch(Search):
         raw = np.hstack([*(each[:, None] for each in embedded), drawn])
         position = np.arange(raw.shape[1])
         trusted = position < len(embedded)
-        start_set = StartSet(raw, trusted, position < 0, trusted & (position == 1))
+        doubled = trusted & (position == 1)
+        start_set = StartSet(raw, trusted, position < 0, doubled, False, is_ahead)
         found = multistart(objective, start_set, self.maxiter - em_steps)
         return found._replace(iterations=found.iterations + em_steps)
 
