@@ -148,7 +148,7 @@ def _maximize_expectation(
     coords, spec = objective.coords, objective.coords.spec
     comps, skews = coords.components(raw), _skews(objective, raw)
     sigma = np.exp(comps[..., LOG_SIGMA])
-    skew = np.zeros(sigma.shape) if skews is None else skews
+    skew = np.zeros(()) if skews is None else skews
     delta = skew / np.sqrt(1 + skew**2)
 
     weighted = sums[:, :, 3:] * ((1 + skew**2) / sigma**2)[..., None, None]

@@ -36,7 +36,7 @@ class StartSet(NamedTuple):
     exclude_extreme_skew : bool
         Whether only trusted starts may win with an extreme skew.
     is_screened : bool
-        Whether the best starts lie near their maxima, so that none need be waited for.
+        Whether the best starts lie near their maxima, so that slow ones are given up.
     """
 
     raw: Array

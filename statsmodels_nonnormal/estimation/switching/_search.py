@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 
 import numpy as np
+from scipy import special
 
 from ..._typing import Array
 from ...families._mixture import LOC, LOG_SIGMA, WEIGHT
@@ -21,6 +22,7 @@ _RANDOM_STARTS = 32
 _OUTLYING = 4.5  # sigmas
 _BINS = 26
 _EM_STEPS = 12
+_STRIDE = 1.6  # times EM's own step, which is short; below 2 it still converges
 _MET = 4.0  # a squared distance times the rows, in units of the narrowest regime
 _SMOOTH_ROWS = 300  # with fewer, maxima lie within a standard error of each other
 _MOST_COMPARED = 200  # starts
@@ -40,11 +42,12 @@ class SwitchingSearch(Search):
         return max(1500, 40 * len(self.sample.exog))
 
     def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
-        floor = MIN_SIGMA * self.spread
-        coords = SwitchingParametrization(spec, self.sample, self.unit, floor)
+        if (key := repr(spec)) not in self._coords:
+            given = self.sample, self.unit, MIN_SIGMA * self.spread
+            self._coords[key] = SwitchingParametrization(spec, *given)
         sample = replace(self.sample, constant=None)  # no intercept absorbs a shift
         penalty = self.spread if self.penalized else None
-        return Objective(coords, sample, spec.family, penalty)
+        return Objective(self._coords[key], sample, spec.family, penalty)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
         if not self.is_large or self.sample.is_limited or spec.moving:
@@ -66,6 +69,8 @@ class SwitchingSearch(Search):
         drawn = _distinct_after_em(objective, drawn, em_steps)
         heights = _heights(objective, drawn)
         is_ahead = count == 2 and self._beats_parallel(coords, drawn, heights)
+        if is_ahead:  # the best goes first, so that the others are soon given up
+            drawn = drawn[:, np.argsort(-heights[0])]
         embedded = [] if is_ahead else [self._parallel(coords, heights.max(axis=1))]
         if count > 2:
             embedded.append(self._doubled(coords))
@@ -148,10 +153,11 @@ class SwitchingSearch(Search):
         raw = self._blank(coords, self.pilot.linear)[:, None].repeat(number, axis=1)
         comps, lines = coords.components(raw), coords.lines(raw)
         spread, (count, columns) = self.pilot.spread[:, None, None], lines.shape[2:]
-        fans, weights = np.empty(lines.shape[1:]), np.empty((number, count))
-        for i in range(number):
-            fans[i] = rng.normal(size=(count, columns)) * rng.random(columns)
-            weights[i] = rng.dirichlet(np.full(count, 3.0))
+        # One row of draws for each start, so that more starts leave the first as it was.
+        levels = rng.uniform(1e-9, 1, (number, count + 1, columns + 1))
+        fans = special.ndtri(levels[:, 1:, 1:]) * levels[:, :1, 1:]
+        weights = special.gammaincinv(3.0, levels[:, 1:, 0])
+        weights /= weights.sum(axis=1, keepdims=True)
         fans -= fans.mean(axis=1, keepdims=True)
         fans /= np.sqrt((fans**2).sum(axis=(1, 2), keepdims=True) / count)
         lines += spread[..., None] * fans
@@ -175,7 +181,10 @@ def _distinct_after_em(objective: Objective, raw: Array, steps: int) -> Array:
     u = objective.from_raw(coords.in_order(raw.reshape(-1, coords.n_raw)))
     may_meet = _may_meet(objective.sample)
     for step in range(1, steps + 1):
-        u = em_update(objective, u, np.repeat(np.arange(count), len(u) // count))
+        replicates, before = np.repeat(np.arange(count), len(u) // count), u
+        u = em_update(objective, u, replicates)
+        if step > 1 and may_meet:
+            u = objective.region.project(before + _STRIDE * (u - before))
         if step % 2 or not may_meet or len(u) > _MOST_COMPARED:
             continue
         raw = coords.to_raw(u)
