@@ -11,6 +11,11 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from statsmodels_nonnormal.adaptive.guard._steps import milder_steps
+from statsmodels_nonnormal.estimation.regression._least_squares import (
+    LeastSquares,
+    find_ties,
+)
 from tests.textbook import DEPENDENT, TIED, textbook
 from tests.workflow_support import gaussian
 
@@ -256,3 +261,15 @@ def test_a_floor_in_the_response_is_not_taken_for_an_edge_of_the_errors():
         fit = smf.adaptive("y ~ x", pd.DataFrame({"y": y, "x": x})).fit()
         gaps.append((fit.params["x"] - 1) / fit.bse["x"])
     assert np.abs(gaps).max() < 3 and abs(np.mean(gaps)) < 1
+
+
+@pytest.mark.parametrize("has_constant", [True, False])
+def test_a_steps_moments_are_those_of_its_rows(has_constant):
+    rng = np.random.default_rng(0)
+    design = np.vstack([np.ones(9_000), rng.exponential(size=(2, 9_000))])
+    endog, counts = rng.standard_t(3, 9_000) * design[1], rng.integers(0, 3, 9_000)
+    fit = LeastSquares.fit(design[1 - has_constant :], endog, counts, rng.random(9_000))
+    for step in milder_steps(fit, fit.resistant(find_ties(endog, counts))):
+        rows = step.contrast(1)
+        expected = (rows * counts) @ np.vstack([rows, fit.influence(1)]).T / fit.nobs
+        assert_allclose(np.hstack(step.moments), expected, atol=1e-10)

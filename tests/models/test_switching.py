@@ -5,7 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from statsmodels_nonnormal.estimation.switching._search import SwitchingSearch
+from tests.benchmarks import timing
+from tests.benchmarks.large import crossing_lines
 from tests.catalogue import BY_NAME, contradicted
 from tests.real_data import regression
 
@@ -44,6 +48,23 @@ def test_special_cases_never_fit_better():
     assert (
         max(parallel.llf, common.llf) < two.llf <= ENTRY.fit(data, n_components=3).llf
     )
+
+
+@contradicted
+@pytest.mark.parametrize("crossing", [True, False])
+def test_parallel_lines_are_searched_unless_far_behind(crossing, monkeypatch):
+    endog, exog = crossing_lines(500, 3) if crossing else parallel_lines(500)
+    searched, search = [], SwitchingSearch._parallel
+    monkeypatch.setattr(
+        SwitchingSearch, "_parallel", lambda *a: searched.append(1) or search(*a)
+    )
+    res = snn.SwitchingRegressionModel(endog, exog).fit()
+    gain = res.llf - snn.NormalMixtureModel(endog, exog).fit().llf
+    assert bool(searched) != crossing and gain > 100 * crossing
+
+
+def parallel_lines(nobs):
+    return timing.regression(timing.skewed_errors(nobs, 2, df=50), 3)
 
 
 def test_large_sample_is_finished_on_all_rows():

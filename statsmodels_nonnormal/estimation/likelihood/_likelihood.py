@@ -24,8 +24,10 @@ from ..optimize._newton import FIRST, Evaluation
 from ..regression._chunks import blocks
 from ..regression._sample import Sample
 from ._blocks import Block, Combination, RowTerms
+from ._single import single_density
 
 _BLOCK_CELLS = 12_000  # keeps a block's many temporaries in the processor's cache
+_SINGLE_CELLS = 60_000
 _TABLE_CELLS = 100  # rows that a member's table of tails counts for
 
 
@@ -78,6 +80,10 @@ class Likelihood:
     def __call__(self, raw: Array, replicates: Array, order: int) -> Evaluation:
         """Return the log-likelihood with its derivatives up to `order`."""
         batch, size = raw.shape
+        if self._is_single(size) and batch * self.sample.nrows * size <= _SINGLE_CELLS:
+            sample = self.sample
+            rows = sample.endog[0], sample.exog, np.ascontiguousarray(sample.weights[0])
+            return single_density(self.family, raw, *rows, order)
         *places, rest = self._places
         value = np.zeros(batch)
         gradients = np.zeros((batch, size if order > 0 else 0))
@@ -106,6 +112,11 @@ class Likelihood:
             later = slice(place.stop, None)
             hessians[:, later, place] = hessians[:, place, later].swapaxes(1, 2)
         return Evaluation(value, gradients, hessians)
+
+    def _is_single(self, size: int) -> bool:
+        sample, family = self.sample, self.family
+        is_plain = not (sample.is_limited or family.has_cusp or sample.nreplicates > 1)
+        return is_plain and size == len(sample.exog) + SHAPES + len(family.shapes)
 
     def row_loglike(self, raw: Array) -> Array:
         """Return each row's unweighted log-likelihood at one raw vector."""

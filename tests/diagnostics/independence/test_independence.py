@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from statsmodels_nonnormal.diagnostics.independence._rank_scores import smoothed_ranks
+from statsmodels_nonnormal.estimation.regression._least_squares import LeastSquares
 from tests.catalogue import for_each
 from tests.textbook import textbook
 
@@ -97,3 +99,12 @@ def test_other_input_is_refused():
     small.remove_data()
     with pytest.raises(ValueError, match="remove_data"):
         snn.independence_table(small)
+
+
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_many_errors_get_the_scores_that_a_few_would(decimals):
+    errors = np.random.default_rng(0).standard_t(2, 20_000).round(decimals)
+    fit = LeastSquares.fit(np.ones((1, 20_000)), errors, np.ones(20_000))
+    ranks = smoothed_ranks(fit, np.sort(errors)[312::625])
+    parts = [ranks.polynomials(part) for part in np.split(errors, 20)]
+    np.testing.assert_allclose(ranks.polynomials(errors), np.hstack(parts), atol=1e-12)
