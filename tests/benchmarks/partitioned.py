@@ -25,7 +25,6 @@ FILE_ROWS = 1_000_000
 COLUMNS = [f"x{j}" for j in range(1, 10)]  # and the intercept
 FORMULA = f"y ~ {' + '.join(COLUMNS)}"
 MODELS = {"student_t": {}, "tobit": {"left": 2.0}, "adaptive": {}}
-ALL_SIZES = ("student_t",)
 IN_MEMORY = 10  # millions of rows, up to which the fits are repeated in memory
 
 
@@ -83,7 +82,7 @@ def gap(ours, theirs):
 def compare(client, data, millions):
     """Time each fit between two passes for X'X, so that they share any other load."""
     before, results = measured(client, one_pass, data)[0], {}
-    for name in MODELS if millions <= IN_MEMORY else ALL_SIZES:
+    for name in MODELS:
         seconds, results[name] = measured(client, fit, name, data)
         after = measured(client, one_pass, data)[0]
         unit, before = (before + after) / 2, after
