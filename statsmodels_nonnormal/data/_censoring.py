@@ -85,16 +85,18 @@ def response_ends(arrays: Mapping[str, Array]) -> Array:
     """Return the range, (2, row), in which each latent response lies."""
     low, high = _given_ends(arrays)
     left, right = limits_of(arrays)
-    return np.array(
-        [
-            np.where(low <= left, -np.inf, np.minimum(low, right)),
-            np.where(high >= right, np.inf, np.maximum(high, left)),
-        ]
-    )
+    ends = np.empty((2, *np.broadcast(low, high, left, right).shape))
+    np.minimum(low, right, out=ends[0])
+    np.maximum(high, left, out=ends[1])
+    ends[0, low <= left], ends[1, high >= right] = -np.inf, np.inf
+    return ends
 
 
 def recorded_response(arrays: Mapping[str, Array]) -> Array:
     """Return each row's value, its one finite end or its midpoint, or else NaN."""
+    if "interval.low" not in arrays and "censored" not in arrays:
+        middle = arrays["endog"].clip(*limits_of(arrays))
+        return np.where(np.isfinite(middle), middle, arrays["endog"])
     low, high = response_ends(arrays)
     first, last = (
         np.where(np.isinf(low), high, low),
@@ -169,6 +171,8 @@ def check_limits(
         refuse(
             wrong, "censored is {}, but the response is at the opposite limit", status
         )
+    if "truncated.low" not in arrays and "truncated.high" not in arrays:
+        return
     low, high = response_ends(arrays)
     empty = np.where(
         low == high, (low < first) | (high > last), (high <= first) | (low >= last)

@@ -19,25 +19,26 @@ from ..estimation.search._bins import _FINE, BinnedLikelihood, Bins, onto_line
 from ..estimation.smooth._estimator import ErrorEstimator
 
 _ALIKE = 0.01  # in log-likelihood, and in standard errors
+_MOST_POINTS = 40_000  # that are gathered before they are binned again
 _HIGHER = 0.02  # in log-likelihood, by which another maximum is worth its passes
 
 
 @dataclass(frozen=True)
 class Histogram:
-    """Two weighted points in each bin, as in `Bins`."""
+    """The weighted points of `Bins`, from any number of pieces."""
 
     points: Sample
     spread: float
-
-    @classmethod
-    def of(cls, sample: Sample, linear: Array, spread: float) -> Histogram:
-        return cls(Bins(sample, linear, spread, _FINE).sample, spread)
 
     def __add__(self, other: Histogram) -> Histogram:
         if not (self.points.nrows and other.points.nrows):  # rows without weight
             return self if self.points.nrows else other
         both = Sample.joined([self.points, other.points], 1)
-        return Histogram.of(both, np.zeros(1), self.spread)
+        if both.nrows < _MOST_POINTS:
+            return Histogram(both, self.spread)
+        return Histogram(
+            Bins(both, np.zeros(1), self.spread, _FINE).sample, self.spread
+        )
 
 
 def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
@@ -86,7 +87,8 @@ def better_start(
 ) -> Array | None:
     """Return the best distribution about the line of `u`, unless `u` has it already."""
     spec, coords = estimator.spec, objective.coords
-    raw, fine = coords.to_raw(u)[0], histogram.points
+    raw = coords.to_raw(u)[0]
+    fine = Bins(histogram.points, np.zeros(1), histogram.spread, _FINE).sample
     coarse = Bins(fine, np.zeros(1), histogram.spread).sample
     found = estimator.search(options, coarse).optima(spec, options.n_starts)[0, :1]
     alone = replace(estimator.search(options, coarse).objective(spec), sample=fine)

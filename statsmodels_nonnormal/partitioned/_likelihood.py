@@ -142,6 +142,7 @@ def _ascend(
     plain = _Sums(
         objective.coords, estimator.units, view, u, spread, has_gram=power > 0
     )
+    plain = replace(plain, may_sketch=is_hopeless is not None)
     wanted = replace(
         plain,
         has_entropy=estimator.spec.n_components > 1,
@@ -258,6 +259,8 @@ class _Sums:
         Sizes the bins of the errors.
     on_bins : bool
         Whether each row's terms are read from fine bins, and not computed.
+    may_sketch : bool
+        Whether the Hessian may then come from a sketch, as a candidate's may.
     """
 
     coords: Parametrization
@@ -267,6 +270,7 @@ class _Sums:
     spread: float
     order: int = 2
     on_bins: bool = False
+    may_sketch: bool = False
     has_histogram: bool = False
     has_gram: bool = False
     has_entropy: bool = False
@@ -293,9 +297,13 @@ class _Sums:
         if self.on_bins or self.has_histogram:
             bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, _FINE)
         if self.on_bins:
+            is_sketched = self.may_sketch and self.order > 1 and piece.sketch
             binned = BinnedLikelihood(spec.family, sample, self.spread)
-            found = binned.at(raw[0], bins, self.order)
-            sums["likelihood"] = tuple(np.array([each]) for each in found)
+            found = binned.at(raw[0], bins, 1 if is_sketched else self.order)
+            value, gradient, hessian = (np.array([each]) for each in found)
+            if is_sketched:
+                hessian = piece.second_moments(self._hessian)
+            sums["likelihood"] = value, gradient, hessian
         else:
             sums["likelihood"] = tuple(likelihood(raw, FIRST, self.order))
         if self.has_histogram:
@@ -324,6 +332,11 @@ class _Sums:
             if self.power is not None:
                 sums["scores"] = row_sums(scores, piece)
         return sums
+
+    def _hessian(self, piece: Piece) -> Array:
+        sample = piece.regression(self.units, self.view).standard
+        likelihood = Objective(self.coords, sample, self.coords.spec.family).likelihood
+        return likelihood(self.coords.to_raw(self.u), FIRST, 2).hessian
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ class Reader:
             blocks |= _interval_blocks(blocks["endog"].values, self.blank.endog_name)
         blocks, usable = _as_recorded(blocks, rows), np.ones(len(table), dtype=bool)
         for name, block in blocks.items():
-            usable &= ~np.isnan(block.matrix).any(axis=1)
+            if np.isnan(block.values.min(initial=0.0)):
+                usable &= ~np.isnan(block.matrix).any(axis=1)
             if input_of(name).zero_drops:
                 usable &= block.values != 0
         if not usable.all():

@@ -23,18 +23,25 @@ from ..diagnostics.independence._rank_scores import (
     sharpenings,
     smoothed_ranks,
 )
-from ..diagnostics.independence._rank_tests import ChiSquare, raw_directions
-from ..estimation.regression._chunks import products
+from ..diagnostics.independence._rank_tests import (
+    ChiSquare,
+    has_all_products,
+    raw_directions,
+)
+from ..estimation.regression._chunks import blocks
 from ..estimation.regression._least_squares import LeastSquares, Ties, whitener
 from ..inference.covariance._request import CovarianceRequest
 from ..inference.covariance._sandwich import Dependence, meat
 from ._huber import Hubers, settle, start_hubers
 from ._least_squares import Line, fit_line
 from ._passes import Job, together
-from ._pieces import Piece
+from ._pieces import Piece, roughly
 from ._request import resolved
 from ._row_sums import row_sums
+from ._sketch import rate_of
 
+_CLEAR_IN_SKETCH = 50.0  # a chi-square
+_RUN = 4_096  # rows that stay in the cache
 # Named groups of features, (feature, row), each with any factor on its rows.
 Features = dict[str, tuple[Array, Array | None]]
 
@@ -79,8 +86,7 @@ class _Features:
 
     def polynomials(self, piece: Piece) -> Array:
         assert self.ranks is not None
-        ranks = self.ranks
-        return piece.remember(ranks, lambda: ranks.polynomials(self.errors(piece)))
+        return self.ranks.polynomials(self.errors(piece))
 
     def ranked(self, stand_in: Piece) -> _Features:
         fit, at = self.line.on(stand_in), self.resistant
@@ -91,17 +97,22 @@ class _Features:
 
     def __call__(self, piece: Piece) -> Features:
         fit, basis = self.ols.on(piece), self.line.on(piece).basis
-        pull, bends = raw_directions(fit, self.pilot.shifts[0])
+        pull, fitted, squares = raw_directions(fit, self.pilot.shifts[0])
+        others = fit.basis if has_all_products(fit) else np.array([fitted, fitted])
+        # The first of the products is left out; sharing the basis saves reading it.
         found = _line_and_scores(self, piece)
         if self.scale is not None:
-            bends /= self.scale(piece)
-            found["slopes"] = fit.slopes, None
+            fitted, squares = fitted / self.scale(piece), squares / self.scale(piece)
+            found["unscaled"] = fit.basis, None
             found["scale"] = piece.data.standard.exog_scale, None
+        squares, near = squares[None], pull**2
         return found | {
-            "near": (fit.slopes, pull),
-            "products": (bends, None),
-            "near products": (bends, pull**2),
-            "near basis": (basis, pull**2),
+            "near": (fit.basis, pull),
+            "products": (others, fitted),
+            "squares": (squares, None),
+            "near products": (others, fitted * near),
+            "near squares": (squares, near),
+            "near basis": (basis, near),
         }
 
 
@@ -153,13 +164,30 @@ def _sums(
     features: Callable[[Piece], Features], line: Line, piece: Piece
 ) -> tuple[Any, Array]:
     found = piece.remember(features, partial(features, piece))
-    shares = line.on(piece).shares
-    scores = np.vstack([np.ones(len(shares)), found["polynomials"][0]])
-    exact = [
-        products(scores, shares if factor is None else shares * factor, each)
-        for each, factor in found.values()
-    ]
-    return piece.second_moments(partial(_products, features, line)), np.hstack(exact)
+    shares, scores = line.on(piece).shares, found["polynomials"][0]
+    exact: dict[str, Array] = {}
+    # Each array is read once, for all the features that share it.
+    for values in {id(each): each for each, _ in found.values()}.values():
+        names = [name for name, (each, _) in found.items() if each is values]
+        factors = [found[name][1] for name in names]
+        weights = [shares if by is None else shares * by for by in factors]
+        exact |= zip(names, _with_scores(scores, weights, values), strict=True)
+    products = piece.second_moments(partial(_products, features, line))
+    return products, np.hstack([exact[name] for name in found])
+
+
+def _with_scores(scores: Array, weights: list[Array], values: Array) -> Array:
+    """Sum `values` times one and times each score, (weights, 1 + score, value)."""
+    total = np.zeros((len(weights), 1 + len(scores), len(values)))
+    for rows in blocks(values.shape[1], 1, _RUN):
+        left = np.empty((*total.shape[:2], len(scores[0, rows])))
+        for part, each in zip(left, weights, strict=True):
+            part[0] = each[rows]
+            np.multiply(scores[:, rows], part[0], out=part[1:])
+        total += (left.reshape(-1, left.shape[2]) @ values[:, rows].T).reshape(
+            total.shape
+        )
+    return total
 
 
 def _stacked(found: Features) -> Array:
@@ -208,11 +236,8 @@ def rank_tests(
     features = _Features(ols, pilot, line, resistant, scale).ranked(stand_in)
     for _ in range(sharpenings(line.on(stand_in))):
         features = (yield from _sharpened(features, stand_in)).ranked(stand_in)
-    exog = stand_in.data.exog
-    columns = partial(_columns, features, exog.mean(axis=0), exog.std(axis=0))
-    algebra, by_column = yield from together(
-        _summed(features, ols, stand_in), _summed(columns, ols, stand_in)
-    )
+    jobs = _summed(features, ols, stand_in), _by_column(features, stand_in)
+    algebra, by_column = yield from together(*jobs)
     assert features.ranks is not None
     centred = algebra.less(algebra.one, algebra.features["polynomials"])
     mixes = score_mixes(algebra.mean(centred, centred), *features.ranks[2:])
@@ -230,7 +255,7 @@ def rank_tests(
     ):
         effects = yield from _design_effects(features, algebra, tested, request)
         found = {name: found[name].with_design_effects(effects[name]) for name in found}
-    culprits = _culprits(by_column, mixes, exog, ols.nobs)
+    culprits = _culprits(by_column, mixes, stand_in.data.exog, ols.nobs)
     return SummedTests(found, ols.on(stand_in), culprits)
 
 
@@ -269,15 +294,19 @@ def _sharpened(features: _Features, stand_in: Piece) -> Job[_Features]:
 def _directions(algebra: _Algebra) -> dict[str, Array]:
     """Return those of `RankTests`."""
     of = algebra.features
-    unmodelled = linear = algebra.beyond(algebra.one, of["near"])
+    unmodelled = linear = algebra.beyond(algebra.one, of["near"][1:])
     if "scale" in of:
         modelled = algebra.orthonormal(np.vstack([algebra.one, of["scale"]]), 1e-11)
-        kept = algebra.beyond(modelled, of["slopes"])
+        slopes = of["unscaled"][1:]
+        kept = algebra.beyond(modelled, slopes)
         unmodelled = algebra.beyond(
-            modelled, algebra.mean(kept, of["slopes"]) @ of["near"]
+            modelled, algebra.mean(kept, slopes) @ of["near"][1:]
         )
-    on_basis = algebra.along(of["basis"], of["products"])
-    near = of["near products"] - on_basis @ of["near basis"]
+    bends, near = (
+        np.vstack([of[f"{kind}products"][1:], of[f"{kind}squares"]])
+        for kind in ("", "near ")
+    )
+    near = near - algebra.along(of["basis"], bends) @ of["near basis"]
     return {
         "spread": unmodelled,
         "shape": linear,
@@ -313,7 +342,11 @@ def _design_effects(
     }
 
 
-def _terms(features: _Features, pairs: list[tuple[Array, Array]], piece: Piece) -> Any:
+def _terms(
+    features: _Features,
+    pairs: list[tuple[Array, Array]],
+    piece: Piece,
+) -> Any:
     fit, values = features.ols.on(piece), _stacked(features(piece))
     rows = np.vstack(
         [
@@ -326,15 +359,28 @@ def _terms(features: _Features, pairs: list[tuple[Array, Array]], piece: Piece) 
     return fit.nobs * rows**2 @ fit.shares, row_sums(fit.surveyed(rows), piece)
 
 
-def _columns(features: _Features, centre: Array, size: Array, piece: Piece) -> Features:
-    columns = (piece.data.exog - centre).T
-    columns *= 1 / np.where(size > 1e-10 * np.abs(centre), size, np.inf)[:, None]
+def _columns(
+    features: _Features, centre: Array, scaling: Array, piece: Piece
+) -> Features:
+    columns = (piece.data.exog.T - centre) * scaling
     return {
         "basis": (features.ols.on(piece).basis, None),
         "polynomials": (features.polynomials(piece), None),
         "columns": (columns, None),
         "squares": (columns**2, None),
     }
+
+
+def _by_column(features: _Features, stand_in: Piece) -> Job[_Algebra]:
+    """Sum the products by which a test's culprit is named."""
+    exog = stand_in.data.exog
+    centre, size = exog.mean(axis=0)[:, None], exog.std(axis=0)[:, None]
+    scaling = 1 / np.where(size > 1e-10 * np.abs(centre), size, np.inf)
+    columns = partial(_columns, features, centre, scaling)
+    sizes = {name: len(each) for name, (each, _) in columns(stand_in).items()}
+    products = yield from roughly(partial(_products, columns, features.ols))
+    products, first = products / products[0, 0], sizes["basis"]
+    return _Algebra(sizes, products, products[[0, *range(first, first + 4)]])
 
 
 def _culprits(
@@ -353,6 +399,9 @@ def _culprits(
     )
     bends = varies & ((low < exog) & (exog < high)).any(axis=0)
     found: dict[str, int | None] = {}
+    # A sketch adds noise of its own, which no column may be blamed for.
+    rate = rate_of(nobs, exog.shape[1])
+    least = 4 if rate == 1 else _CLEAR_IN_SKETCH / rate
     for name, mix in mixes.items():
         scores = mix @ algebra.less(one, of["polynomials"])
         tried, eligible = (
@@ -361,7 +410,7 @@ def _culprits(
             else (columns / np.sqrt(variances), varies)
         )
         strength = nobs * (algebra.moments(scores, tried[eligible]) ** 2).sum(axis=0)
-        is_clear = strength.max(initial=0) > 4
+        is_clear = strength.max(initial=0) > least
         found[name] = (
             int(np.flatnonzero(eligible)[strength.argmax()]) if is_clear else None
         )

@@ -54,10 +54,10 @@ class Sketch:
 
     def draw(self, design: Design, data: Regression) -> None:
         """Add some rows of a design; `data` has them in standard units."""
-        chances = np.minimum(self._rate * _sizes(data), 1.0)
+        chances = self._rate * _sizes(data)
         rows = np.flatnonzero(self._rng.random(len(chances)) < chances)
         part = {name: block.values[rows] for name, block in design.blocks.items()}
-        part["freq_weights"] = data.frequencies[rows] / chances[rows]
+        part["freq_weights"] = data.frequencies[rows] / np.minimum(chances[rows], 1.0)
         self._parts.append(part)
 
     def design(self, like: Design) -> Design | None:
@@ -88,7 +88,7 @@ def _sizes(data: Regression) -> Array:
     """Return about one for an ordinary row. Some products are of four regressors."""
     sample = data.standard
     distances = np.einsum("jr,jr->r", sample.exog, sample.exog) / len(sample.exog)
-    sizes = (1 + distances**2) * (1 + sample.endog[0] ** 2) / 4
+    sizes = (0.25 + 0.25 * distances**2) * (1 + sample.endog[0] ** 2)
     if data.survey_factors is not None:
         sizes *= (1 + data.survey_factors**2) / 2
     return sizes if data.freq_weights is None else sizes * data.freq_weights

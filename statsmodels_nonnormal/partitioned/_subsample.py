@@ -287,7 +287,8 @@ class Sampler:
 
 def _kinds(limits: dict[str, Array]) -> Cells:
     low, high = response_ends(limits)
-    codes = np.where(low == high, 0, 3 - 2 * np.isinf(low) - np.isinf(high))
+    codes = (low != high) * (np.int8(3) - np.int8(2) * np.isinf(low) - np.isinf(high))
+    codes = codes.astype(np.intp)
     return codes, np.arange(1, _KINDS + 1, dtype=np.uint64)
 
 

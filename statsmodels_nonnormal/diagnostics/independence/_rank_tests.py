@@ -177,7 +177,7 @@ class RankTests:
     def _directions(self) -> dict[str, Array]:
         """Orthonormal directions, which no change of parametrization alters."""
         fit = self.fit
-        pull, products = raw_directions(fit, self.pilot.shift)
+        pull, fitted, squares = raw_directions(fit, self.pilot.shift)
         near = fit.slopes * pull
         unmodelled = None
         if self.scale_design is not None:
@@ -187,6 +187,10 @@ class RankTests:
 
         near -= (near @ fit.shares)[:, None]
         linear = _orthonormal(near, fit.shares)
+        others = fit.slopes if has_all_products(fit) else fitted[None]
+        products = np.empty((len(others) + 1, len(fitted)))
+        np.multiply(others, fitted, out=products[:-1])
+        products[-1] = squares
         if self.scale is not None:
             products /= self._relative_scale
         products = _less(line := self._line[0], products, products)
@@ -198,8 +202,13 @@ class RankTests:
         }
 
 
-def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array]:
-    """Return the factor that draws each row in, and the products that show a bend."""
+def has_all_products(fit: LeastSquares) -> bool:
+    """Whether each slope is tried times the fitted values, or only those themselves."""
+    return len(fit.slopes) <= _MAX_PRODUCTS
+
+
+def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array, Array]:
+    """Return the factor that draws each row in, its fitted value and its mean square."""
     count = len(fit.slopes)
     squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12, np.inf) / max(
         count, 1
@@ -208,11 +217,7 @@ def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array]:
     pull = _MAX_DISTANCE / np.sqrt(squares.clip(_MAX_DISTANCE**2, np.inf))
     coef = (fit.origin + fit.coef + shift)[1:]
     fitted = coef @ fit.slopes / (np.linalg.norm(coef) or 1.0)
-    others = fit.slopes if count <= _MAX_PRODUCTS else fitted[None]
-    products = np.empty((len(others) + 1, len(fitted)))
-    np.multiply(others, fitted, out=products[:-1])
-    products[-1] = squares
-    return pull, products
+    return pull, fitted, squares
 
 
 def _orthonormal(columns: Array, shares: Array) -> Array:

@@ -27,6 +27,7 @@ from ._blocks import Block, Combination, RowTerms
 from ._single import single_density
 
 _BLOCK_CELLS = 12_000  # keeps a block's many temporaries in the processor's cache
+_BLOCK_ROWS = 8_192  # BLAS has quicker routines for products so small
 _SINGLE_CELLS = 60_000
 _TABLE_CELLS = 100  # rows that a member's table of tails counts for
 
@@ -62,7 +63,7 @@ class Likelihood:
         family, sample = self.family, self.sample
         linear, comps = self.split(raw)
         width = comps.shape[1]
-        size = min(max(_BLOCK_CELLS // width, 256), sample.nrows)
+        size = min(max(_BLOCK_CELLS // width, 256), _BLOCK_ROWS, sample.nrows)
         cells = width * (max(size, _TABLE_CELLS) if sample.is_limited else size)
         for members in blocks(len(raw), cells, _BLOCK_CELLS):
             density = tails = Mixture(family, comps[members], order, sample.nrows)

@@ -77,14 +77,19 @@ class Sample:
     def part(self, replicates: Rows, rows: Rows = slice(None)) -> Sample:
         """Return some rows of some replicates."""
 
+        def columns(values: Array) -> Array:
+            # Indexing by positions would store each row's values together.
+            is_listed = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+            return values.take(rows, axis=-1) if is_listed else values[..., rows]
+
         def take(values: Array) -> Array:
-            values = values[..., rows]
+            values = columns(values)
             return values if values.shape[-2] == 1 else values[..., replicates, :]
 
         return Sample(
             take(self.endog),
-            self.exog[:, rows],
-            self.exog_scale[:, rows],
+            columns(self.exog),
+            columns(self.exog_scale),
             take(self.weights),
             self.constant,
             False,

@@ -73,11 +73,8 @@ def best_additions(
         best = tried.reshape(*shares.shape, -1).argmax(axis=1)
         sizes = [np.take_along_axis(each, best, 1) for each in (shares, widths)]
         found[0, :, j] = [screen(i, own, *sizes) for i, own in enumerate(places)]
-        found[1, :, j], found[2, :, j], found[3, :, j] = (
-            sizes[0],
-            places[:, None],
-            sizes[1],
-        )
+        found[1, :, j], found[3, :, j] = sizes
+        found[2, :, j] = places[:, None]
     line, which, *_ = chosen = _peaks(found[0], _NEIGHBOURS, number)
     share, location, width = (each[chosen] for each in found[1:])
     return Places(line, share, location, width, np.array(sides)[which])
@@ -86,10 +83,8 @@ def best_additions(
 def best_holes(errors: Array, weights: Array, number: int) -> tuple[Places, Places]:
     """Return the pairs of half-normals, back to back across a gap, that fit best."""
     order = np.argsort(errors, axis=1)
-    errors, shares = (
-        np.take_along_axis(errors, order, 1),
-        weights[order] / weights.sum(),
-    )
+    errors = np.take_along_axis(errors, order, 1)
+    shares = weights[order] / weights.sum()
     sums = np.cumsum([shares, shares * errors], axis=2)
     shares, totals = np.stack([sums[..., :-1], sums[..., -1:] - sums[..., :-1]], 1)
     shares, edges = shares.clip(1e-9, 1), np.array([errors[:, :-1], errors[:, 1:]])
@@ -119,10 +114,9 @@ class _Screen(NamedTuple):
 
     def __call__(self, line: int, places: Array, shares: Array, widths: Array) -> Array:
         """Return (size, place), with which `shares` and `widths` broadcast."""
-        beyond = (
-            (self.errors[line] - places[:, None]).clip(-1e6, 1e6).astype(np.float32)
-        )
-        if self.side:
+        beyond = self.errors[line] - places[:, None]
+        beyond = beyond.clip(-1e6, 1e6).astype(np.float32)
+        if self.side:  # rows on the other side are moved out of reach
             beyond += np.float32(1e7) * (self.side * beyond < 0)
         height = (1 + abs(self.side)) / np.sqrt(2 * np.pi) / widths
         log_odds = beyond**2 * (-0.5 / widths**2).astype(np.float32)[..., None]
@@ -147,7 +141,7 @@ def _orthonormal(scores: Array, weights: Array) -> Array:
 
 
 def _places(errors: Array, weights: Array, side: int) -> Array:
-    """Return, for each line, an error from each of some runs, which shorten in the tails.
+    """Return (line, place): one error of each of some runs, shorter in the tails.
 
     An edge takes that beside the widest gap, and a bump that in the closest company.
     """
@@ -168,8 +162,7 @@ def _peaks(gains: Array, apart: int, number: int) -> tuple[Array, ...]:
     gains, found = np.nan_to_num(gains, nan=-np.inf), []
     for _ in range(number):
         _, *kind, place = top = np.unravel_index(gains.argmax(), gains.shape)
-        gains[
-            (slice(None), *kind, slice(max(place - apart, 0), place + apart + 1))
-        ] -= 1e6
+        near = slice(max(place - apart, 0), place + apart + 1)
+        gains[(slice(None), *kind, near)] -= 1e6
         found.append(top)
     return tuple(np.transpose(found))
