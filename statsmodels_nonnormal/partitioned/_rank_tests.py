@@ -41,7 +41,7 @@ from ._row_sums import row_sums
 from ._sketch import rate_of
 
 _CLEAR_IN_SKETCH = 50.0  # a chi-square
-_RUN = 4_096  # rows that stay in the cache
+_RUN = 3_000  # rows that stay in the cache
 # Named groups of features, (feature, row), each with any factor on its rows.
 Features = dict[str, tuple[Array, Array | None]]
 

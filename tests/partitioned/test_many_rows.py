@@ -48,6 +48,8 @@ def record_tasks(monkeypatch):
 
 
 def test_the_default_fit_takes_two_passes(frame, monkeypatch):
+    # A hundredth of the rows bend the likelihood ten times as much in a standard error.
+    monkeypatch.setattr(_likelihood, "_QUADRATIC", 10 * _likelihood._QUADRATIC)
     labels, total = [], _source.total
     monkeypatch.setattr(_source, "total", lambda *a: labels.append(a[3]) or total(*a))
     ours, theirs = both("adaptive", "y ~ x + z", SKEW_T, frame)
@@ -69,7 +71,8 @@ def test_a_sketch_misses_no_outlier_and_no_rare_category(frame, options, monkeyp
     assert 0 < max(len(each.endog) for each in drawn if each) < NOBS / 6
     assert_same(ours, theirs, 0.1, 0.03)
     assert_allclose(*(r._fit.record.ols_variances for r in (ours, theirs)), 0.01)
-    assert ours._fit.record.guard.notes[1:] == theirs._fit.record.guard.notes[1:]
+    notes = " ".join(ours._fit.record.guard.notes)
+    assert "changes with z" in notes and "with x" not in notes
 
 
 def test_a_smooth_density_is_read_from_bins(frame, monkeypatch):

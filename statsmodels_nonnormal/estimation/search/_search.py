@@ -41,6 +41,7 @@ _ROUND = 24
 _CHAINED = 4  # rounds that each build on the one before
 _DECISIVE = 25.0  # gain over one component less
 _BY_CHANCE = 10.0  # what a component gains that leans on a few rows
+_SCREENED_ROWS = 250  # with fewer, maxima lie on lines far from those screened
 # (shift, widen, share) of the ways to split a component in two.
 _SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
 
@@ -329,14 +330,16 @@ class Search:
         """Whether it finds more maxima than other starts, which are then cut.
 
         It does for two symmetric components. Skewed ones may each need an edge, unless
-        the simpler mixtures gain no more over one component than chance gives.
+        rows are many and the simpler mixtures gain no more than chance gives.
         """
         is_free = not (spec.fixed or spec.bounds or spec.common_scale)
         is_plain = is_free and not (spec.family.is_mixture or self.sample.is_limited)
         if not (is_plain and spec.n_components == 2 and self._screens(spec)):
             return False
-        is_skewed = SKEW in spec.family.shapes
-        return not is_skewed or np.max(self._simpler_gains(spec)) < _BY_CHANCE
+        if SKEW not in spec.family.shapes:
+            return True
+        has_many_rows = self.sample.nobs[0] > _SCREENED_ROWS
+        return has_many_rows and np.max(self._simpler_gains(spec)) < _BY_CHANCE
 
     def _is_open(self, spec: ErrorSpec, found: Optima) -> bool:
         """Whether a maximum that leans on a few rows could still win.
@@ -355,7 +358,7 @@ class Search:
             return 0
         nobs = self.sample.nobs[0]
         if self._screening_suffices(spec):
-            return _ROUND * int(min(250 / nobs, _CHAINED))
+            return _ROUND * int(min(_SCREENED_ROWS / nobs, _CHAINED))
         return _ROUND * int(np.clip(1000 / nobs, 1, _CHAINED))
 
     def _finish(self, spec: ErrorSpec, raw: Array, spent: int = 0) -> Ascent:
