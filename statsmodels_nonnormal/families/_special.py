@@ -72,7 +72,7 @@ def _series_log_constant(k: Array) -> Curve:
 
 
 def as_scalar(shape: Array) -> Array:
-    """Return a single value as a NumPy scalar, whose arithmetic is ten times as fast."""
+    """Return a single value as a NumPy scalar, whose arithmetic is far quicker."""
     return shape.ravel()[0] if shape.size == 1 else shape
 
 
@@ -169,8 +169,8 @@ def _mills_factor(k: Array, order: int) -> Callable[[Array], Array]:
 def student_log_cdf(k: Array, order: int) -> Callable[[Array], Terms]:
     """Return log T as a function of x, with derivatives in (x, k), for k <= 1.
 
-    `k` is a scalar or has a last axis of length one. SciPy's ``stdtr`` is slower, underflows in
-    the tail and has no derivative in df. The error here is below 1e-9.
+    `k` is a scalar or has a last axis of length one. SciPy's ``stdtr`` is slower,
+    underflows in the tail and has no derivative in df. The error here is below 1e-9.
     """
     if k.size > _FEW_POINTS and k.min() == k.max():
         k = k.ravel()[:1].reshape((1,) * k.ndim)

@@ -117,8 +117,8 @@ def build_guard(
     with_tests: bool = True,
 ) -> Job[Guarding]:
     """Gather what the guard needs: in two passes, unless rows are few or clustered."""
-    jobs = overview(stand_in.data, bool(stand_in.design.k_constant)), _first(stand_in)
-    found, lesson = yield from together(*jobs)
+    described = overview(stand_in.data, bool(stand_in.design.k_constant))
+    found, lesson = yield from together(described, _first(stand_in))
     line, ties = found.line, found.ties
     powers = [*{1.0, request.dependence.leverage_power if request.dependence else 1.0}]
     fit = line.on(stand_in)
@@ -182,14 +182,13 @@ def _first(stand_in: Piece) -> Job[Lesson | None]:
     Without a constant, the basis of all rows would span another space.
     """
     data = stand_in.data
-    line = drive(fit_line(standard_variables), lambda task, label: task(stand_in))
     if data.constant is None or data.var_weights is not None:
         return None
+    line = drive(fit_line(standard_variables), lambda task, label: task(stand_in))
     if not Guard(line.on(stand_in), data.ties).allows_steps:
         return None
-    return (
-        yield from study(line, stand_in, start_hubers(line, stand_in, data.ties, 3))
-    )
+    start = start_hubers(line, stand_in, data.ties, 3)
+    return (yield from study(line, stand_in, start))
 
 
 def _still_hold(before: Hubers, at: Hubers, line: Line, fit: LeastSquares) -> bool:

@@ -74,7 +74,7 @@ class Hubers(NamedTuple):
         ]
 
     def is_settled(self, before: Hubers) -> bool:
-        """Tell whether another pass, shrinking the move as this one did, is needless."""
+        """Tell whether the next move, shrinking as this one did, would be small."""
         return self.moved < SETTLED or self.moved**2 < _LEFT * before.moved
 
     def distance(self, other: Hubers, line: Line) -> float:
@@ -106,7 +106,7 @@ class Lesson(NamedTuple):
     lacks: Array
 
     def applied(self, line: Line, stand_in: Piece, ties: Ties) -> Hubers:
-        """Return the regressions that it leads to, about any line on the same design."""
+        """Return the regressions that it leads to, about any line of that design."""
         fit, at, sums = line.on(stand_in), self.at, self.sums
         if line is not self.line:
             at, sums = self._restated(self.line.on(stand_in), fit)

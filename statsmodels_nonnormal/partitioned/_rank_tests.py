@@ -98,8 +98,8 @@ class _Features:
     def __call__(self, piece: Piece) -> Features:
         fit, basis = self.ols.on(piece), self.line.on(piece).basis
         pull, fitted, squares = raw_directions(fit, self.pilot.shifts[0])
+        # The first of these is ignored; it lets the features share the basis's array.
         others = fit.basis if has_all_products(fit) else np.array([fitted, fitted])
-        # The first of the products is left out; sharing the basis saves reading it.
         found = _line_and_scores(self, piece)
         if self.scale is not None:
             fitted, squares = fitted / self.scale(piece), squares / self.scale(piece)
@@ -184,9 +184,8 @@ def _with_scores(scores: Array, weights: list[Array], values: Array) -> Array:
         for part, each in zip(left, weights, strict=True):
             part[0] = each[rows]
             np.multiply(scores[:, rows], part[0], out=part[1:])
-        total += (left.reshape(-1, left.shape[2]) @ values[:, rows].T).reshape(
-            total.shape
-        )
+        sums = left.reshape(-1, left.shape[2]) @ values[:, rows].T
+        total += sums.reshape(total.shape)
     return total
 
 
@@ -342,11 +341,7 @@ def _design_effects(
     }
 
 
-def _terms(
-    features: _Features,
-    pairs: list[tuple[Array, Array]],
-    piece: Piece,
-) -> Any:
+def _terms(features: _Features, pairs: list[tuple[Array, Array]], piece: Piece) -> Any:
     fit, values = features.ols.on(piece), _stacked(features(piece))
     rows = np.vstack(
         [

@@ -21,6 +21,7 @@ CASES = [
     slow("fanned ~ x + z", FEW | {"scale_formula": "~ x"}, {}),
     slow("normal ~ x + z", FEW | {"survey_weights": "w"}, {}),
     slow("hours ~ x + z", FEW, {}),
+    slow("y ~ x + C(year)", FEW, {}),
 ]
 
 

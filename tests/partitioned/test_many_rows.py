@@ -75,6 +75,21 @@ def test_a_sketch_misses_no_outlier_and_no_rare_category(frame, options, monkeyp
     assert "changes with z" in notes and "with x" not in notes
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "fit"),
+    [
+        ({"scale_formula": "~ z"}, {}),
+        ({"freq_weights": "count"}, {"cov_type": "HC1"}),
+        ({}, {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}),
+    ],
+)
+def test_a_sketch_goes_with_the_other_options(frame, options, fit):
+    frame = frame.assign(count=np.arange(NOBS) % 3, firm=np.arange(NOBS) // 200)
+    ours, theirs = both("adaptive", "y ~ x + z", SKEW_T | options, frame, **fit)
+    assert_same(ours, theirs, 0.1, 0.03)
+
+
 def test_a_smooth_density_is_read_from_bins(frame, monkeypatch):
     tasks = record_tasks(monkeypatch)
     ours, theirs = both("skew_t", "y ~ x + z", frame=frame)

@@ -208,7 +208,7 @@ def has_all_products(fit: LeastSquares) -> bool:
 
 
 def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array, Array]:
-    """Return the factor that draws each row in, its fitted value and its mean square."""
+    """Return the factor that draws each row in, its fitted value and mean square."""
     count = len(fit.slopes)
     squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12, np.inf) / max(
         count, 1

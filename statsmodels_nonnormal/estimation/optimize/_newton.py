@@ -207,7 +207,7 @@ def _propose(
 def _solve_concave(
     gradient: Array, curvature: Array, damping: Array, flat: float
 ) -> _Proposal | None:
-    """Do as `_solve` does, in a fraction of the time, for one undamped point on a hill."""
+    """Do as `_solve` does, but far quicker, for one undamped point on a hill."""
     if len(gradient) > 1 or damping[0] or not gradient.size:
         return None
     pull, bend = gradient[0], curvature[0]

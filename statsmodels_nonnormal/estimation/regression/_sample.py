@@ -79,8 +79,9 @@ class Sample:
 
         def columns(values: Array) -> Array:
             # Indexing by positions would store each row's values together.
-            is_listed = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
-            return values.take(rows, axis=-1) if is_listed else values[..., rows]
+            if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
+                return values.take(rows, axis=-1)
+            return values[..., rows]
 
         def take(values: Array) -> Array:
             values = columns(values)

@@ -162,7 +162,7 @@ def _peaks(gains: Array, apart: int, number: int) -> tuple[Array, ...]:
     gains, found = np.nan_to_num(gains, nan=-np.inf), []
     for _ in range(number):
         _, *kind, place = top = np.unravel_index(gains.argmax(), gains.shape)
-        near = slice(max(place - apart, 0), place + apart + 1)
-        gains[(slice(None), *kind, near)] -= 1e6
+        by_line = np.moveaxis(gains, 0, -2)[tuple(kind)]
+        by_line[:, max(int(place) - apart, 0) : place + apart + 1] -= 1e6
         found.append(top)
     return tuple(np.transpose(found))

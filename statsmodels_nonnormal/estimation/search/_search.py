@@ -253,13 +253,14 @@ class Search:
         start_set = StartSet(raw, trusted, rough, stationary, False, is_screened)
         found = multistart(objective, start_set, self.maxiter, 2 if is_screened else 4)
 
-        left = n_starts - planned.shape[1] if n_starts else self._effort(spec, found)
-        is_open = left if n_starts else self._is_open(spec, found)
+        left = n_starts - planned.shape[1] if n_starts else None
+        is_open = self._is_open(spec, found) if left is None else left > 0
         if is_open and self._screens(spec) and not spec.family.nested():
             # With no simpler family to ask, only now is it known that these are needed.
-            leaning = self._leaning(spec, starts)[:, : left if n_starts else None]
+            leaning = self._leaning(spec, starts)[:, :left]
             found = _Stage(objective, found, self.maxiter, False).extend(leaning)
-            left = left - leaning.shape[1] if n_starts else self._effort(spec, found)
+            left = left and left - leaning.shape[1]
+        left = self._effort(spec, found) if left is None else left
         rng = np.random.default_rng([self.seed, spec.n_components])
         # Most small samples have a higher maximum on the boundary, where an infinite
         # skew cuts the density off. One component goes there only if it is led there.

@@ -22,7 +22,7 @@ from ._screening import Places, best_additions, best_holes
 _SCREENED_ERRORS = 60
 _GRID = {"skew": (-6.0, -2.5, -1.0, 1.0, 2.5, 6.0), "df": (1.5, 3.0, 6.0, 20.0)}
 _MATCHED = np.array([0.1, 0.5, 0.9])
-_SHARP_SKEW = 30.0  # blurs an edge enough for Newton's method to move it
+_SHARP_SKEW, _HOLE_SKEW = 30.0, 60.0  # blur an edge enough for Newton's steps
 _LINES, _HOLE_LINES = 9, 64  # that are screened
 _ADDITIONS, _HOLES = 6, 2  # starts
 
@@ -195,13 +195,10 @@ class Starts:
         return self._join(linear, np.concatenate([comps, added], axis=2))
 
     def leaning(self, fewer: Array, rng: np.random.Generator) -> Array:
-        """Return the starts that screening finds near the best with one component less."""
+        """Return what screening adds to the best fit with one component less."""
         linear, comps = self._split(fewer[:, :1], self._family)
-        tilts = (
-            self._tilts(rng)
-            * (self._pilot.spread / self._given.nobs**0.5)[:, None, None]
-        )
-        found = []
+        error = self._pilot.spread / self._given.nobs**0.5
+        tilts, found = self._tilts(rng) * error[:, None, None], []
         for i, (lines, own) in enumerate(zip(linear + tilts, comps[:, 0], strict=True)):
             rows = self._sample.part(np.array([i]))
             # In this order, rounding does not depend on that of the data.
@@ -212,7 +209,7 @@ class Starts:
         return np.array(found)
 
     def _tilts(self, rng: np.random.Generator) -> Array:
-        """Return no move of the slopes, then pairs of opposite ones, in standard errors."""
+        """Return moves of the slopes in standard errors: none, then opposite pairs."""
         count, constant = self._coords.n_coef, self._given.constant
         n_slopes = count - (constant is not None)
         moves = rng.normal(size=(_HOLE_LINES // 2 * bool(n_slopes), count))
@@ -231,25 +228,21 @@ class Starts:
         places = best_additions(self._family.for_search(), comps, *given, _ADDITIONS)
         kept = np.repeat(comps[None], _ADDITIONS, axis=0)
         kept[..., WEIGHT] *= 1 - places.share[:, None]
-        grown = np.hstack([kept, self._leaning_components(places, comps[0])])
+        grown = np.hstack([kept, self._placed(places, comps[0], _SHARP_SKEW)])
         found = [self._join(lines[None, places.line], grown[None])[0]]
         if skewed and self._count == 2:
             halves = best_holes(errors, weights, _HOLES)
-            pairs = np.hstack(
-                [self._leaning_components(h, comps[0], 2) for h in halves]
-            )
+            pairs = np.hstack([self._placed(h, comps[0], _HOLE_SKEW) for h in halves])
             found.insert(0, self._join(lines[None, halves[0].line], pairs[None])[0])
         return np.vstack(found)
 
-    def _leaning_components(self, places: Places, like: Array, by: float = 1) -> Array:
+    def _placed(self, places: Places, like: Array, skew: float) -> Array:
         """Return (start, 1, parameter); the tails are those of the component `like`."""
         comps = np.tile(like, (len(places.line), 1))
         comps[:, WEIGHT], comps[:, LOG_SIGMA] = places.share, np.log(places.width)
-        comps[:, LOC] = places.location - places.side * places.width / (
-            by * _SHARP_SKEW
-        )
+        comps[:, LOC] = places.location - places.side * places.width / skew
         if SKEW in self._family.shapes:
-            comps[:, SHAPES] = places.side * by * _SHARP_SKEW
+            comps[:, SHAPES] = places.side * skew
         return comps[:, None]
 
     def clusters(self) -> Array:

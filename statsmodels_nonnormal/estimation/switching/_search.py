@@ -153,7 +153,7 @@ class SwitchingSearch(Search):
         raw = self._blank(coords, self.pilot.linear)[:, None].repeat(number, axis=1)
         comps, lines = coords.components(raw), coords.lines(raw)
         spread, (count, columns) = self.pilot.spread[:, None, None], lines.shape[2:]
-        # One row of draws for each start, so that more starts leave the first as it was.
+        # Each start has its own draws, so more starts leave the first as they were.
         levels = rng.uniform(1e-9, 1, (number, count + 1, columns + 1))
         fans = special.ndtri(levels[:, 1:, 1:]) * levels[:, :1, 1:]
         weights = special.gammaincinv(3.0, levels[:, 1:, 0])
