@@ -8,7 +8,7 @@ import statsmodels_nonnormal.formula.api as smf
 from statsmodels_nonnormal.estimation._estimate import FitOptions
 from statsmodels_nonnormal.estimation.search._multistart import StartSet, multistart
 from statsmodels_nonnormal.estimation.search._starts import Starts
-from tests.catalogue import bounds_allowed
+from tests.catalogue import bounds_allowed, contradicted
 
 # None of these was used to choose the search's settings.
 REGRESSIONS = [
@@ -53,6 +53,7 @@ def best_of_random_starts(model, number=200):
     return model.loglike(estimator.to_public(objective.coords, found.raw[:, 0])[0])
 
 
+@contradicted
 @pytest.mark.slow
 def test_default_fit_always_answers_and_is_near_the_best():
     gaps = []
