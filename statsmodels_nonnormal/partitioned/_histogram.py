@@ -33,12 +33,13 @@ class Histogram:
     def __add__(self, other: Histogram) -> Histogram:
         if not (self.points.nrows and other.points.nrows):  # rows without weight
             return self if self.points.nrows else other
-        both = Sample.joined([self.points, other.points], 1)
-        if both.nrows < _MOST_POINTS:
-            return Histogram(both, self.spread)
-        return Histogram(
-            Bins(both, np.zeros(1), self.spread, _FINE).sample, self.spread
-        )
+        both = Histogram(Sample.joined([self.points, other.points], 1), self.spread)
+        return both if both.points.nrows < _MOST_POINTS else both.rebinned()
+
+    def rebinned(self) -> Histogram:
+        """Return it with two points in each bin."""
+        bins = Bins(self.points, np.zeros(1), self.spread, _FINE)
+        return Histogram(bins.sample, self.spread)
 
 
 def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
@@ -87,8 +88,7 @@ def better_start(
 ) -> Array | None:
     """Return the best distribution about the line of `u`, unless `u` has it already."""
     spec, coords = estimator.spec, objective.coords
-    raw = coords.to_raw(u)[0]
-    fine = Bins(histogram.points, np.zeros(1), histogram.spread, _FINE).sample
+    raw, fine = coords.to_raw(u)[0], histogram.rebinned().points
     coarse = Bins(fine, np.zeros(1), histogram.spread).sample
     found = estimator.search(options, coarse).optima(spec, options.n_starts)[0, :1]
     alone = replace(estimator.search(options, coarse).objective(spec), sample=fine)

@@ -14,12 +14,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._typing import Array, Rows
 from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._objective import Objective
-from ..estimation.likelihood._parametrization import Parametrization
 from ..estimation.optimize._newton import (
     FIRST,
     Ascent,
@@ -28,19 +26,17 @@ from ..estimation.optimize._newton import (
     maximize,
 )
 from ..estimation.optimize._region import Region
-from ..estimation.regression._least_squares import FULL_LEVERAGE
-from ..estimation.regression._units import Units
-from ..estimation.search._bins import _FINE, BinnedLikelihood, Bins
 from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
-from ._histogram import Histogram, better_start, bins_suffice, may_mislead
+from ._histogram import better_start, bins_suffice, may_mislead
+from ._likelihood_sums import LikelihoodSums
 from ._passes import Job
-from ._pieces import Piece, View
+from ._pieces import View
 from ._request import resolved
-from ._row_sums import Products, RowSums, row_sums
+from ._row_sums import RowSums
 
 MAX_PASSES = 30
 _USUAL_PASSES = 3
@@ -139,10 +135,15 @@ def _ascend(
     u = estimator.to_coordinates(objective, start)
     power = request.dependence.leverage_power if request.dependence else 0.0
     spread = float(estimator.data.pilot.spread[0])
-    plain = _Sums(
-        objective.coords, estimator.units, view, u, spread, has_gram=power > 0
+    plain = LikelihoodSums(
+        objective.coords,
+        estimator.units,
+        view,
+        u,
+        spread,
+        may_sketch=is_hopeless is not None,
+        has_gram=power > 0,
     )
-    plain = replace(plain, may_sketch=is_hopeless is not None)
     wanted = replace(
         plain,
         has_entropy=estimator.spec.n_components > 1,
@@ -173,14 +174,14 @@ def _ascend(
 
 def _climb(
     objective: Objective,
-    first: _Sums,
+    first: LikelihoodSums,
     is_hopeless: Callable[[float, float], bool] | None,
-    later: _Sums,
+    later: LikelihoodSums,
     u: Array,
     limit: int,
 ) -> Job[_Top]:
     """Take up to `limit` passes uphill, and at least one with the sums of `later`."""
-    sums = yield first.at(objective, u)
+    sums = yield _task_at(first, objective, u)
     best, is_complete = _state(objective, u, sums["likelihood"]), first is later
     if not np.isfinite(best.value[0]):
         raise ValueError("The log-likelihood of all rows is not finite at the start.")
@@ -194,7 +195,7 @@ def _climb(
         )
         order = 1 if is_known else 2
         found = yield replace(
-            later.at(objective, u), order=order, gram=sums.get("gram")
+            _task_at(later, objective, u), order=order, gram=sums.get("gram")
         )
         state = _state(
             objective, u, found["likelihood"], ahead.hessian if is_known else None
@@ -247,96 +248,11 @@ def _in_order(objective: Objective, u: Array) -> Array:
     return u if np.array_equal(ordered, raw) else objective.from_raw(ordered)
 
 
-@dataclass(frozen=True)
-class _Sums:
-    """The task of one pass at the coordinates `u`.
-
-    Attributes
-    ----------
-    power : float, optional
-        Asks for the sums of a sandwich, with that power of the leverage in `gram`.
-    spread : float
-        Sizes the bins of the errors.
-    on_bins : bool
-        Whether each row's terms are read from fine bins, and not computed.
-    may_sketch : bool
-        Whether the Hessian may then come from a sketch, as a candidate's may.
-    """
-
-    coords: Parametrization
-    units: Units
-    view: View
-    u: Array
-    spread: float
-    order: int = 2
-    on_bins: bool = False
-    may_sketch: bool = False
-    has_histogram: bool = False
-    has_gram: bool = False
-    has_entropy: bool = False
-    has_products: bool = False
-    has_expected: bool = False
-    power: float | None = None
-    gram: Array | None = None
-
-    def at(self, objective: Objective, u: Array) -> _Sums:
-        """Return the task at another point, on bins if they are as good there."""
-        is_many = objective.sample.nobs[0] >= MANY_ROWS
-        on_bins = is_many and bins_suffice(objective, u, self.spread)
-        return replace(self, u=u, on_bins=on_bins)
-
-    def __call__(self, piece: Piece) -> dict[str, Any]:
-        data, spec = piece.regression(self.units, self.view), self.coords.spec
-        sample, raw = data.standard, self.coords.to_raw(self.u)
-        likelihood = Objective(self.coords, sample, spec.family).likelihood
-        weights = sample.weights[0]
-        sums: dict[str, Any] = {
-            "log_unit": ErrorEstimator(data, spec)._log_unit(sample)[0],
-            "surveyed": data.surveyed(weights).sum(),
-        }
-        if self.on_bins or self.has_histogram:
-            bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, _FINE)
-        if self.on_bins:
-            is_sketched = self.may_sketch and self.order > 1 and piece.sketch
-            binned = BinnedLikelihood(spec.family, sample, self.spread)
-            found = binned.at(raw[0], bins, 1 if is_sketched else self.order)
-            value, gradient, hessian = (np.array([each]) for each in found)
-            if is_sketched:
-                hessian = piece.second_moments(self._hessian)
-            sums["likelihood"] = value, gradient, hessian
-        else:
-            sums["likelihood"] = tuple(likelihood(raw, FIRST, self.order))
-        if self.has_histogram:
-            sums["histogram"] = Histogram(bins.sample, self.spread)
-        if self.has_entropy:
-            shares = likelihood.memberships(raw[0])
-            sums["entropy"] = special.entr(shares).sum(axis=1) @ weights
-        if self.has_expected:
-            sums["expected"] = likelihood.expected_information(raw[0])
-        if self.has_gram:
-            slopes = raw[0, self.coords.n_coef :][: self.coords.n_scale]
-            design = sample.exog * np.exp(-slopes @ sample.exog_scale)
-            sums["gram"] = (design * weights) @ design.T
-        if self.has_products or self.power is not None:
-            scores = np.zeros((raw.shape[1], sample.nrows))
-            for rows, chunk in likelihood.row_scores(raw[0]):
-                scores[:, rows] = chunk
-            scores = data.surveyed(scores)
-            if self.has_products:
-                sums["products"] = Products.of(scores, piece)
-            if self.power and self.gram is not None:
-                sizes = (np.linalg.solve(self.gram, design) * design).sum(axis=0)
-                scores /= (
-                    1 - data.surveyed(sizes).clip(max=FULL_LEVERAGE)
-                ) ** self.power
-            if self.power is not None:
-                sums["scores"] = row_sums(scores, piece)
-        return sums
-
-    def _hessian(self, piece: Piece) -> Array:
-        sample = piece.regression(self.units, self.view).standard
-        likelihood = Objective(self.coords, sample, self.coords.spec.family).likelihood
-        return likelihood(self.coords.to_raw(self.u), FIRST, 2).hessian
+def _task_at(task: LikelihoodSums, objective: Objective, u: Array) -> LikelihoodSums:
+    """Return the task at another point, on bins if they are as good there."""
+    is_many = objective.sample.nobs[0] >= MANY_ROWS
+    on_bins = is_many and bins_suffice(objective, u, task.spread)
+    return replace(task, u=u, on_bins=on_bins)
 
 
 @dataclass(frozen=True)

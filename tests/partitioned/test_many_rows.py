@@ -40,9 +40,11 @@ def frame():
 
 
 def record_tasks(monkeypatch):
-    tasks, compute = [], _likelihood._Sums.__call__
+    tasks, compute = [], _likelihood.LikelihoodSums.__call__
     monkeypatch.setattr(
-        _likelihood._Sums, "__call__", lambda *a: tasks.append(a[0]) or compute(*a)
+        _likelihood.LikelihoodSums,
+        "__call__",
+        lambda *a: tasks.append(a[0]) or compute(*a),
     )
     return tasks
 

@@ -65,13 +65,13 @@ def test_real_data_larger_and_smaller_than_the_subsample():
 
 
 def test_many_rows_take_two_passes_of_which_one_has_no_hessian(monkeypatch):
-    orders, call = [], _likelihood._Sums.__call__
+    orders, call = [], _likelihood.LikelihoodSums.__call__
     monkeypatch.setattr(_likelihood, "MANY_ROWS", 1_000)
     monkeypatch.setattr(_likelihood, "_STEADY", 0.2)
     total = _source.total
     monkeypatch.setattr(_source, "total", lambda *a: orders.append(set()) or total(*a))
     monkeypatch.setattr(
-        _likelihood._Sums,
+        _likelihood.LikelihoodSums,
         "__call__",
         lambda self, piece: orders[-1].add(self.order) or call(self, piece),
     )

@@ -36,8 +36,8 @@ class Bins:
         self, rows: Sample, linear: Array, spread: float, width: float = 0.025
     ) -> None:
         self._n_coef = len(rows.exog)
-        half = int(_REACH / width)
         edges = spread * _edges(width)
+        half = len(edges) // 2
         sums = np.zeros((3, len(edges)))
         self._placed = []
         for chunk in blocks(rows.nrows, 1, _CHUNK):

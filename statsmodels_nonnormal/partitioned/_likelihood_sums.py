@@ -1,0 +1,109 @@
+"""What one pass sums of a likelihood: its derivatives, and what its results need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+from ..estimation.likelihood._objective import Objective
+from ..estimation.likelihood._parametrization import Parametrization
+from ..estimation.optimize._newton import (
+    FIRST,
+)
+from ..estimation.regression._least_squares import FULL_LEVERAGE
+from ..estimation.regression._units import Units
+from ..estimation.search._bins import _FINE, BinnedLikelihood, Bins
+from ..estimation.smooth._estimator import ErrorEstimator
+from ._histogram import Histogram
+from ._pieces import Piece, View
+from ._row_sums import Products, row_sums
+
+
+@dataclass(frozen=True)
+class LikelihoodSums:
+    """The task of one pass at the coordinates `u`.
+
+    Attributes
+    ----------
+    power : float, optional
+        Asks for the sums of a sandwich, with that power of the leverage in `gram`.
+    spread : float
+        Sizes the bins of the errors.
+    on_bins : bool
+        Whether each row's terms are read from fine bins, and not computed.
+    may_sketch : bool
+        Whether the Hessian may then come from a sketch, as a candidate's may.
+    """
+
+    coords: Parametrization
+    units: Units
+    view: View
+    u: Array
+    spread: float
+    order: int = 2
+    on_bins: bool = False
+    may_sketch: bool = False
+    has_histogram: bool = False
+    has_gram: bool = False
+    has_entropy: bool = False
+    has_products: bool = False
+    has_expected: bool = False
+    power: float | None = None
+    gram: Array | None = None
+
+    def __call__(self, piece: Piece) -> dict[str, Any]:
+        data, spec = piece.regression(self.units, self.view), self.coords.spec
+        sample, raw = data.standard, self.coords.to_raw(self.u)
+        likelihood = Objective(self.coords, sample, spec.family).likelihood
+        weights = sample.weights[0]
+        sums: dict[str, Any] = {
+            "log_unit": ErrorEstimator(data, spec)._log_unit(sample)[0],
+            "surveyed": data.surveyed(weights).sum(),
+        }
+        if self.on_bins or self.has_histogram:
+            bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, _FINE)
+        if self.on_bins:
+            is_sketched = self.may_sketch and self.order > 1 and piece.sketch
+            binned = BinnedLikelihood(spec.family, sample, self.spread)
+            found = binned.at(raw[0], bins, 1 if is_sketched else self.order)
+            value, gradient, hessian = (np.array([each]) for each in found)
+            if is_sketched:
+                hessian = piece.second_moments(self._hessian)
+            sums["likelihood"] = value, gradient, hessian
+        else:
+            sums["likelihood"] = tuple(likelihood(raw, FIRST, self.order))
+        if self.has_histogram:
+            sums["histogram"] = Histogram(bins.sample, self.spread)
+        if self.has_entropy:
+            shares = likelihood.memberships(raw[0])
+            sums["entropy"] = special.entr(shares).sum(axis=1) @ weights
+        if self.has_expected:
+            sums["expected"] = likelihood.expected_information(raw[0])
+        if self.has_gram:
+            slopes = raw[0, self.coords.n_coef :][: self.coords.n_scale]
+            design = sample.exog * np.exp(-slopes @ sample.exog_scale)
+            sums["gram"] = (design * weights) @ design.T
+        if self.has_products or self.power is not None:
+            scores = np.zeros((raw.shape[1], sample.nrows))
+            for rows, chunk in likelihood.row_scores(raw[0]):
+                scores[:, rows] = chunk
+            scores = data.surveyed(scores)
+            if self.has_products:
+                sums["products"] = Products.of(scores, piece)
+            if self.power and self.gram is not None:
+                sizes = (np.linalg.solve(self.gram, design) * design).sum(axis=0)
+                scores /= (
+                    1 - data.surveyed(sizes).clip(max=FULL_LEVERAGE)
+                ) ** self.power
+            if self.power is not None:
+                sums["scores"] = row_sums(scores, piece)
+        return sums
+
+    def _hessian(self, piece: Piece) -> Array:
+        sample = piece.regression(self.units, self.view).standard
+        likelihood = Objective(self.coords, sample, self.coords.spec.family).likelihood
+        return likelihood(self.coords.to_raw(self.u), FIRST, 2).hessian
