@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from ..diagnostics.independence._assumptions import find_outlier, with_findings
+from ..diagnostics.independence._assumptions import find_outlier
+from ..diagnostics.independence._findings import with_findings
 from ..estimation._estimate import FitOptions
 from ..inference.covariance._covariance import (
     covariance_of,

@@ -17,7 +17,8 @@ from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
 from ..data._plain import Plain
-from ..diagnostics.independence._assumptions import AssumptionWarning, with_findings
+from ..diagnostics.independence._assumptions import AssumptionWarning
+from ..diagnostics.independence._findings import with_findings
 from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._spec import read_restrictions
 from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS

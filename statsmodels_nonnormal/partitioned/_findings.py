@@ -13,9 +13,9 @@ from .._typing import Array
 from ..diagnostics.independence._assumptions import (
     _TESTED_ROWS,
     _AssumptionCheck,
-    _findings_under_limits,
     tested_rows,
 )
+from ..diagnostics.independence._limited import _findings_under_limits
 from ..diagnostics.independence._rank_tests import RankTests
 from ..estimation.regression._least_squares import LeastSquares
 from ..estimation.regression._regression import Regression

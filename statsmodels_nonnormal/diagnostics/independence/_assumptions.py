@@ -16,10 +16,9 @@ from ...estimation.regression._chunks import products
 from ...estimation.regression._least_squares import FULL_LEVERAGE, Ties
 from ...estimation.regression._regression import Regression
 from ...inference.covariance._sandwich import Dependence, meat
-from ...problems._fit import Fit, LikelihoodFit, Self
+from ...problems._fit import Fit, LikelihoodFit
 from ...problems._linear import LinearProblem
 from ._rank_tests import RankTests
-from ._spread_score import spread_score_test
 
 _TESTED_ROWS = 50_000  # enough to show any dependence that matters
 _CHANCE = 0.002  # the product of the p-values of the gap and of the rank tests
@@ -163,50 +162,6 @@ def rank_tests(fit: Fit, dependence: Dependence | None, count: int) -> RankTests
         return tests
     scale_design = data.standard.exog_scale[:, rows]
     return replace(tests, scale=fit.modelled_scale()[rows], scale_design=scale_design)
-
-
-def with_findings(fit: Self, dependence: Dependence | None) -> Self:
-    """Return a fit with the findings on its assumptions."""
-    if fit.design.is_limited:
-        return fit.with_record(**_findings_under_limits(fit)._asdict())
-    return fit.with_record(**_AssumptionCheck(fit, dependence).findings()._asdict())
-
-
-def _findings_under_limits(fit: Fit, tests_spread: bool = True) -> Findings:
-    """Check what can be checked without OLS, which is itself biased there."""
-    problem, ties, found = (
-        fit.problem,
-        fit.problem.regression.ties,
-        find_outlier(fit.problem),
-    )
-    if ties.share >= _MANY_TIES and _is_heaped(ties):
-        found.caveats.append(
-            f"Many uncensored responses share one value: {describe_ties(ties)}. A "
-            "continuous distribution then fits the ties. If that value is a limit too, "
-            f"censor there, as in {censoring_call(ties, problem)}; if the response is "
-            "rounded, make it an interval."
-        )
-    count, kinds = problem.n_coef + problem.n_effects, fit.design.kinds
-    if (
-        count >= 20
-        and (rows := (kinds["exact"] + kinds["interval"]) / count)
-        < _INCIDENTAL_ROWS / 2
-    ):
-        found.caveats.append(
-            f"There are only {rows:.3g} rows with two ends per coefficient or absorbed "
-            "effect. That biases sigma and makes the standard errors too small (the "
-            "incidental-parameter problem)."
-        )
-    test = None
-    if tests_spread and isinstance(fit, LikelihoodFit):
-        test = spread_score_test(fit)
-    if test is not None and test.pvalue < _CLEAR:
-        found.remarks.append(
-            f"The spread seems to change with the regressors (score test: p = "
-            f"{test.pvalue:.2g}), which biases the slopes of a censored or truncated "
-            "response. Try a scale_formula, or smf.adaptive."
-        )
-    return found
 
 
 class _AssumptionCheck:
