@@ -1,15 +1,15 @@
 """A worked analysis: ``python -m statsmodels_nonnormal``."""
 
 import numpy as np
-from statsmodels.datasets import fair, macrodata
+from statsmodels.datasets import engel, macrodata
 from statsmodels.formula.api import ols
 
-from . import independence_table, normality_table
+from . import normality_table
 from .formula.api import adaptive
 
 
 def main() -> None:
-    """Show a regression that gains on OLS, and one that stays at OLS."""
+    """Show a regression that may assume independent errors, and one that may not."""
     growth = 100 * np.log(macrodata.load_pandas().data[["realdpi", "realcons"]]).diff()
     formula = "realdpi ~ realcons"
     print("Quarterly growth of US disposable income and consumption, 1959-2009")
@@ -19,22 +19,27 @@ def main() -> None:
     print(normality_table(least_squares, ["jarquebera", "shapiro", "rrm"]).round(4))
 
     print(
-        "\n2. Do they depend on the regressors? If so, little can be gained safely.\n"
+        "\n2. They are not. With no further assumption, the adaptive fit moves at most "
+        "half\n   a standard error from OLS, and keeps the robust standard errors of "
+        "OLS.\n"
     )
-    print(independence_table(least_squares).round(3))
-
-    print("\n3. Neither, so the adaptive fit can use their distribution.\n")
     fit = adaptive(formula, growth).fit()
     print(fit.summary())
 
-    print("\n4. In Fair's survey of affairs it cannot, and the summary says why.\n")
-    tied = adaptive("affairs ~ rate_marriage + age", fair.load_pandas().data).fit()
-    print(tied.summary())
-
-    gain, none = fit.precision_gain["realcons"], tied.precision_gain["rate_marriage"]
     print(
-        f"\nTo be as precise, OLS needs {gain:.1f} times the data for income, and "
-        f"{none:.1f} times for affairs."
+        "\n3. If you assume errors that are independent of the regressors, the "
+        "intervals\n   are shorter.\n"
+    )
+    print(fit.efficient.summary(slim=True))
+
+    print(
+        "\n4. Engel's food budgets contradict that assumption; the summary says how.\n"
+    )
+    print(adaptive("foodexp ~ income", engel.load_pandas().data).fit().summary())
+
+    gain = fit.efficient.precision_gain["realcons"]
+    print(
+        f"\nUnder independence, OLS needs {gain:.1f} times the data for income growth."
     )
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import Estimator, FitOptions, Refits
 from ..estimation.likelihood._objective import mixture_penalty
+from ..estimation.regression._regression import Regression
+from ..estimation.smooth._estimator import ErrorEstimator
 from ..problems._criteria import criterion_weights
 
 MANY_ROWS = 20_000  # per coefficient, beyond which the small-sample factor is one
@@ -91,6 +94,11 @@ class CandidateRefitter:
     n_coef: int
     select: bool
     design_effect: float
+
+    def on(self, data: Regression) -> CandidateRefitter:
+        """Return the refitter of other rows, which all candidates then share."""
+        own = cast(Sequence[ErrorEstimator], self.estimators)
+        return replace(self, estimators=[type(e)(data, e.spec) for e in own])
 
     def __call__(self, endog: Array | None, weights: Array | None) -> Refits:
         fits = [

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,11 +18,12 @@ from ..estimation._information import inverse_root
 from ..estimation.search._search import MIN_SIGMA, Search
 from ..estimation.smooth._cluster_start import cluster_start
 from ..estimation.smooth._estimator import ErrorEstimator
+from ..estimation.smooth._survivors import can_prune, fit_survivors
 from ..inference._comparison import criteria_row, fit_status
-from ..inference._curvature import row_curvatures
+from ..inference._curvature import error_curvatures, row_curvatures
 from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import CovarianceRequest
-from ..problems._criteria import CRITERIA, criterion_weights
+from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
 from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
 from ..problems._records import Covariance
@@ -36,6 +39,7 @@ from ._candidates import AdaptiveProblem
 
 _MOST_REWARD = 2.0  # of the criterion, for vaguer slopes than the simplest candidate's
 _PRETEST_LEVEL = 0.05
+FAR_BEHIND = "not needed: far behind"
 _NEGLIGIBLE = 1e-9  # weight
 
 
@@ -51,6 +55,8 @@ class CandidateFits:
         Its part in the covariance. They differ from `shares` under "select".
     criteria : ndarray (candidate, 7)
         Rows of `criteria_row`.
+    is_pruned : bool
+        Whether the search dropped each candidate once it was too far behind.
     """
 
     fits: list[LikelihoodFit | None]
@@ -59,6 +65,7 @@ class CandidateFits:
     allowances: Array
     shares: Array
     weights: Array
+    is_pruned: bool = False
 
     @property
     def best(self) -> LikelihoodFit:
@@ -68,6 +75,12 @@ class CandidateFits:
     def parts(self) -> list[tuple[float, LikelihoodFit]]:
         """The fits that have a share, each after it."""
         return self._heavier(self.shares, 0.0)
+
+    @property
+    def leaders(self) -> dict[int, LikelihoodFit]:
+        """The fits that have a good part of the weight, by number."""
+        least = min(0.05, self.shares.max() / 2)
+        return {j: f for j, f in enumerate(self.fits) if f and self.shares[j] > least}
 
     @property
     def params(self) -> Array:
@@ -80,7 +93,7 @@ class CandidateFits:
         count, is_default = fits[0].problem.n_coef, request.cov_type == "nonrobust"
         own = [f.covariance if is_default else covariance_of(f, request) for f in fits]
         pairs = zip(fits, own, strict=True)
-        roots = [_factor(fit) ** 0.5 * each.factor[:count] for fit, each in pairs]
+        roots = [self._factor(fit) ** 0.5 * each.factor[:count] for fit, each in pairs]
         estimates = np.array([fit.params[:count] for fit in fits])
         leader = own[int(np.argmax(weights))]
         description = (
@@ -110,6 +123,33 @@ class CandidateFits:
             self.best.design_effect,
         )
 
+    def _factor(self, fit: LikelihoodFit) -> float:
+        """Return the small-sample factor of a candidate's covariance."""
+        problem, count = fit.problem, fit.problem.n_coef
+        if problem.nobs > MANY_ROWS * count:
+            return 1.0
+
+        def compute() -> float:
+            step = 0.05 * fit.components.sigmas.min()
+            if self.is_pruned:
+                curvatures, counts = error_curvatures(fit, step)
+            else:
+                curvatures = row_curvatures(fit, step)
+                counts = problem.regression.plain.weights[0]
+            n_shapes = len(fit.params) - count - 1
+            return small_sample_factor(curvatures, counts, count, n_shapes)
+
+        return fit.remember("small_sample_factor", compute)
+
+    def on(self, problem: AdaptiveProblem) -> CandidateFits:
+        """Return copies of the fits on the candidates of another problem."""
+        pairs = zip(problem.problems, self.fits, strict=True)
+        fits = [
+            LikelihoodFit(own, deepcopy(fit.record), fit.known) if own and fit else None
+            for own, fit in pairs
+        ]
+        return replace(self, fits=fits)
+
     def state(self) -> Plain:
         return vars(self) | {"fits": [fit and fit.state() for fit in self.fits]}
 
@@ -134,13 +174,37 @@ def fit_candidates(problem: AdaptiveProblem, options: FitOptions) -> CandidateFi
     for j, each in enumerate(problem.candidates):
         if each.changes_spread and problem.spread is None:
             attempts[j] = "not needed"
-    return _compare(problem, attempts)
+    return compare_candidates(problem, attempts)
+
+
+def prune_candidates(problem: AdaptiveProblem, options: FitOptions) -> CandidateFits:
+    """Fit only those that can get weight, if the model allows that; or else all."""
+    if problem.has_own_candidates or problem.criterion == "icl":
+        return fit_candidates(problem, options)
+    posed = [each for each in problem.problems if each]
+    estimators = [
+        e for each in posed if isinstance(e := each.estimator, ErrorEstimator)
+    ]
+    if len(estimators) < len(problem.problems) or not can_prune(estimators[0], options):
+        return fit_candidates(problem, options)
+    cost = information_criterion(problem.criterion, 0.0, 1, problem.nobs) / 2
+    with suppress(ValueError, ArithmeticError):
+        pairs = zip(posed, fit_survivors(estimators, options, cost), strict=True)
+        attempts = [
+            _with_default_covariance(each, found, options) if found else FAR_BEHIND
+            for each, found in pairs
+        ]
+        found = compare_candidates(problem, attempts, is_pruned=True)
+        # One that failed may have pushed out those that should take its place.
+        if not any(text.startswith("failed") for text in found.status):
+            return found
+    return fit_candidates(problem, options)
 
 
 def gaussian_fit(problem: AdaptiveProblem, found: CandidateFits) -> LikelihoodFit:
     """Return the fit with normal errors and no more, among the candidates or not."""
     for each, fit in zip(problem.candidates, found.fits, strict=True):
-        if fit and (each.name, each.options) == ("normal_mixture", {"n_components": 1}):
+        if fit and each.is_gaussian:
             return fit
     (own,) = _attempt([problem.gaussian()], FitOptions())
     if isinstance(own, str):
@@ -164,7 +228,7 @@ def pretest(
         if mixture is not None and isinstance(mixture.estimator, ErrorEstimator):
             options = replace(options, start_params=cluster_start(mixture.estimator))
         (second,) = _attempt([mixture], options)
-    return _compare(problem, [first, second]), pvalue
+    return compare_candidates(problem, [first, second]), pvalue
 
 
 @dataclass
@@ -213,16 +277,22 @@ def _attempt(
             if not isinstance(found, Estimate):
                 local = problem.estimator.linearize(found[0], options.penalized)
                 found = Estimate(found[0], found[1], found[2], local)
-            found = LikelihoodFit.of(problem, found, options)
-            found = found.with_record(
-                covariance=covariance_of(found, CovarianceRequest())
-            )
+            found = _with_default_covariance(problem, found, options)
         fits.append(found)
     return fits
 
 
-def _compare(
-    problem: AdaptiveProblem, attempts: list[LikelihoodFit | str]
+def _with_default_covariance(
+    problem: Problem, estimate: Estimate, options: FitOptions
+) -> LikelihoodFit:
+    fit = LikelihoodFit.of(problem, estimate, options)
+    return fit.with_record(covariance=covariance_of(fit, CovarianceRequest()))
+
+
+def compare_candidates(
+    problem: AdaptiveProblem,
+    attempts: list[LikelihoodFit | str],
+    is_pruned: bool = False,
 ) -> CandidateFits:
     """Weigh the candidates; one that has no fit is a string that says why."""
     fits = [None if isinstance(each, str) else each for each in attempts]
@@ -231,7 +301,7 @@ def _compare(
     if not usable.any():
         raise ValueError(f"No candidate could be fitted: {'; '.join(status)}.")
     blank = [np.nan] * (2 + len(CRITERIA))
-    criteria = np.array([criteria_row(fit) if fit else blank for fit in fits])
+    criteria = np.array([criteria_row(f, not is_pruned) if f else blank for f in fits])
     pairs = zip(fits, usable, strict=True)
     allowances = np.array([_allowance(fit) if fit and ok else 0.0 for fit, ok in pairs])
     if problem.design.is_limited:
@@ -248,7 +318,7 @@ def _compare(
     else:
         shares = mixing_shares(scores, allowances, problem.strategy == "select")
         weights = criterion_weights(scores + allowances)
-    return CandidateFits(fits, status, criteria, allowances, shares, weights)
+    return CandidateFits(fits, status, criteria, allowances, shares, weights, is_pruned)
 
 
 def _status(fit: LikelihoodFit) -> str:
@@ -283,16 +353,3 @@ def _allowance(fit: LikelihoodFit) -> float:
         root = slopes @ fit.covariance.factor[:count]
     components = np.array([fit.components.weights, _relative_sigmas(fit)])
     return overfitting_allowance(root @ root.T, components, fit.problem.nobs)
-
-
-def _factor(fit: LikelihoodFit) -> float:
-    problem, count = fit.problem, fit.problem.n_coef
-    if problem.nobs > MANY_ROWS * count:
-        return 1.0
-    curvatures = row_curvatures(fit, 0.05 * fit.components.sigmas.min())
-    return small_sample_factor(
-        curvatures,
-        problem.regression.plain.weights[0],
-        count,
-        len(fit.params) - count - 1,
-    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 from numbers import Integral
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 from .._arguments import check_choice
 from ..data._design import Design
 from ..data._inputs import Derived
+from ..data._plain import Plain
 from ..estimation.regression._regression import Regression
 from ..families._reading import read_family
 from ..models._design_model import MODELS, problem_of
@@ -18,6 +20,7 @@ from ..problems._problem import Problem
 from ..problems._regression import build_regression
 from ._spread import spread_columns, with_spread
 
+MAX_SHIFT = 0.5  # standard errors
 _DEFAULTS: dict[str, list[Any]] = {
     "pretest": [("normal_mixture", 2)],
     "other": [
@@ -49,6 +52,10 @@ class Candidate(NamedTuple):
     options: dict[str, Any]
 
     @property
+    def is_gaussian(self) -> bool:
+        return (self.name, self.options) == ("normal_mixture", {"n_components": 1})
+
+    @property
     def changes_spread(self) -> bool:
         return bool(self.options.get("changing_spread"))
 
@@ -62,8 +69,15 @@ class AdaptiveProblem(LinearProblem):
         candidates: list[Candidate] | None,
         strategy: str,
         criterion: str,
+        max_shift: float = MAX_SHIFT,
     ):
-        self.strategy, self.criterion = strategy, criterion
+        self.strategy, self.criterion, self.max_shift = strategy, criterion, max_shift
+        if max_shift != MAX_SHIFT and (strategy != "guarded" or design.is_limited):
+            other = "censoring or truncation, under which OLS is biased"
+            raise ValueError(
+                "max_shift bounds the distance of the guarded estimate from OLS. It "
+                f"cannot go with {other if design.is_limited else f'{strategy=}'}."
+            )
         self.within = not design.is_limited
         for name in {"absorb", "survey_weights"} & design.blocks.keys():
             if strategy == "pretest":
@@ -84,7 +98,12 @@ class AdaptiveProblem(LinearProblem):
         self.candidates = candidates = candidates or usual
         self.has_own_candidates = candidates != usual
         listed = {each.label: [each.name, each.options] for each in candidates}
-        options = {"candidates": listed, "strategy": strategy, "criterion": criterion}
+        options: Plain = {
+            "candidates": listed,
+            "strategy": strategy,
+            "criterion": criterion,
+        }
+        options["max_shift"] = max_shift
         least = len(design.coef_names) + len(design.scale_names) + 1
         super().__init__(design, "adaptive", options, (), least)
         # For the candidates whose spread changes. A saved fit brings its own.
@@ -103,6 +122,28 @@ class AdaptiveProblem(LinearProblem):
     def problems(self) -> list[Problem | None]:
         """Each candidate's, on these very arrays; None if it cannot be posed."""
         return [*map(self._pose, self.candidates)]
+
+    def variant(
+        self, strategy: str | None = None, max_shift: float = MAX_SHIFT
+    ) -> AdaptiveProblem:
+        """Return the same rows and candidates with another strategy or bound."""
+        other = copy.copy(self)
+        other.strategy, other.max_shift = strategy or self.strategy, max_shift
+        other.options = self.options | {
+            "strategy": other.strategy,
+            "max_shift": max_shift,
+        }
+        return other
+
+    def with_scale_columns(self, columns: Derived | None) -> AdaptiveProblem:
+        """Return the problem whose heteroscedastic candidates have those columns."""
+        if columns is None:
+            return self
+        other = self.on(self.design)
+        other.spread = columns
+        if "regression" in vars(self):
+            other.regression = self.regression
+        return other
 
     def gaussian(self) -> Problem | None:
         return self._pose(_read("gaussian"))

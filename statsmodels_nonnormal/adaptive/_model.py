@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any, NoReturn
 
 from .._arguments import check_choice, reject_unknown_keywords
 from .._dask import partitioned
 from .._typing import Seed
+from ..blockwise._rows import AllRows
+from ..data._inputs import Derived
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
-from ..inference.covariance._request import read_request
+from ..inference.covariance._request import CovarianceRequest, read_request
 from ..models._design_model import DesignModel
 from ..models._docstrings import with_shared_sections
 from ..models._family_model import IGNORED, read_options, report
 from ..problems._criteria import CRITERIA
 from ..results._wrapper import NonNormalResultsWrapper
-from ._candidates import AdaptiveProblem, read_candidates
+from ._blockwise import with_exact_scale_columns
+from ._candidates import MAX_SHIFT, AdaptiveProblem, read_candidates
 from ._fit import AdaptiveFit
+from ._guarded import fit_guarded
+from ._guarded_fit import GuardedFit
 from ._results import AdaptiveResults
-from ._strategies import fit_adaptively
+from ._strategies import fit_average
 
 _FIT_KEYWORDS = (
     *("maxiter", "penalized", "n_starts", "rng"),
@@ -32,11 +38,12 @@ _FIT_KEYWORDS = (
 class AdaptiveModel(DesignModel):
     """Linear regression whose error distribution is left to the data.
 
-    By default it estimates the coefficients that OLS estimates, more precisely where
-    the data allow. It moves toward fitted error distributions as far as the errors
-    look independent of the regressors, and otherwise takes milder steps or stays at
-    OLS. Under censoring or truncation OLS is biased, so it averages the distributions,
-    some with a spread that changes with the regressors.
+    By default it estimates the coefficients that OLS estimates, and reports the robust
+    standard errors of OLS. The slopes are those of OLS, moved toward Huber's
+    M-estimator and toward fitted error distributions by at most `max_shift` standard
+    errors. The result's ``efficient`` is the more precise fit that assumes errors
+    independent of the regressors. Under censoring or truncation OLS is biased, so the
+    default averages the distributions, some of which are heteroscedastic.
 
     Parameters
     ----------
@@ -58,11 +65,15 @@ class AdaptiveModel(DesignModel):
         normal components from their start, with 500 bootstrap replicates.
     criterion : {"bic", "aic", "caic", "edc", "icl"}
         How candidates are compared.
+    max_shift : float
+        Under "guarded": the most that a slope may differ from that of OLS, in the
+        standard errors of OLS. Zero gives OLS.
     %(rows)s
     """
 
     _short_name = "adaptive"
     _problem: AdaptiveProblem
+    strategy: str
 
     def __init__(
         self,
@@ -72,17 +83,28 @@ class AdaptiveModel(DesignModel):
         candidates: Any = None,
         strategy: str = "guarded",
         criterion: str = "bic",
+        max_shift: float = MAX_SHIFT,
         **kwargs: Any,
     ) -> None:
         check_choice("strategy", strategy, ("guarded", "average", "select", "pretest"))
         check_choice("criterion", criterion, CRITERIA)
+        if isinstance(max_shift, bool) or not isinstance(max_shift, Real):
+            raise TypeError(f"max_shift must be a number, not {max_shift!r}.")
+        if not float(max_shift) >= 0:
+            raise ValueError(f"max_shift must be zero or more, not {max_shift!r}.")
         self.strategy, self.criterion = strategy, criterion
+        self.max_shift = float(max_shift)
         listed = None if candidates is None else read_candidates(candidates, strategy)
         super().__init__(endog, exog, **kwargs)
-        self._pose(AdaptiveProblem(self.design, listed, strategy, criterion))
+        self._pose(
+            AdaptiveProblem(self.design, listed, strategy, criterion, self.max_shift)
+        )
 
     def _restore(self, saved: Plain) -> AdaptiveResults:
-        return AdaptiveResults(self, AdaptiveFit.from_state(self._problem, saved))
+        columns = saved["spread"] and Derived(*saved["spread"])
+        problem = self._problem.with_scale_columns(columns)
+        kind = GuardedFit if problem.is_guarded else AdaptiveFit
+        return AdaptiveResults(self, kind.from_state(problem, saved))
 
     def loglike(self, params: Any) -> NoReturn:
         """Refuse: each candidate has a likelihood of its own."""
@@ -115,9 +137,9 @@ class AdaptiveModel(DesignModel):
         penalized : bool, optional
             Whether the candidates are penalized; by default yes, but for "pretest".
         cov_type, cov_kwds
-            As in the ``fit`` of each candidate. Under "guarded" the default is robust
-            to a changing spread, as HC3 is, and clusters or lags also enter the
-            guard's evidence. "bootstrap" repeats every choice in every replicate.
+            As in the ``fit`` of each candidate. Under "guarded" the covariance is that
+            of OLS, by default HC3, and the guard measures the shift in it. Under the
+            other strategies "bootstrap" repeats every choice in every replicate.
         use_t : bool, optional
             Take p-values and intervals from the t distribution, which is the default.
         n_jobs : int
@@ -143,9 +165,22 @@ class AdaptiveModel(DesignModel):
         options = read_options(maxiter, penalized, n_starts, rng, disp, n_jobs)
         if self.design.is_partitioned:
             results = partitioned().fit(self, options, cov_type, cov_kwds, use_t)
-            report(results._fit, results._fit.trouble())
-            return NonNormalResultsWrapper(results)
-        request = read_request(self._problem, cov_type, cov_kwds, use_t)
-        fit = fit_adaptively(self._problem, options, request)
-        report(fit, fit.trouble())
-        return NonNormalResultsWrapper(AdaptiveResults(self, fit))
+        else:
+            request = read_request(self._problem, cov_type, cov_kwds, use_t)
+            rows = AllRows(self._problem.regression, request.between_rows)
+            fit = fit_adaptively(self._problem, options, request, rows)
+            results = AdaptiveResults(self, fit)
+        report(results._fit, results._fit.trouble())
+        return NonNormalResultsWrapper(results)
+
+
+def fit_adaptively(
+    problem: AdaptiveProblem,
+    options: FitOptions,
+    request: CovarianceRequest,
+    rows: AllRows,
+) -> AdaptiveFit:
+    """Fit by the problem's strategy, to rows in memory or in partitions."""
+    if problem.is_guarded:
+        return fit_guarded(problem, options, request, rows)
+    return fit_average(with_exact_scale_columns(problem, rows), options, request, rows)

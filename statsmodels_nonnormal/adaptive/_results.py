@@ -7,7 +7,10 @@ import pandas as pd
 
 from .._arguments import check_choice
 from .._typing import Array
-from ..inference._comparison import criteria_table
+from .._warnings import warn_caller
+from ..blockwise._rows import AllRows
+from ..diagnostics.independence._assumptions import AssumptionWarning
+from ..inference._comparison import criteria_row, criteria_table
 from ..inference.covariance._request import CovarianceRequest
 from ..models._design_model import MODELS
 from ..problems._criteria import CRITERIA
@@ -16,8 +19,19 @@ from ..results._results import Results
 from ..results._summary import SummaryParts
 from ..results._wrapper import NonNormalResultsWrapper
 from ._fit import AdaptiveFit
-from ._strategies import with_covariance
+from ._guarded import with_ols_covariance
+from ._guarded_fit import GuardedFit
+from ._strategies import with_average_covariance
 from ._summary import adaptive_parts
+
+
+def with_covariance(
+    fit: AdaptiveFit, request: CovarianceRequest, rows: AllRows
+) -> AdaptiveFit:
+    """Return the same estimates with another covariance."""
+    if isinstance(fit, GuardedFit):
+        return with_ols_covariance(fit, request, rows)
+    return with_average_covariance(fit, request, rows)
 
 
 class AdaptiveResults(Results):
@@ -36,7 +50,8 @@ class AdaptiveResults(Results):
     _fit: AdaptiveFit
 
     def _with_covariance(self, request: CovarianceRequest) -> AdaptiveFit:
-        return with_covariance(self._fit, request)
+        rows = AllRows(self._fit.problem.regression, request.between_rows)
+        return with_covariance(self._fit, request, rows)
 
     def _summary_parts(self, names: list[str], alpha: float) -> SummaryParts:
         return adaptive_parts(self._fit, names)
@@ -45,16 +60,40 @@ class AdaptiveResults(Results):
     def candidates(self) -> pd.DataFrame:
         """A row per candidate: its criteria, its ``weight`` and its ``status``.
 
-        The weights sum to one: they share out `likelihood_weight`.
+        The weights sum to one: they share out `likelihood_weight`. A candidate that
+        was too far behind to be fitted for the estimate is fitted now, and has none.
         """
-        found = self._fit.candidates
-        labels = [each.label for each in self._fit.problem.candidates]
-        return criteria_table(labels, found.criteria, found.shares, found.status)
+        found, labels = (
+            self._fit.weighed,
+            [c.label for c in self._fit.problem.candidates],
+        )
+        rows, status = found.criteria.copy(), list(found.status)
+        for j, fit in enumerate(found.fits if found.is_pruned else []):
+            if fit is None:
+                every = self._fit.candidates
+                rows[j], status[j] = every.criteria[j], every.status[j]
+            else:
+                rows[j] = criteria_row(fit)
+        return criteria_table(labels, rows, found.shares, status)
+
+    @property
+    def efficient(self) -> NonNormalResultsWrapper:
+        """The fit that assumes errors independent of the regressors.
+
+        It is the result of ``strategy="average"`` on the same rows, with the same kind
+        of covariance, and warns as that does. Under the other strategies, and under
+        censoring or truncation, it is this fit itself.
+        """
+        fit = self._fit.efficient if isinstance(self._fit, GuardedFit) else self._fit
+        if fit is not self._fit and fit.record.caveats:
+            warn_caller(" ".join(fit.record.caveats), AssumptionWarning)
+        model = type(self.model)(fit.design, **fit.problem.options)
+        return NonNormalResultsWrapper(self._like(model, fit))
 
     @property
     def best(self) -> NonNormalResultsWrapper:
         """The ordinary result of the candidate with the most weight."""
-        fit = self._fit.candidates.best
+        fit = self._fit.weighed.best
         model = MODELS[fit.problem.name](fit.design, **fit.problem.options)
         return NonNormalResultsWrapper(NonNormalResults(model, fit))
 
@@ -62,7 +101,8 @@ class AdaptiveResults(Results):
     def precision_gain(self) -> Array:
         """The variance of each OLS coefficient, equally robust, over that of ours.
 
-        Under censoring or truncation it is that of Gaussian Tobit.
+        A guarded fit reports the errors of OLS, so its gain is one; see `efficient`.
+        Under censoring or truncation the variance is that of Gaussian Tobit.
         """
         return self._fit.problem.shown(self._fit.record.ols_variances) / self.bse**2
 
@@ -79,7 +119,7 @@ class AdaptiveResults(Results):
     @property
     def prsquared(self) -> float:
         """Cox and Snell's pseudo-R² of `best`."""
-        return self._fit.candidates.best.prsquared
+        return self._fit.weighed.best.prsquared
 
     @property
     def llf(self) -> float:
@@ -89,7 +129,8 @@ class AdaptiveResults(Results):
     def info_criteria(self, crit: str) -> float:
         """Return "aic", "bic", "caic", "edc" or "icl" of `best`."""
         check_choice("crit", crit, ("llf", *CRITERIA))
-        return float(self.candidates[crit].iloc[self._fit.candidates.shares.argmax()])
+        best = self._fit.weighed.best
+        return float(best.llf if crit == "llf" else best.criterion(crit))
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald") -> Array:
         """Return confidence intervals, which allow for the choice of distribution.

@@ -60,13 +60,17 @@ class Linearization:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One fit. `converged` is true only at a verified maximum."""
+    """One fit. `converged` is true only at a verified maximum.
+
+    `llf` is the log-likelihood without any penalty, if the search has it at hand.
+    """
 
     params: Array
     converged: bool
     iterations: int
     local: Linearization
     optimizer_output: Mapping[str, Any] = field(default_factory=dict)
+    llf: float | None = None
 
 
 class Refits(NamedTuple):

@@ -96,7 +96,7 @@ class TailTable:
     @property
     def totals(self) -> Array:
         """The integrals over the whole line, (function, *batch); first the plain."""
-        totals = self._totals * np.exp(self._log_unit)[:, None]
+        totals = self._totals * np.exp(self.log_unit)[:, None]
         return np.moveaxis(totals[self.members], -1, 0)
 
     def smaller_tail(self, z: Array, members: Array | None = None) -> Tail:
@@ -111,7 +111,7 @@ class TailTable:
             side[part], sums[part] = self._from_cells(v[part], members[part])
         with np.errstate(all="ignore"):
             log_mass, means = np.log(sums[:, 0]), sums[:, 1:].T / sums[:, 0]
-            log_mass += self._log_unit[members]
+            log_mass += self.log_unit[members]
             low, high = self._ends
             far = np.flatnonzero((v < low[members]) | (v > high[members]))
             for first in range(0, len(far), _CHUNK):
@@ -230,7 +230,7 @@ class TailTable:
         self._totals = below[:, -1] + outer[1, :, 0]
         self._log_mass = top + np.log(self._totals[:, 0])
         # Tails of a density add up to one exactly, so that no value jumps between them.
-        self._log_unit = top if self._power else -np.log(self._totals[:, 0])
+        self.log_unit = top if self._power else -np.log(self._totals[:, 0])
 
         is_lower = (below[:, :-1, :1] < above[:, 1:, :1])[..., None]
         polynomials = (values @ _INTEGRAL) * np.where(is_lower, 1.0, -1.0)

@@ -17,13 +17,18 @@ from ..problems._nesting import check_same_limits
 from ._validation import validation_scores
 
 
-def criteria_row(fit: LikelihoodFit | RegressionResults) -> list[float]:
-    """Return the log-likelihood, the number of parameters, then each criterion."""
+def criteria_row(
+    fit: LikelihoodFit | RegressionResults, with_icl: bool = True
+) -> list[float]:
+    """Return the log-likelihood, the number of parameters, then each criterion.
+
+    ICL takes a pass over the rows; without it, NaN stands in its place.
+    """
     if isinstance(fit, LikelihoodFit):
         return [
             fit.llf,
             len(fit.params) + fit.problem.n_effects,
-            *map(fit.criterion, CRITERIA),
+            *(fit.criterion(c) if with_icl or c != "icl" else np.nan for c in CRITERIA),
         ]
     count = fit.nobs - fit.df_resid + 1
     values = [

@@ -5,9 +5,32 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
+from ..estimation.search._bins import Bins
+from ..estimation.search._search import DIRECT_ROWS
 from ..problems._fit import LikelihoodFit
 
 STENCIL = np.array([[-1.0], [0.0], [1.0]])
+
+
+def error_curvatures(fit: LikelihoodFit, step: float) -> tuple[Array, Array]:
+    """Return `row_curvatures` with their counts, of bins if the rows are many.
+
+    The fit has exact rows and one distribution for all their errors.
+    """
+    data = fit.problem.regression
+    sample, spread = data.standard, float(data.pilot.spread[0])
+    line = data.units.standard_coefficients(fit.params[: fit.problem.n_coef])
+    if sample.nrows > DIRECT_ROWS:
+        sample = Bins(sample, line, spread).sample
+        errors = sample.endog[0]
+    else:
+        errors = sample.endog[0] - line @ sample.exog
+    return _second_differences(fit, errors * data.units.spread, step), sample.weights[0]
+
+
+def _second_differences(fit: LikelihoodFit, errors: Array, step: float) -> Array:
+    around = fit.error_dist.logpdf(errors + step * STENCIL)
+    return -np.diff(around, 2, axis=0)[0] / step**2
 
 
 def row_curvatures(fit: LikelihoodFit, step: float) -> Array:
@@ -18,8 +41,7 @@ def row_curvatures(fit: LikelihoodFit, step: float) -> Array:
     problem, scale = fit.problem, fit.row_scale()
     censoring = problem.regression.censoring
     if censoring is None and not problem.spec.moving:
-        around = fit.error_dist.logpdf(fit.resid / scale + step * STENCIL)
-        return -np.diff(around, 2, axis=0)[0] / step**2
+        return _second_differences(fit, fit.resid / scale, step)
     latent, shifts = (
         problem.distribution(fit.params, fit.rows()),
         step * scale * STENCIL,

@@ -16,9 +16,10 @@ from .._limits import MAX_COMPONENTS, MAX_STARTS
 from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
+from ..blockwise._rows import AllRows
 from ..data._plain import Plain
 from ..diagnostics.independence._assumptions import AssumptionWarning
-from ..diagnostics.independence._findings import with_findings
+from ..diagnostics.independence._findings import ols_beside, with_findings
 from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._spec import read_restrictions
 from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
@@ -226,7 +227,10 @@ class FamilyModel(DesignModel):
         if path:
             fit.optimizer_output = {**fit.optimizer_output, "allvecs": path}
         fit = fit.with_record(covariance=covariance_of(fit, request))
-        fit = with_findings(fit, request.between_rows)
+        rows = AllRows(problem.regression, request.between_rows)
+        fit = with_findings(
+            fit, rows, rows.run(ols_beside(rows, request.of_dependence))
+        )
         report(fit, fit.trouble())
         return NonNormalResultsWrapper(NonNormalResults(self, fit))
 

@@ -18,6 +18,7 @@ from .._compat import formula_engine
 from .._dask import is_dask
 from .._typing import Array
 from ..adaptive._candidates import AdaptiveProblem
+from ..blockwise._jobs import run_job, together
 from ..data._build import _formula_texts, build_design
 from ..data._censoring import interval
 from ..data._columns import get_column
@@ -34,9 +35,9 @@ from ..estimation.smooth._estimator import ErrorEstimator
 from ..models._design_model import DesignModel, Model, problem_of
 from ..problems._problem import Problem
 from . import _subsample
-from ._passes import together, total
+from ._passes import total
 from ._pieces import Reader, blank
-from ._source import PartitionedDesign, Source, drive, refuse
+from ._source import PartitionedDesign, Source, refuse
 from ._subsample import Sampler, Subsample, join
 from ._terms import PortableFormula
 from ._transforms import learn_transforms
@@ -263,9 +264,9 @@ def _with_states(
         _refuse_other_rows(formulas[name])
     stateful = [f for f in formulas.values() if f.terms().transform_states()]
     read = [name for name in columns if any(name in f.frame for f in stateful)]
-    drive(
+    run_job(
         together(*map(learn_transforms, stateful)),
-        lambda task, label: total(table, read, partial(_on_rows, task), "Transforms"),
+        lambda task: total(table, read, partial(_on_rows, task), "Transforms"),
     )
     for formula in stateful:
         formula.matrix = formula._design(formula.frame)

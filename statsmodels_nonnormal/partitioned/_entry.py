@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..adaptive._candidates import AdaptiveProblem
 from ..estimation._estimate import FitOptions
 from ..models._design_model import DesignModel
-from ._adaptive import fit_adaptive
+from ..problems._fit import LikelihoodFit
 from ._build import build_model
+from ._fitting import Fitting
 from ._lazy import predict_lazily
-from ._named import fit_named
 from ._results import PartitionedAdaptiveResults, PartitionedResults
 from ._source import refuse
-from ._work import Work
 
 __all__ = ["build_model", "fit", "predict_lazily"]
 
@@ -26,7 +24,8 @@ def fit(
         refuse(f"method={options.method!r}", 'Use "newton".')
     if "callback" in options.optimizer_options:
         refuse("A callback, or retall,", "A terminal or a notebook shows the progress.")
-    work = Work.of(model, cov_type, cov_kwds, use_t)
-    if isinstance(work.problem, AdaptiveProblem):
-        return PartitionedAdaptiveResults(model, fit_adaptive(work, options))
-    return PartitionedResults(model, fit_named(work, options))
+    fitting = Fitting.of(model, cov_type, cov_kwds, use_t)
+    found = fitting.fit(options)
+    if isinstance(found, LikelihoodFit):
+        return PartitionedResults(model, found)
+    return PartitionedAdaptiveResults(model, found)

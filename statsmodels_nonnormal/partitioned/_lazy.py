@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from ..blockwise._rows import DesignView
 from ..data._design import Design
 from ..data._inputs import Block, separate
 from ..data._new_rows import NewRows
@@ -22,7 +23,7 @@ from ..inference._prediction import predict
 from ..inference._targets import Target
 from ..problems._fit import Fit, LikelihoodFit
 from ._build import as_column
-from ._pieces import Piece, Reader, View, blank
+from ._pieces import Piece, Reader, blank
 from ._source import PartitionedDesign
 from ._terms import PortableFormula
 
@@ -33,7 +34,7 @@ class Travelling:
     def __init__(self, fit: LikelihoodFit) -> None:
         self._problem = fit.problem.on(blank(fit.design))
         self._record = replace(fit.record, covariance=fit.covariance.without_rows())
-        self._view = View.of(fit.design)
+        self._view = DesignView.of(fit.design)
 
     def on(self, design: Design) -> LikelihoodFit:
         problem = self._problem.on(self._view(design))

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..blockwise._jobs import add
 from ..data._inputs import Block
 from ..inference._margins import Margins, marginal_effects
 from ..problems._fit import Fit, LikelihoodFit
 from ._lazy import Travelling
-from ._passes import add, total
+from ._passes import total
 from ._pieces import Reader
 from ._source import PartitionedDesign, Source
 from ._subsample import join

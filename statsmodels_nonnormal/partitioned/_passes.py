@@ -1,12 +1,12 @@
-"""One pass over the partitions, of which only a sum comes back; and jobs of several."""
+"""One pass over the partitions, of which only a sum comes back."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial, reduce
-from typing import Any, TypeAlias, TypeVar
+from functools import reduce
+from typing import Any
 
 import cloudpickle
 import dask
@@ -15,50 +15,13 @@ import pandas as pd
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 
-Found = TypeVar("Found")
-# A job yields functions of some rows, and is sent their sums over all rows.
-Job: TypeAlias = Generator[Callable[[Any], Any], Any, Found]
+from ..blockwise._jobs import add
 
 _FAN_IN = 8
 _FEW_ROWS = 50_000
 _SCRATCH_BYTES = 2**27
 _HEAP_BLOCK = 100_000  # bytes; a larger one is mapped, and not part of the heap
 _QUIET_SECONDS = 2.0  # a pass shorter than this shows no bar
-
-
-def add(first: Any, second: Any) -> Any:
-    """Add two sums, through dicts and plain tuples. None is the sum of no rows."""
-    if first is None or second is None:
-        return second if first is None else first
-    if type(first) is dict:
-        return {key: add(first.get(key), second.get(key)) for key in first | second}
-    if type(first) is tuple:
-        return tuple(map(add, first, second))
-    return first + second
-
-
-def together(*jobs: Job[Any]) -> Job[list[Any]]:
-    """Run several jobs in the same passes, and return what each returns."""
-    found: list[Any] = [None] * len(jobs)
-    sums: dict[int, Any] = dict.fromkeys(range(len(jobs)))
-    while True:
-        tasks = {}
-        for number, total in sums.items():
-            try:
-                tasks[number] = jobs[number].send(total)
-            except StopIteration as stop:
-                found[number] = stop.value
-        if not tasks:
-            return found
-        sums = yield partial(each_of, tasks)
-
-
-def each_of(tasks: dict[Any, Callable[[Any], Any]], rows: Any) -> dict[Any, Any]:
-    return {key: task(rows) for key, task in tasks.items()}
-
-
-def once(task: Callable[[Any], Any]) -> Job[Any]:
-    return (yield task)
 
 
 def total(

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..inference.covariance._request import CovarianceRequest, read_request
-from ..inference.covariance._sandwich import count_clusters
 from ..problems._linear import LinearProblem
 from ._build import as_column
-from ._row_sums import Clusters, RowSums
 from ._source import Source, refuse
 
 _IN_MEMORY = ("hac", "nw-", "bootstrap")
@@ -21,7 +19,7 @@ _IN_MEMORY = ("hac", "nw-", "bootstrap")
 def read_choice(
     source: Source, problem: LinearProblem, cov_type: str, cov_kwds: Any, use_t: bool
 ) -> tuple[Source, CovarianceRequest]:
-    """Return the source with any clusters, and a request that `resolved` completes."""
+    """Return the source with any clusters, and a request for `for_summands`."""
     if str(cov_type).lower().startswith(_IN_MEMORY):
         refuse(f"cov_type={cov_type!r}", 'Use "HC1" or "cluster".')
     groups = cov_kwds.get("groups") if isinstance(cov_kwds, Mapping) else None
@@ -43,22 +41,3 @@ def read_choice(
         if names:
             cov_kwds = {**cov_kwds, "groups": np.arange(len(source.inflation))}
     return source, read_request(problem, cov_type, cov_kwds, use_t)
-
-
-def resolved(request: CovarianceRequest, sums: RowSums | None) -> CovarianceRequest:
-    """Return the request for the summands of `sums`, whose leverage is allowed for."""
-    if request.dependence is None:
-        return request
-    dependence = replace(request.dependence, leverage_power=0.0)
-    if not isinstance(sums, Clusters):
-        return replace(request, dependence=dependence)
-    codes = sums.codes
-    counts = [count_clusters(way, sums.sums[0]) for way in codes.T]
-    if min(counts) < 2:
-        raise ValueError("groups has a single cluster; at least two are needed.")
-    keywords = {k: v for k, v in request.keywords.items() if k != "groups"}
-    return replace(
-        request,
-        keywords=keywords | {"n_groups": counts},
-        dependence=replace(dependence, groups=codes),
-    )

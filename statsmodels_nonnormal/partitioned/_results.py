@@ -20,12 +20,10 @@ from ..results._likelihood_results import NonNormalResults
 from ..results._margins import MarginalEffects
 from ..results._results import Results
 from ..results._wrapper import NonNormalResultsWrapper
-from ._adaptive import with_adaptive_covariance
+from ._fitting import Fitting
 from ._lazy import attribute, by_row, predictor
 from ._margins import average_effects
-from ._named import with_named_covariance
 from ._source import refuse
-from ._work import Work
 
 _ON_NEW_ROWS = "Pass it a pandas DataFrame of the rows that you want."
 
@@ -144,11 +142,8 @@ class _PartitionedResults(Results):
         if not self._fit.design.is_partitioned:
             self._fit.design.kept_rows()
         use_t = self.use_t if use_t is None else bool(use_t)
-        work = Work.of(self.model, cov_type, cov_kwds, use_t)
-        return type(self)(self.model, self._recovered(work))
-
-    def _recovered(self, work: Work) -> Any:
-        raise NotImplementedError
+        fitting = Fitting.of(self.model, cov_type, cov_kwds, use_t)
+        return type(self)(self.model, fitting.with_covariance(self._fit))
 
 
 class PartitionedResults(_PartitionedResults, NonNormalResults):
@@ -171,9 +166,6 @@ class PartitionedResults(_PartitionedResults, NonNormalResults):
             refuse('conf_int(method="profile")', "With so many rows Wald's will do.")
         return super().conf_int(alpha, method)
 
-    def _recovered(self, work: Work) -> Any:
-        return with_named_covariance(work, self._fit)
-
 
 class PartitionedAdaptiveResults(_PartitionedResults, AdaptiveResults):
     """The coefficients of the adaptive estimator on a Dask DataFrame."""
@@ -183,9 +175,6 @@ class PartitionedAdaptiveResults(_PartitionedResults, AdaptiveResults):
     @property
     def best(self) -> NonNormalResultsWrapper:
         """The ordinary result of the candidate with the most weight."""
-        fit = self._fit.candidates.best
+        fit = self._fit.weighed.best
         model = MODELS[fit.problem.name](fit.design, **fit.problem.options)
         return NonNormalResultsWrapper(PartitionedResults(model, fit))
-
-    def _recovered(self, work: Work) -> Any:
-        return with_adaptive_covariance(work, self._fit)

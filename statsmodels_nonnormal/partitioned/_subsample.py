@@ -19,10 +19,10 @@ from dask.dataframe.dispatch import concat
 
 from .._limits import check_design_size
 from .._typing import Array
+from ..blockwise._jobs import add
 from ..data._censoring import count_kinds, has_limits, recorded_response, response_ends
 from ..data._columns import float_column, plain_column
 from ..data._inputs import input_of
-from ._passes import add
 
 ROWS = 100_000
 _CELLS = 20_000_000  # of the subsample's design

@@ -16,8 +16,8 @@ from patsy.splines import BS
 from patsy.state import Center, Standardize
 
 from .._typing import Array
+from ..blockwise._jobs import Job, together
 from ..data.formulas._formula import Formula
-from ._passes import Job, together
 from ._terms import PortableFormula
 
 _BINS = 4_096

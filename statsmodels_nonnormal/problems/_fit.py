@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -112,14 +112,18 @@ class Fit(ABC):
     def one_step(self) -> Callable[[Array], Array] | None:
         """Return any function from leverages to approximate changes on deletion."""
 
+    def with_members(self) -> list[Fit]:
+        """Return this fit and those within it."""
+        return [self]
+
     @abstractmethod
-    def outlive_rows(self) -> list[Fit]:
-        """Put into `known` what needs the rows; return this fit and those within it."""
+    def cache_before_remove_data(self) -> None:
+        """Put into `known` the figures that need the rows."""
 
     def state(self) -> Plain:
         """Write the fit as plain data, without its problem."""
         known = self.known if self.design.rows is None else {}
-        return {"state": asdict(self.record), "known": known}
+        return {"state": self.record.state(), "known": known}
 
     def remember(self, name: str, compute: Callable[[], Any]) -> Any:
         if name not in self.known:
@@ -136,10 +140,13 @@ class Fit(ABC):
 
     def on(self: Self, design: Design) -> Self:
         """Return a copy of the estimates on the same observations, or on no rows."""
+        return type(self)(*self._problem_and_record_on(design), self.known)
+
+    def _problem_and_record_on(self, design: Design) -> tuple[Any, Any]:
         record = copy.deepcopy(self.record)
         if design.rows is None:
             record = replace(record, covariance=record.covariance.without_rows())
-        return type(self)(self.problem.on(design), record, self.known)
+        return self.problem.on(design), record
 
     def for_target(self, which: str, rows: PerRow) -> Fit:
         """Return the fit that predicts `which`: this one, if its line is enough."""
@@ -158,6 +165,12 @@ class Fit(ABC):
         """Return the fitted factor on each row's error, that of its weight too."""
         scale, weights = self.modelled_scale(), self.design.weights
         return scale if weights is None else scale / np.sqrt(weights)
+
+    @property
+    def scale_slopes(self) -> Array:
+        """Those of the log scale; there are none without a scale model."""
+        fit = self.predictive if self.problem.n_scale else self
+        return fit.problem.scale_slopes(fit.params)
 
     def modelled_scale(self) -> Array:
         fit = self.predictive if self.problem.n_scale else self
@@ -275,7 +288,11 @@ class LikelihoodFit(Fit):
 
     @classmethod
     def of(
-        cls, problem: Problem, estimate: Estimate, options: FitOptions
+        cls,
+        problem: Problem,
+        estimate: Estimate,
+        options: FitOptions,
+        known: Plain | None = None,
     ) -> LikelihoodFit:
         """Wrap an estimate, with a covariance that is still to be computed."""
         record = LikelihoodRecord(
@@ -287,7 +304,8 @@ class LikelihoodFit(Fit):
             method=options.method,
             **search_settings(options),
         )
-        fit = cls(problem, record)
+        llf = {} if estimate.llf is None else {"llf": estimate.llf}
+        fit = cls(problem, record, llf | (known or {}))
         fit.local, fit.optimizer_output = estimate.local, estimate.optimizer_output
         return fit.with_effects()
 
@@ -299,12 +317,11 @@ class LikelihoodFit(Fit):
     def state(self) -> Plain:
         return super().state() | {"within": self.problem.within}
 
-    def outlive_rows(self) -> list[Fit]:
+    def cache_before_remove_data(self) -> None:
         self.criterion("icl")
         self.boundary_note()
         if self.problem.reports_gain:
             self.known["likelihood_gain"] = self.likelihood_gain
-        return [self]
 
     @property
     def predictive(self) -> LikelihoodFit:

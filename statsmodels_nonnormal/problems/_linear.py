@@ -117,6 +117,12 @@ class LinearProblem:
         """The arrays, as the estimators read them."""
         return build_regression(self.design, self.may_centre_scale, self.within)
 
+    @cached_property
+    def is_slope(self) -> Array:
+        """Marks the columns of the line that are not constant."""
+        columns = self.regression.exog.T
+        return np.array([c[0] != c[-1] or (c != c[0]).any() for c in columns], bool)
+
     @property
     def counts(self) -> Array:
         """How many observations each row stands for."""

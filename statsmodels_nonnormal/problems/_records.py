@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -77,6 +77,17 @@ class Covariance:
         return replace(self, keywords=kept)
 
 
+def _without_defaults(instance: Covariance | Record) -> dict[str, Any]:
+    state = asdict(instance)
+    for each in fields(instance):
+        default = (
+            each.default if each.default_factory is MISSING else each.default_factory()
+        )
+        if type(value := state[each.name]) is type(default) and value == default:
+            del state[each.name]
+    return state
+
+
 def search_settings(options: FitOptions) -> dict[str, Any]:
     """Return those of the options that a `Record` keeps."""
     return {
@@ -122,10 +133,26 @@ class Record:
 
     @classmethod
     def read(cls: type[AnyRecord], state: dict[str, Any], **own: Any) -> AnyRecord:
-        """Undo ``asdict``; `own` has the further fields that are no plain values."""
+        """Undo `state`; `own` has the further fields that are no plain values."""
         own["effects"] = state.get("effects") and Effects(*state["effects"])
-        own["covariance"] = Covariance(**state["covariance"])
+        saved = state["covariance"]
+        own["covariance"] = (Covariance if "matrix" in saved else Covariance.of)(
+            **saved
+        )
         return cls(**{**state, **own})
+
+    def state(self) -> dict[str, Any]:
+        """Return plain data, without what follows from defaults or from the rest."""
+        state = _without_defaults(self)
+        state["covariance"] = _without_defaults(self.covariance)
+        if self.covariance.root is not None:
+            del state["covariance"]["matrix"]
+        return state
+
+    @property
+    def fit_options(self) -> FitOptions:
+        """The options of the search."""
+        return replace(self.options, maxiter=self.maxiter)
 
     @property
     def options(self) -> FitOptions:

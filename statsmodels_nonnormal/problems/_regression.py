@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..estimation.absorbed._regression import AbsorbedRegression, WithinRegressi
 from ..estimation.absorbed._within import Within
 from ..estimation.regression._censoring import Censoring
 from ..estimation.regression._regression import Regression
-from ..estimation.regression._units import DegenerateData
+from ..estimation.regression._units import DegenerateData, Units
 from ._separation import refuse_censored_group
 
 
@@ -22,7 +21,7 @@ def build_regression(
     design: Design,
     centre_scale: bool,
     within: bool,
-    kind: Callable[..., Regression] = Regression,
+    whole: tuple[Units, float] | None = None,
 ) -> Regression:
     design.kept_rows()
     exog = (
@@ -32,7 +31,7 @@ def build_regression(
     shapes = tuple((design.exog_shapes or {}).values())
     others = design.weights, design.survey_weights, _censoring(design), shapes
     if design.absorb is None:
-        return kind(*arrays, centre_scale, *others)
+        return Regression(*arrays, centre_scale, *others, whole)
     cls = WithinRegression if within else AbsorbedRegression
     return cls(*arrays, centre_scale, *others, factors=Factors([*design.absorb.T]))
 

@@ -21,7 +21,7 @@ from ..families._numerical import NumericalFamily
 from ..families._reading import family_state
 from ._migrations import migrate
 
-FORMAT = 3
+FORMAT = 4
 _PROTOCOL = 4
 _ARRAY_KEYS = {"array", "dtype", "shape", "order"}
 _DAMAGED = "The saved result is damaged, or is not one of statsmodels_nonnormal's"
@@ -64,7 +64,7 @@ def pack(contents: Plain) -> Plain:
             "order": order,
         }
 
-    text = json.dumps(contents, default=write)
+    text = json.dumps(contents, default=write, separators=(",", ":"))
     return {
         "format": FORMAT,
         "written_by": __version__,

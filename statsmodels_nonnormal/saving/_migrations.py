@@ -13,7 +13,19 @@ def migrate(contents: Plain, number: int) -> Plain:
         _separate_candidates(contents)
     if number < 3 and contents["model"] == "adaptive":
         contents |= {"spread": None, "forecast": None}  # it predicts as it always did
+    if number < 4 and contents["model"] == "adaptive":
+        _restate_guard(contents)
     return contents
+
+
+def _restate_guard(contents: Plain) -> None:
+    """Keep the numbers and notes of formats 2 and 3, whose guard had another rule."""
+    state = contents["state"]
+    if guard := state.pop("guard", None):
+        steps, likelihood = guard.pop("blend")
+        weights = np.array([(1 - likelihood) * steps.sum(), likelihood])
+        state |= guard | {"weights": weights, "independence": None}
+        contents |= {"pruned": None, "efficient": None}
 
 
 def _separate_candidates(contents: Plain) -> None:

@@ -9,7 +9,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from .._loader import restore
 from ..diagnostics.normality import shape_of
 from ..inference._wald import slopes_f_test
-from ..problems._fit import Fit, Self, fit_of
+from ..problems._fit import Self, fit_of
 from ._archive import pack
 from ._design_state import design_state
 
@@ -37,8 +37,8 @@ def reduce_result(results: LikelihoodModelResults, wrapped: bool) -> tuple[Any, 
 def without_rows(fit: Self) -> Self:
     """Return a small copy, which knows all that its summary needs."""
     if fit.design.rows is not None:
-        every: list[Fit] = fit.outlive_rows()
-        for each in every:
+        for each in fit.with_members():
+            each.cache_before_remove_data()
             shape_of(each)
             if not each.design.is_limited:
                 each.known["rsquared"] = each.rsquared

@@ -192,14 +192,16 @@ def test_bad_option_is_named(options, message):
 
 def test_worked_analysis_runs(capsys):
     main()
-    assert "Precision gained over OLS" in capsys.readouterr().out
+    assert "if independent" in capsys.readouterr().out
 
 
 def test_summary_notes_slopes_that_a_changing_spread_has_biased(res):
     rng = np.random.default_rng(0)
     x = rng.uniform(size=500)
     y = x + (1 + 0.8 * x) * (rng.gamma(4, size=500) - 4)
-    with pytest.warns(snn.AssumptionWarning, match="spread changes with x"):
+    with pytest.warns(
+        snn.AssumptionWarning, match="variance of the errors changes with x"
+    ):
         fit = adaptive("y ~ x", {"y": y, "x": x}).fit()
     assert "Warning: The slopes" in str(fit.summary())
     assert "Warning" not in str(res.summary())

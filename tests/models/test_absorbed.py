@@ -79,7 +79,7 @@ def test_a_family_with_a_cusp_is_fitted_to_the_within_rows(build):
 
 def test_the_guard_is_anchored_at_the_within_estimator():
     data = DATA.assign(y=1.0 * (DATA.y > 0))
-    res = smf.adaptive("y ~ x + z", data, absorb="firm").fit()
+    res = smf.adaptive("y ~ x + z", data, absorb="firm", max_shift=0).fit()
     ols = smf.ols("y ~ x + z + C(firm)", data).fit(cov_type="HC3")
     assert_allclose(res.params, ols.params[["x", "z"]])
     assert_allclose(res.bse, ols.bse[["x", "z"]])
@@ -91,7 +91,7 @@ def test_adaptive_gains_on_a_long_panel_and_its_tools_work():
     panels = [panel(40, seed=seed) for seed in range(3)]
     fits = [smf.adaptive("y ~ x + z", p, absorb="firm + year") for p in panels]
     res, *_ = fits = [model.fit(**BY_FIRM) for model in fits]
-    assert np.mean([fit.precision_gain for fit in fits]) > 1.5
+    assert np.mean([fit.efficient.precision_gain for fit in fits]) > 1.5
     assert (np.abs(res.params - [1, -1]) < 3 * res.bse).all()
     assert_allclose(res.resid.groupby(panel(40).firm).mean(), 0, atol=1e-6)
     low, high = res.get_prediction(panel(40)).conf_int(obs=True).T

@@ -27,7 +27,7 @@ def test_gaussian_fit_is_wls():
 @pytest.mark.parametrize("kind", ["weights", "survey_weights"])
 def test_the_guard_is_anchored_at_wls(kind):
     data = DATA.assign(y=1.0 * (DATA.y > 3))
-    res = smf.adaptive(FORMULA, data, **{kind: "p"}).fit()
+    res = smf.adaptive(FORMULA, data, max_shift=0, **{kind: "p"}).fit()
     wls = smf.wls(FORMULA, data, weights=data.p).fit(cov_type="HC3")
     assert_allclose(res.params, wls.params)
     assert_allclose(res.bse, wls.bse)

@@ -1,11 +1,11 @@
-"""What only millions of rows get: a sketch for second moments, and bins."""
+"""What only millions of rows get: bins, and tests on a subsample."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
-from statsmodels_nonnormal.partitioned import _likelihood, _sketch, _source, _subsample
+from statsmodels_nonnormal.blockwise import _likelihood
+from statsmodels_nonnormal.partitioned import _rows, _subsample
 
 from .support import assert_same, both, slow
 
@@ -17,7 +17,6 @@ SKEW_T = {"candidates": ["gaussian", "skew_t"]}
 def many_rows(few_rows, monkeypatch):
     monkeypatch.setattr("statsmodels_nonnormal.partitioned._pieces._CELLS", 100_000)
     monkeypatch.setattr(_subsample, "ROWS", 10_000)
-    monkeypatch.setattr(_sketch, "ROWS_PER_COLUMN", 3_000)
     monkeypatch.setattr(_likelihood, "MANY_ROWS", 1_000)
 
 
@@ -52,29 +51,23 @@ def record_tasks(monkeypatch):
 def test_the_default_fit_takes_two_passes(frame, monkeypatch):
     # A hundredth of the rows bend the likelihood ten times as much in a standard error.
     monkeypatch.setattr(_likelihood, "_QUADRATIC", 10 * _likelihood._QUADRATIC)
-    labels, total = [], _source.total
-    monkeypatch.setattr(_source, "total", lambda *a: labels.append(a[3]) or total(*a))
+    labels, total = [], _rows.total
+    monkeypatch.setattr(_rows, "total", lambda *a: labels.append(a[3]) or total(*a))
     ours, theirs = both("adaptive", "y ~ x + z", SKEW_T, frame)
     assert theirs.likelihood_weight.max() > 0.1
-    assert_same(ours, theirs, 0.1, 0.03)
+    assert_same(ours, theirs, 0.1, 1e-6)
     assert labels == ["Pass 1", "Pass 2"]
 
 
 @pytest.mark.parametrize(
     "options", [{}, slow({"survey_weights": "w"}), slow({"weights": "w"})]
 )
-def test_a_sketch_misses_no_outlier_and_no_rare_category(frame, options, monkeypatch):
-    drawn, design = [], _sketch.Sketch.design
-    monkeypatch.setattr(
-        _sketch.Sketch, "design", lambda *a: drawn.append(design(*a)) or drawn[-1]
-    )
+def test_no_outlier_and_no_rare_category_is_missed(frame, options):
     options = options | {"candidates": "student_t"}
     ours, theirs = both("adaptive", "wild ~ x + z + rare", options, frame)
-    assert 0 < max(len(each.endog) for each in drawn if each) < NOBS / 6
-    assert_same(ours, theirs, 0.1, 0.03)
-    assert_allclose(*(r._fit.record.ols_variances for r in (ours, theirs)), 0.01)
-    notes = " ".join(ours._fit.record.guard.notes)
-    assert "changes with z" in notes and "with x" not in notes
+    assert_same(ours, theirs, 0.1, 1e-6)
+    notes = " ".join(str(ours.summary()).split())
+    assert "variance of the errors changes with z" in notes and "subsample of" in notes
 
 
 @pytest.mark.slow
@@ -86,10 +79,10 @@ def test_a_sketch_misses_no_outlier_and_no_rare_category(frame, options, monkeyp
         ({}, {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}),
     ],
 )
-def test_a_sketch_goes_with_the_other_options(frame, options, fit):
+def test_many_rows_go_with_the_other_options(frame, options, fit):
     frame = frame.assign(count=np.arange(NOBS) % 3, firm=np.arange(NOBS) // 200)
     ours, theirs = both("adaptive", "y ~ x + z", SKEW_T | options, frame, **fit)
-    assert_same(ours, theirs, 0.1, 0.03)
+    assert_same(ours, theirs, 0.1, 1e-6)
 
 
 def test_a_smooth_density_is_read_from_bins(frame, monkeypatch):

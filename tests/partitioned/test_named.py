@@ -10,7 +10,9 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
-from statsmodels_nonnormal.partitioned import _likelihood, _row_sums, _source
+from statsmodels_nonnormal.blockwise import _likelihood
+from statsmodels_nonnormal.inference.covariance import _score_sums
+from statsmodels_nonnormal.partitioned import _rows
 
 from .support import BY_FIRM, assert_same, both, fit_quietly, partitioned, slow, table
 
@@ -68,8 +70,8 @@ def test_many_rows_take_two_passes_of_which_one_has_no_hessian(monkeypatch):
     orders, call = [], _likelihood.LikelihoodSums.__call__
     monkeypatch.setattr(_likelihood, "MANY_ROWS", 1_000)
     monkeypatch.setattr(_likelihood, "_STEADY", 0.2)
-    total = _source.total
-    monkeypatch.setattr(_source, "total", lambda *a: orders.append(set()) or total(*a))
+    total = _rows.total
+    monkeypatch.setattr(_rows, "total", lambda *a: orders.append(set()) or total(*a))
     monkeypatch.setattr(
         _likelihood.LikelihoodSums,
         "__call__",
@@ -129,7 +131,7 @@ def test_too_few_passes_are_not_called_converged():
 def test_clusters_are_checked(monkeypatch):
     frame = table().assign(one=1, gaps=lambda t: t.firm.where(t.firm > 0))
     model = smf.student_t("normal ~ x", partitioned(frame), fixed={"df": 9})
-    monkeypatch.setattr(_row_sums, "MAX_CLUSTER_CELLS", 2_000)
+    monkeypatch.setattr(_score_sums, "MAX_CLUSTER_CELLS", 2_000)
     for groups, error, message in [
         ("one", ValueError, "single cluster"),
         ("gaps", ValueError, "missing values in fitted rows"),

@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import statsmodels_nonnormal.formula.api as smf
-from statsmodels_nonnormal.partitioned import _passes, _source
+from statsmodels_nonnormal.partitioned import _passes, _rows
 
 from .support import BY_FIRM, dask, fit_quietly, partitioned, table
 
@@ -36,7 +36,7 @@ def test_progress_shows_only_to_someone_who_watches(capsys, request):
 def test_a_worker_may_close_in_the_middle_of_a_fit(watched, monkeypatch, capsys):
     from distributed import Client, LocalCluster
 
-    alone, total, labels = fit(), _source.total, []
+    alone, total, labels = fit(), _rows.total, []
     capsys.readouterr()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Dask's own, about ports and closing
@@ -59,7 +59,7 @@ def test_a_worker_may_close_in_the_middle_of_a_fit(watched, monkeypatch, capsys)
                     client.loop.add_callback(cluster.workers[0].close)
                 return total(*arguments)
 
-            monkeypatch.setattr(_source, "total", closing)
+            monkeypatch.setattr(_rows, "total", closing)
             result = fit()
             assert len(client.nthreads()) == 1
             assert len(result.resid.compute()) == result.nobs

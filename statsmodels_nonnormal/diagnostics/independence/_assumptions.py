@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,21 +10,22 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from ..._typing import Array
-from ...estimation.regression._chunks import products
-from ...estimation.regression._least_squares import FULL_LEVERAGE, Ties
+from ...blockwise._ols import OLSFit
+from ...blockwise._rows import TESTED_ROWS, AllRows, TestedRows
 from ...estimation.regression._regression import Regression
-from ...inference.covariance._sandwich import Dependence, meat
+from ...estimation.regression._ties import Ties
 from ...problems._fit import Fit, LikelihoodFit
 from ...problems._linear import LinearProblem
+from ._dependence import describe_dependence, join, rank_tests
 from ._rank_tests import RankTests
 
-_TESTED_ROWS = 50_000  # enough to show any dependence that matters
 _CHANCE = 0.002  # the product of the p-values of the gap and of the rank tests
 _CLEAR = 0.01  # the p-value at which one rank test is named
-_MANY_TIES = 0.1
+MANY_TIES = 0.1
 _FEW_ROWS = 4.0  # per coefficient
 _INCIDENTAL_ROWS = 15.0  # the same for many of them, unless the fit is OLS
 _RARE_ROWS = 8.0  # behind one coefficient
+MOSTLY = 0.8  # their share in it
 _CODE = 1e7  # spreads from the median, beyond which rounding error hides the other rows
 _FAR = 100.0  # spreads, at which one response is worth a remark
 
@@ -45,6 +44,29 @@ class Findings(NamedTuple):
 def describe_ties(ties: Ties) -> str:
     """Say, in a clause, which value the responses share."""
     return f"{ties.share:.0%} of the responses are {ties.value:g}"
+
+
+def describe_few_rows(problem: LinearProblem, is_biased: bool) -> str:
+    """Say, in a clause, if the rows are too few to show the errors' distribution.
+
+    `is_biased` tells whether many coefficients would bias the fit.
+    """
+    count, effects = problem.n_coef // problem.n_lines, problem.n_effects
+    rows = problem.nobs / (count + effects)
+    least = _FEW_ROWS * (count > 2 and not effects)
+    if rows >= (_INCIDENTAL_ROWS if is_biased and count + effects >= 20 else least):
+        return ""
+    what = "coefficient" + " or absorbed effect" * bool(effects)
+    return f"there are only {rows:.3g} rows per {what}"
+
+
+def shares_of_rare_rows(data: Regression, ols: OLSFit) -> Array:
+    """Return the part of each coefficient that rows of high leverage decide."""
+    rows, to_params = data.at(ols.solution), ols.to_params
+    least = max(3 * len(to_params), rows.nobs / _RARE_ROWS)
+    rare = np.flatnonzero(rows.distances * (1 + 1e-9) > least)
+    parts = (to_params @ rows.own_basis[:, rare]) ** 2 @ rows.shares[rare]
+    return parts / (to_params**2).sum(axis=1)
 
 
 def censoring_call(ties: Ties, problem: LinearProblem) -> str:
@@ -67,47 +89,11 @@ def _is_heaped(ties: Ties) -> bool:
     return ties.at_end or ties.end_share > 0.15 or stands_out
 
 
-def describe_dependence(
-    tests: RankTests, data: Regression, names: Sequence[str], level: float = _CLEAR
-) -> tuple[list[str], list[str]]:
-    """Return clauses on how the errors change, and what to try."""
-    exog = data.exog.T[:, tested_rows(data, len(tests.fit.counts))]
-    where = {}
-    for name in ("spread", "shape", "curvature"):
-        if tests.results[name].pvalue < level:
-            column = tests.culprit(name, exog)
-            where[name] = "the regressors" if column is None else names[column]
-    clauses = [
-        f"the mean is not linear in {column}"
-        if name == "curvature"
-        else f"the {name} changes with {column}"
-        for name, column in where.items()
-    ]
-    resid, remedies = tests.fit.resid, []
-    if where and data.endog.min() > 0 and resid**2 * resid @ tests.fit.shares > 0.5:
-        remedies.append("the logarithm of the response, if relative effects will do")
-    if "spread" in where:
-        remedies.append(f"a scale_formula with {where['spread']}")
-    if "curvature" in where:
-        remedies.append(f"powers or interactions of {where['curvature']}")
-    return clauses, remedies
-
-
-def tested_rows(data: Regression, count: int) -> slice:
-    """Return the evenly spaced rows of which there are at most `count`."""
-    return slice(None, None, -(-data.plain.nrows // count))
-
-
-def join(clauses: Sequence[str]) -> str:
-    """Join clauses as a sentence would."""
-    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-
-
 def find_outlier(problem: LinearProblem, spreads: float = _CODE) -> Findings:
     """Name a response far from all others; beyond `spreads` it is a caveat."""
     data, label = problem.regression, problem.design.kept_rows().label
     endog = data.endog if data.offset is None else data.endog - data.offset
-    sample = endog[tested_rows(data, _TESTED_ROWS)]
+    sample = endog[:: -(-len(endog) // TESTED_ROWS)]
     sample = np.sort(sample)
     middle = _quantile(sample, 0.5)
     sizes = np.abs(sample - middle)
@@ -152,23 +138,13 @@ def mean_coefficients(fit: Fit) -> Array:
     return lines[0] + data.units.coef_map @ shift
 
 
-def rank_tests(fit: Fit, dependence: Dependence | None, count: int) -> RankTests:
-    """Return the tests of what a fit assumes, on at most `count` rows."""
-    data = fit.problem.regression
-    rows = tested_rows(data, count)
-    ols = data.least_squares(rows=rows)
-    tests = RankTests(ols, ols.resistant(data.ties), data.ties, dependence)
-    if not fit.problem.n_scale:
-        return tests
-    scale_design = data.standard.exog_scale[:, rows]
-    return replace(tests, scale=fit.modelled_scale()[rows], scale_design=scale_design)
-
-
-class _AssumptionCheck:
+class AssumptionCheck:
     """Sets the line of a fit that trusts its distributions beside that of OLS."""
 
-    def __init__(self, fit: Fit, dependence: Dependence | None) -> None:
-        self.fit, self.dependence, self.data = fit, dependence, fit.problem.regression
+    def __init__(self, fit: Fit, rows: AllRows, ols: OLSFit) -> None:
+        self.fit, self.rows, self.ols = fit, rows, ols
+        self.overview = rows.run(rows.overview())
+        self.units = self.overview.units
         self.names, self.coef = fit.problem.column_names, mean_coefficients(fit)
         # About the mean line of regimes, the errors change by design.
         self.has_one_line = fit.problem.n_lines == 1
@@ -186,18 +162,18 @@ class _AssumptionCheck:
         return found
 
     def _check_slopes(self, found: Findings) -> None:
-        data, ties = self.data, self.data.ties
-        gaps = np.abs(data.units.coef_map @ (self._shift - self._level * self._ones))
-        gaps *= self._is_slope
+        units, ties = self.units, self.overview.ties
+        gaps = np.abs(units.coef_map @ (self._shift - self._level * self._ones))
+        gaps *= self.fit.problem.is_slope
         ratios = gaps / np.fmax(self._ols_errors, self.errors)
         # A gap matters if it misleads about OLS's coefficient by either's own errors.
         matters = (ratios > 1) | ((gaps > 2 * self.errors) & (ratios > 0.5))
         j = int((ratios * (matters if matters.any() else 1)).argmax())
         both = (
             f"{self.names[j]} is {self.coef[j]:.4g} here, and "
-            f"{data.units.origin[j]:.4g} ({self._ols_errors[j]:.3g}) by OLS."
+            f"{units.origin[j]:.4g} ({self._ols_errors[j]:.3g}) by OLS."
         )
-        if ties.share >= _MANY_TIES and (_is_heaped(ties) or ratios[j] > 1):
+        if ties.share >= MANY_TIES and (_is_heaped(ties) or ratios[j] > 1):
             remedy = (
                 "If that value is a limit, the response needs a model of censoring: "
                 f"call {censoring_call(ties, self.fit.problem)}, or give any model "
@@ -215,11 +191,13 @@ class _AssumptionCheck:
             return
         if not matters.any():
             return
-        df = max(data.plain.nobs[0] - len(gaps), 1)
+        df = max(self.fit.problem.nobs - len(gaps), 1)
         # Under independence the pooled error holds too, and is seldom small by chance.
-        pooled = np.linalg.norm(data.units.coef_map, axis=1) / np.sqrt(df)
+        pooled = np.linalg.norm(units.coef_map, axis=1) / np.sqrt(df)
         largest = np.minimum(ratios, gaps / pooled).max()
-        chance = min(2 * self._is_slope.sum() * special.stdtr(df, -largest), 1.0)
+        chance = min(
+            2 * self.fit.problem.is_slope.sum() * special.stdtr(df, -largest), 1.0
+        )
         if chance * self._pvalue < _CHANCE:
             found.caveats.append(
                 "The slopes assume errors that do not depend on the regressors, but "
@@ -233,24 +211,21 @@ class _AssumptionCheck:
             )
 
     def _check_mean(self, found: Findings) -> None:
-        data, level = self.data, self._level
-        if self.fit.predictive.problem.spec.center != "mean" or data.constant is None:
+        level = self._level
+        if self.fit.predictive.problem.spec.center != "mean" or not level:
             return
-        if level**2 < 9 * self._ols_variances(self._ones):
+        of_params = np.linalg.solve(self.units.coef_map.T, self._ones)
+        if level**2 < 9 * self._ols_variances(of_params):
             return
-        weights = data.plain.weights[0]
-        fitted, mean = self._means()
+        fitted, mean = self.overview.means(self.coef)
         both = (
             f"The fitted mean of the response is {fitted:.4g}, but that of the sample, "
             f"and of OLS, is {mean:.4g}."
         )
         # A line between the mode and the mean is what a resistant fit is for.
-        resid = data.standard.endog[0]
-        overshoots = level * (resid * resid * resid @ weights) > 0
-        root = np.linalg.solve(
-            data.units.coef_map, self.fit.covariance.factor[: len(self.coef)]
-        )
-        own_error = np.linalg.norm(self._ones @ root) if self.has_one_line else 0.0
+        overshoots = level * self.ols.third_moment > 0
+        root = self.fit.covariance.factor[: len(self.coef)]
+        own_error = np.linalg.norm(of_params @ root) if self.has_one_line else 0.0
         if overshoots and abs(level) > np.clip(np.nan_to_num(2 * own_error), 0.3, 1.0):
             found.caveats.append(
                 f"{both} The intercept rests on a tail that the distribution "
@@ -267,51 +242,33 @@ class _AssumptionCheck:
                 "read the intercept or the predictions as means."
             )
 
-    def _means(self) -> tuple[float, float]:
-        """Return the mean of the fitted values, and that of the response."""
-        data, weights = self.data, self.data.plain.weights[0]
-        whole = weights if data.var_weights is None else weights * data.var_weights
-        fitted = np.average(self.fit.fittedvalues, weights=whole)
-        return fitted, np.average(data.endog, weights=whole)
-
     def _check_rows(self, found: Findings) -> None:
-        sample, count = self.data.standard, len(self.coef)
-        effects, is_ols = self.fit.problem.n_effects, np.abs(self._shift).max() < 1e-7
-        rows = sample.nobs[0] / (count + effects)
-        is_within = effects and not isinstance(self.fit, LikelihoodFit)
-        is_biased = count + effects >= 20 and not (is_ols or is_within)
-        if rows < (
-            _INCIDENTAL_ROWS if is_biased else _FEW_ROWS * (count > 2 and not effects)
-        ):
-            what = "coefficient" + " or absorbed effect" * bool(effects)
+        is_ols = np.abs(self._shift).max() < 1e-7
+        is_within = self.fit.problem.n_effects and not isinstance(
+            self.fit, LikelihoodFit
+        )
+        if few_rows := describe_few_rows(self.fit.problem, not (is_ols or is_within)):
             found.caveats.append(
-                f"There are only {rows:.3g} rows per {what}. The residuals are then "
-                "much smaller than the errors, which biases the fitted distribution "
-                "and makes the standard errors too small (the incidental-parameter "
-                "problem). Use the default of smf.adaptive, or OLS."
+                f"T{few_rows[1:]}. The residuals are then much smaller than the "
+                "errors, which biases the fitted distribution and makes the standard "
+                "errors too small (the incidental-parameter problem). Use the default "
+                "of smf.adaptive, or OLS."
             )
             return
-        # A coefficient's rows, counted by the unevenness of their weights in it.
-        least = max(3 * count / sample.nobs[0], 1 / _RARE_ROWS)
-        rare = np.flatnonzero(self._leverage * (sample.weights[0] > 0) > least)
-        if rare.size and not is_ols:
-            coef_map = self.data.units.coef_map
-            parts = (coef_map @ sample.exog[:, rare]) ** 2 @ sample.weights[0, rare]
-            shares = parts / (coef_map**2).sum(axis=1) / sample.nobs[0]
-            if shares.max() > 0.8:
-                found.remarks.append(
-                    f"{self.names[int(shares.argmax())]} rests on a few rows, "
-                    "so its standard error may be too small. smf.adaptive allows for "
-                    "that."
-                )
+        shares = shares_of_rare_rows(self.rows.data, self.ols)
+        if shares.max(initial=0.0) > MOSTLY and not is_ols:
+            found.remarks.append(
+                f"{self.names[int(shares.argmax())]} rests on a few rows, so its "
+                "standard error may be too small. smf.adaptive allows for that."
+            )
 
     @cached_property
     def _shift(self) -> Array:
-        return self.data.units.standard_coefficients(self.coef)
+        return self.units.standard_coefficients(self.coef)
 
     @property
     def _ones(self) -> Array:
-        constant = self.data.constant
+        constant = self.units.constant
         return np.zeros(len(self.coef)) if constant is None else constant
 
     @property
@@ -319,46 +276,28 @@ class _AssumptionCheck:
         """The fitted mean less the sample's, in residual standard deviations."""
         return float(self._shift @ self._ones)
 
-    @cached_property
-    def _is_slope(self) -> Array:
-        exog = self.data.exog.T
-        return np.array([c[0] != c[-1] or (c != c[0]).any() for c in exog], dtype=bool)
-
-    @cached_property
-    def _leverage(self) -> Array:
-        sample = self.data.standard
-        sizes = np.einsum("jr,jr->r", sample.exog, sample.exog) / sample.nobs[0]
-        return np.minimum(sizes, FULL_LEVERAGE)
-
     def _ols_variances(self, contrasts: Array) -> Array:
         """Return the larger, as a cluster's own dummy has no clustered variance."""
-        each = [((contrasts @ c) * contrasts).sum(axis=-1) for c in self._sandwiches]
+        each = [((contrasts @ root) ** 2).sum(axis=-1) for root in self._ols_roots]
         return np.max(each, axis=0)
 
     @cached_property
-    def _sandwiches(self) -> list[Array]:
-        """Those of OLS, in standard units: HC3, and that of any dependence."""
-        sample, count = self.data.standard, len(self.coef)
-        resid, counts = (
-            self.data.surveyed(sample.endog[0] / sample.nobs[0]),
-            self.data.frequencies,
-        )
-        leverage = self.data.surveyed(self._leverage) + self.data.absorbed_leverage
-        squares = counts * (resid / (1 - leverage.clip(max=FULL_LEVERAGE))) ** 2
-        found = [products(sample.exog, squares, sample.exog)]
-        if self.dependence is not None:
-            rows = (sample.exog * resid).T
-            found.append(meat(rows, counts, self.dependence, count).matrix)
-        return found
+    def _ols_roots(self) -> list[Array]:
+        """Those of HC3, and of the sandwich of any clusters or lags."""
+        kinds = [True, False] if self.ols.request.between_rows else [True]
+        return [self.ols.robust(hc3).factor for hc3 in kinds]
 
     @cached_property
     def _ols_errors(self) -> Array:
-        return np.sqrt(self._ols_variances(self.data.units.coef_map))
+        return np.sqrt(self._ols_variances(np.eye(len(self.coef))))
+
+    @cached_property
+    def _tested(self) -> TestedRows:
+        return self.rows.tested_rows()
 
     @cached_property
     def _tests(self) -> RankTests:
-        count = self.data.plain.nrows if self.dependence else _TESTED_ROWS
-        return rank_tests(self.fit, self.dependence, count)
+        return rank_tests(self._tested, self.fit.scale_slopes)
 
     @property
     def _pvalue(self) -> float:
@@ -368,7 +307,7 @@ class _AssumptionCheck:
     def _description(self) -> tuple[list[str], list[str]]:
         if not self.has_one_line:
             return [], []
-        return describe_dependence(self._tests, self.data, self.names, 0.05)
+        return describe_dependence(self._tests, self._tested, self.names)
 
     @property
     def _cause(self) -> str:

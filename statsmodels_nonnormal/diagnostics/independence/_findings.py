@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
-from ...inference.covariance._sandwich import Dependence
+from ...blockwise._jobs import Job
+from ...blockwise._ols import OLSFit, fit_ols
+from ...blockwise._rows import AllRows
+from ...inference.covariance._request import CovarianceRequest
 from ...problems._fit import Self
-from ._assumptions import _AssumptionCheck
+from ._assumptions import AssumptionCheck
 from ._limited import _findings_under_limits
 
 
-def with_findings(fit: Self, dependence: Dependence | None) -> Self:
-    """Return a fit with the findings on its assumptions."""
-    if fit.design.is_limited:
-        return fit.with_record(**_findings_under_limits(fit)._asdict())
-    return fit.with_record(**_AssumptionCheck(fit, dependence).findings()._asdict())
+def ols_beside(rows: AllRows, request: CovarianceRequest) -> Job[OLSFit | None]:
+    """Fit the OLS to compare with. Under censoring or truncation it is biased."""
+    if rows.data.censoring is not None:
+        return None
+    overview = yield from rows.overview()
+    return (yield from fit_ols(rows.data, overview.solution, request))
+
+
+def with_findings(fit: Self, rows: AllRows, ols: OLSFit | None) -> Self:
+    """Return a fit with the findings on its assumptions; `ols` is from `ols_beside`."""
+    if ols is None:
+        found = _findings_under_limits(fit, rows.is_whole)
+    else:
+        found = AssumptionCheck(fit, rows, ols).findings()
+    return fit.with_record(**found._asdict())

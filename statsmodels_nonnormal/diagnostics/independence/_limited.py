@@ -6,7 +6,7 @@ from ...problems._fit import Fit, LikelihoodFit
 from ._assumptions import (
     _CLEAR,
     _INCIDENTAL_ROWS,
-    _MANY_TIES,
+    MANY_TIES,
     Findings,
     _is_heaped,
     censoring_call,
@@ -23,7 +23,7 @@ def _findings_under_limits(fit: Fit, tests_spread: bool = True) -> Findings:
         fit.problem.regression.ties,
         find_outlier(fit.problem),
     )
-    if ties.share >= _MANY_TIES and _is_heaped(ties):
+    if ties.share >= MANY_TIES and _is_heaped(ties):
         found.caveats.append(
             f"Many uncensored responses share one value: {describe_ties(ties)}. A "
             "continuous distribution then fits the ties. If that value is a limit too, "

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._typing import Array
 from ...estimation.regression._chunks import blocks
-from ...estimation.regression._least_squares import HuberFit, LeastSquares, whitener
+from ...estimation.regression._huber import HuberFit
+from ...estimation.regression._least_squares import LeastSquares, whitener
 
 _LEVELS = (np.arange(32) + 0.5) / 32
 _SMOOTHING = 0.25  # spreads, times the fourth root of the mean leverage
@@ -59,22 +60,20 @@ def rank_scores(fit: LeastSquares, pilot: HuberFit) -> dict[str, Array]:
     "curvature", and one in the scale does not move those of "shape". So it does not
     matter how line and scale were estimated.
     """
-    errors = pilot.errors / pilot.spread
+    errors = pilot.resid / pilot.scale
     scores, covariance, by_line, by_scale = _polynomials(fit, errors)
     # Huber's line blurs sharp modes and edges, so first follow the best of the scores.
-    for _ in range(sharpenings(fit)):
+    for _ in range(_SHARPENINGS * (fit.nobs < _BLURRED_ROWS * len(fit.basis))):
         best = np.linalg.solve(covariance + 1e-6 * np.eye(4), by_line)
         errors = errors - fit.project(best @ scores / (best @ by_line)) @ fit.basis
         scores, covariance, by_line, by_scale = _polynomials(fit, errors)
-    mixes = score_mixes(covariance, by_line, by_scale)
+    mixes = _score_mixes(covariance, by_line, by_scale)
     return {name: mix @ scores for name, mix in mixes.items()}
 
 
-def sharpenings(fit: LeastSquares) -> int:
-    return _SHARPENINGS * (fit.nobs < _BLURRED_ROWS * len(fit.basis))
-
-
-def score_mixes(covariance: Array, by_line: Array, by_scale: Array) -> dict[str, Array]:
+def _score_mixes(
+    covariance: Array, by_line: Array, by_scale: Array
+) -> dict[str, Array]:
     """Return each test's scores as sums of the polynomials, (score, polynomial)."""
     unmoved = np.column_stack([-by_line[1:] / by_line[0], np.eye(3)])
     mix = whitener(unmoved @ covariance @ unmoved.T, _CONSTANT) @ unmoved
@@ -95,7 +94,7 @@ def _polynomials(fit: LeastSquares, errors: Array) -> _Polynomials:
 def smoothed_ranks(fit: LeastSquares, quantiles: Array) -> SmoothedRanks:
     """Return the smoothed ranks among errors that have these quantiles at `_LEVELS`."""
     # Unsmoothed, a sharp edge would show where the line is least certain.
-    width = _SMOOTHING * (len(fit.basis) / fit.effective_nobs) ** 0.25
+    width = _SMOOTHING * (len(fit.basis) / fit.solution.effective_nobs) ** 0.25
     signs = np.tanh((quantiles[:, None] - quantiles) / (2 * width))
     levels, density = signs.mean(axis=1), (1 - signs**2).mean(axis=1) / (2 * width)
     slopes = (_legendre(levels + 1e-4) - _legendre(levels - 1e-4)) * density / 2e-4

@@ -15,17 +15,18 @@ from scipy import special
 
 from ..._typing import Array
 from ...estimation.regression import _chunks
-from ...estimation.regression._least_squares import (
-    HuberFit,
-    LeastSquares,
-    Ties,
-    whitener,
-)
+from ...estimation.regression._huber import HuberFit, resistant_fit
+from ...estimation.regression._least_squares import LeastSquares, whitener
 from ...inference.covariance._sandwich import Dependence, meat
 from ._rank_scores import rank_scores
 
 _MAX_PRODUCTS = 20  # slopes, up to which each is tried times the fitted values
 _MANY_ROWS = 100_000
+# Unlike that of curvature, the first of these does not depend on the fitted line.
+_JOINT = {
+    "distribution": ("spread", "shape"),
+    "overall": ("spread", "shape", "curvature"),
+}
 _MAX_DISTANCE = 1.5  # from the centre of the design, in root mean squares
 
 
@@ -48,18 +49,6 @@ class ChiSquare(NamedTuple):
     def pvalue(self) -> float:
         return float(special.chdtrc(self.df, self.statistic)) if self.df else 1.0
 
-    @property
-    def normal_score(self) -> float:
-        """Wilson and Hilferty's, which stays finite where the p-value underflows."""
-        if not self.df:
-            return 0.0
-        variance = 2 / (9 * self.df)
-        return float((np.cbrt(self.statistic / self.df) - 1 + variance) / variance**0.5)
-
-    def less_noise(self, times: float) -> ChiSquare:
-        """Take off what pure noise would add so many times."""
-        return ChiSquare(max(self.statistic - times * self.df, 0.0), self.df)
-
     def with_design_effects(self, effects: Array) -> ChiSquare:
         """Correct a sum of squares whose terms have the covariance `effects`.
 
@@ -77,14 +66,12 @@ class ChiSquare(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RankTests:
-    """The tests "spread", "shape", "curvature" and "overall" of one regression.
+    """The tests "spread", "shape" and "curvature" of one regression, and their sums.
 
     Attributes
     ----------
     fit : LeastSquares
         The regression, whose slopes are the directions in which errors may change.
-    pilot : HuberFit
-        Its resistant fit.
     scale : ndarray, optional
         Each row's scale, by which its error is divided.
     scale_design : ndarray (column, row), optional
@@ -92,11 +79,13 @@ class RankTests:
     """
 
     fit: LeastSquares
-    pilot: HuberFit
-    ties: Ties
     dependence: Dependence | None = None
     scale: Array | None = None
     scale_design: Array | None = None
+
+    @cached_property
+    def pilot(self) -> HuberFit:
+        return resistant_fit(self.fit)
 
     @cached_property
     def results(self) -> dict[str, ChiSquare]:
@@ -104,9 +93,11 @@ class RankTests:
         for name, directions in tested.items():
             moments[name] = (self._scores[name] * fit.shares) @ directions.T
             found[name] = ChiSquare.of_moments(moments[name], fit.nobs)
-        found["overall"] = ChiSquare(*map(sum, zip(*found.values(), strict=True)))
+        for name, tests in _JOINT.items():
+            found[name] = ChiSquare(*np.sum([found[each] for each in tests], axis=0))
         # Unequal survey weights have a design effect even among independent rows.
-        if self.dependence is None and fit.factors is None:
+        is_simple = self.dependence is None and fit.factors is None
+        if is_simple or not found["overall"].df:
             return found
         effects = self._design_effects(tested, moments)
         return {name: found[name].with_design_effects(effects[name]) for name in found}
@@ -115,7 +106,7 @@ class RankTests:
         self, tested: dict[str, Array], moments: dict[str, Array]
     ) -> dict[str, Array]:
         """Return the covariance of each test's terms, over that of independent rows."""
-        fit, parts, last = self.fit, {"overall": slice(None)}, 0
+        fit, parts, last = self.fit, {}, 0
         shape = sum(each.size for each in moments.values()), len(fit.counts)
         # These rows would be the peak of a large fit's memory.
         rows = np.empty(shape, np.float32 if shape[1] > _MANY_ROWS else float)
@@ -126,6 +117,8 @@ class RankTests:
                 np.multiply(score - moment @ directions, directions, out=out)
                 last += len(directions)
             parts[name] = slice(first, last)
+        for name, tests in _JOINT.items():
+            parts[name] = slice(parts[tests[-1]].stop)
         independent = fit.nobs * np.array([row**2 @ fit.shares for row in rows])
         dependence = self.dependence or Dependence()
         dependent = meat(fit.surveyed(rows).T, fit.counts, dependence, 0).matrix
@@ -161,8 +154,8 @@ class RankTests:
         if self.scale is None:
             return self.fit, self.pilot
         fit, scale = self.fit, self._relative_scale
-        line = fit.beside_constant(fit.own_basis / scale, self.pilot.errors / scale)
-        return line, line.resistant(self.ties)
+        line = fit.beside_constant(fit.own_basis / scale, self.pilot.resid / scale)
+        return line, resistant_fit(line)
 
     @property
     def _relative_scale(self) -> Array | float:
@@ -177,7 +170,7 @@ class RankTests:
     def _directions(self) -> dict[str, Array]:
         """Orthonormal directions, which no change of parametrization alters."""
         fit = self.fit
-        pull, fitted, squares = raw_directions(fit, self.pilot.shift)
+        pull, fitted, squares = _raw_directions(fit, self.pilot.shift)
         near = fit.slopes * pull
         unmodelled = None
         if self.scale_design is not None:
@@ -187,7 +180,7 @@ class RankTests:
 
         near -= (near @ fit.shares)[:, None]
         linear = _orthonormal(near, fit.shares)
-        others = fit.slopes if has_all_products(fit) else fitted[None]
+        others = fit.slopes if len(fit.slopes) <= _MAX_PRODUCTS else fitted[None]
         products = np.empty((len(others) + 1, len(fitted)))
         np.multiply(others, fitted, out=products[:-1])
         products[-1] = squares
@@ -202,12 +195,7 @@ class RankTests:
         }
 
 
-def has_all_products(fit: LeastSquares) -> bool:
-    """Whether each slope is tried times the fitted values, or only those themselves."""
-    return len(fit.slopes) <= _MAX_PRODUCTS
-
-
-def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array, Array]:
+def _raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array, Array]:
     """Return the factor that draws each row in, its fitted value and mean square."""
     count = len(fit.slopes)
     squares = (fit.distances - fit.own_basis[0] ** 2).clip(1e-12, np.inf) / max(
@@ -215,7 +203,7 @@ def raw_directions(fit: LeastSquares, shift: Array) -> tuple[Array, Array, Array
     )
     # Far rows are drawn in, since that is where the line is least certain.
     pull = _MAX_DISTANCE / np.sqrt(squares.clip(_MAX_DISTANCE**2, np.inf))
-    coef = (fit.origin + fit.coef + shift)[1:]
+    coef = (fit.solution.origin + fit.solution.coef + shift)[1:]
     fitted = coef @ fit.slopes / (np.linalg.norm(coef) or 1.0)
     return pull, fitted, squares
 

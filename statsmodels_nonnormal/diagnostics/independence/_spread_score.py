@@ -29,14 +29,21 @@ def spread_score_test(fit: LikelihoodFit) -> ChiSquare | None:
     raw = objective.coords.to_raw(estimator.to_coordinates(objective, fit.params))[0]
     columns = problem.regression.least_squares().slopes
     wider = replace(objective.likelihood, sample=replace(sample, exog_scale=columns))
+    # A fit to partitions holds only sums of its scores.
+    has_row_scores = len(fit.local.weights) == sample.nrows
     new = slice(problem.n_coef, problem.n_coef + len(columns))
     scores = np.empty((sample.nrows, len(columns)))
     for rows, chunk in wider.row_scores(
         np.insert(raw, [new.start] * len(columns), 0.0)
     ):
         scores[rows] = chunk[new].T
-    fitted = np.empty((sample.nrows, len(fit.local.observed)))
-    for rows, chunk in fit.local.scores():
+    local = (
+        fit.local
+        if has_row_scores
+        else estimator.linearize(fit.params, fit.record.penalized)
+    )
+    fitted = np.empty((sample.nrows, len(local.observed)))
+    for rows, chunk in local.scores():
         fitted[rows] = chunk
     root = np.sqrt(problem.counts)[:, None]
     scores = root * problem.regression.surveyed(scores.T).T

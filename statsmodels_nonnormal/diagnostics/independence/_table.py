@@ -11,12 +11,14 @@ from statsmodels.regression.linear_model import OLS, WLS
 from statsmodels.stats.sandwich_covariance import kernel_dict
 
 from ..._typing import Array
-from ...estimation.regression._least_squares import LeastSquares, find_ties, whitener
+from ...blockwise._rows import AllRows
+from ...estimation.regression._least_squares import LeastSquares, whitener
 from ...inference.covariance._covariance import influence
 from ...inference.covariance._request import dependence_of
 from ...inference.covariance._sandwich import Dependence, meat
 from ...problems._fit import Fit, fit_of
-from ._assumptions import mean_coefficients, rank_tests
+from ._assumptions import mean_coefficients
+from ._dependence import rank_tests
 from ._rank_tests import ChiSquare, RankTests
 
 
@@ -71,6 +73,7 @@ def independence_table(x: Any) -> pd.DataFrame:
             f"a {type(x).__name__}{hint}."
         )
     rows = {name: [*each, each.pvalue] for name, each in tests.items()}
+    del rows["distribution"]
     columns = ["statistic", "df", "pvalue"]
     return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("test")
 
@@ -80,7 +83,8 @@ def _of_ours(fit: Fit) -> dict[str, ChiSquare]:
         "independence_table", "a scale_formula or shape_formulas with wald_test_terms"
     )
     data, dependence = fit.problem.regression, dependence_of(fit.covariance)
-    tests = rank_tests(fit, dependence, data.plain.nrows)
+    tested = AllRows(data, dependence).tested_rows(len(data.endog))
+    tests = rank_tests(tested, fit.scale_slopes)
     ols, count = tests.fit, len(data.units.origin)
     gap, rows = -data.units.origin, np.zeros((len(ols.counts), count))
     for share, part in fit.parts:
@@ -92,7 +96,7 @@ def _of_ours(fit: Fit) -> dict[str, ChiSquare]:
             and part.problem.n_lines == 1
         ):
             rows += share * influence(part)[0][:, :count]
-    to_basis = ols.from_design @ np.linalg.inv(data.units.coef_map)
+    to_basis = ols.solution.from_design @ np.linalg.inv(data.units.coef_map)
     contrast = _agreement(ols, to_basis @ gap, to_basis @ rows.T, dependence)
     return tests.results | {"agreement": contrast}
 
@@ -135,9 +139,8 @@ def _of_least_squares(result: Any) -> RankTests:
     design = linalg.orth(exog / np.where(lengths > 0, lengths, 1)).T * len(exog) ** 0.5
     origin = design @ np.asarray(result.fittedvalues) / (len(exog) * size)
     fit = LeastSquares.fit(design, resid / size, counts, None, origin)
-    ties = find_ties(model.endog, counts)
     scale = None if np.ptp(weights) == 0 else np.where(counts, weights, 1.0) ** -0.5
-    return RankTests(fit, fit.resistant(ties), ties, _dependence(result), scale)
+    return RankTests(fit, _dependence(result), scale)
 
 
 def _dependence(result: Any) -> Dependence | None:

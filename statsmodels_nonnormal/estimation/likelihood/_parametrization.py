@@ -188,7 +188,7 @@ class Parametrization:
             return comps[..., LOC]
         return comps[..., LOC] + mean_shifts(self.spec.family, comps)[0]
 
-    def _reorder(self, raw: Array, order: Array) -> Array:
+    def reordered(self, raw: Array, order: Array) -> Array:
         """Return raw vectors with their components in another order."""
         raw = raw.copy()
         self.components(raw)[...] = np.take_along_axis(
@@ -196,22 +196,34 @@ class Parametrization:
         )
         return raw
 
+    def order_of(self, raw: Array) -> Array:
+        """Return the order of the components of raw vectors by their centre."""
+        if self.spec.n_components == 1:
+            return np.zeros((len(raw), 1), dtype=int)
+        # Equal centres, as in a symmetric scale mixture, go by sigma.
+        keys = self.centres(raw) + 1e-9 * self.components(raw)[..., LOG_SIGMA]
+        return np.argsort(keys, axis=1)
+
     def in_order(self, raw: Array) -> Array:
         """Sort the components of raw vectors by their centre."""
         if self.spec.n_components == 1:
             return raw
-        # Equal centres, as in a symmetric scale mixture, go by sigma.
-        keys = self.centres(raw) + 1e-9 * self.components(raw)[..., LOG_SIGMA]
-        return self._reorder(raw, np.argsort(keys, axis=1))
+        return self.reordered(raw, self.order_of(raw))
 
-    def mirror(self, raw: Array) -> Array:
-        """Return the raw vectors that fit minus the response equally well."""
+    @property
+    def mirror_signs(self) -> Array:
+        """The factors on a raw vector with which it fits minus the response."""
         signs = np.ones(self.n_raw)
         signs[: self.n_coef] = signs[self._slots[:, LOC]] = -1
         for each in self.spec.parameters:
             if each.kind == "skew":
                 signs[self.slots(each)] = -1
-        return self.in_order((raw * signs).reshape(-1, self.n_raw)).reshape(raw.shape)
+        return signs
+
+    def mirror(self, raw: Array) -> Array:
+        """Return the raw vectors that fit minus the response equally well."""
+        turned = (raw * self.mirror_signs).reshape(-1, self.n_raw)
+        return self.in_order(turned).reshape(raw.shape)
 
     def like(self, raw: Array, model: Array) -> Array:
         """Relabel the components of raw vectors to match those of one `model`."""
@@ -220,7 +232,7 @@ class Parametrization:
             self._features(model, unit)[:, :, None] - self._features(raw, unit)[:, None]
         )
         costs = np.nan_to_num((gaps**2).sum(axis=-1))
-        return self._reorder(
+        return self.reordered(
             raw, np.array([linear_sum_assignment(c)[1] for c in costs])
         )
 

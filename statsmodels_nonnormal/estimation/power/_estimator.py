@@ -60,7 +60,7 @@ class PowerEstimator(ErrorEstimator):
         usable = np.isfinite(u).all(axis=1)
         u[~usable] = objective.region.project(np.zeros((1, u.shape[1])))
         unpenalized = replace(objective, penalty_scale=None)
-        llf = unpenalized(u, np.arange(len(u)), 0).value - self._log_unit(sample)
+        llf = unpenalized(u, np.arange(len(u)), 0).value - self.log_unit(sample)
         found = self.to_public(objective.coords, objective.coords.to_raw(u))
         return Refits(found, llf, converged & usable)
 

@@ -1,4 +1,4 @@
-"""Least squares in an orthonormal basis, and Huber's regression from there.
+"""Least squares in an orthonormal basis, from sums over any blocks of rows.
 
 Nothing here depends on how the design is parametrized, or on the order of rows.
 """
@@ -7,59 +7,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
-from ._chunks import clipped, combined, products
+from ._chunks import combined, products
 
 FULL_LEVERAGE = 1 - 1e-6
 
 _DEPENDENT = 1e-11  # a relative eigenvalue that counts as zero
 _ROUNDING = 1e-12
-_RESISTANT_CUT = 1.2  # spreads
-_SPREAD_CAP = 4.0  # spreads; it bears a fifth of outliers, or four fifths of ties
-_NORMAL_MEAN_SIZE = 0.7979
-_PRECISION = 0.03  # standard errors, at which an iteration stops
-_MAXITER = 80
-
-
-class Ties(NamedTuple):
-    """The most common response.
-
-    Attributes
-    ----------
-    share : float
-        Its share of the observations; zero if they are five or fewer.
-    n_values : int
-        The number of distinct responses.
-    at_end : bool
-        Whether it is the least or the greatest, as under censoring.
-    end_share : float
-        The share of the more common of those two.
-    """
-
-    value: float
-    share: float
-    n_values: int
-    at_end: bool
-    end_share: float
-
-
-def find_ties(endog: Array, counts: Array) -> Ties:
-    """Find the most common response, or an end of the range that nearly matches it."""
-    if (counts == 1).all():
-        values, sizes = np.unique(endog, return_counts=True)
-    else:
-        values, place = np.unique(endog[counts > 0], return_inverse=True)
-        sizes = np.bincount(place, counts[counts > 0])
-    end = 0 if sizes[0] >= sizes[-1] else -1
-    at_end = bool(sizes[end] >= 0.8 * sizes.max())
-    top = end if at_end else int(sizes.argmax())
-    share = sizes[top] / sizes.sum() if sizes[top] > 5 else 0.0
-    end_share = float(sizes[end] / sizes.sum())
-    return Ties(float(values[top]), float(share), len(values), at_end, end_share)
 
 
 def whitener(gram: Array, least: float = _DEPENDENT) -> Array:
@@ -69,49 +26,167 @@ def whitener(gram: Array, least: float = _DEPENDENT) -> Array:
     return (vectors[:, kept] / np.sqrt(values[kept])).T
 
 
-class HuberFit(NamedTuple):
-    """A change of the least squares coefficients in their basis, and its errors."""
+@dataclass(frozen=True)
+class CrossProducts:
+    """The weighted sums from which least squares follows. Those of blocks add up.
 
-    shift: Array
-    errors: Array
-    spread: float
-    cut: Array | float
-    precision: Array | float = 1.0
+    Attributes
+    ----------
+    matrix : ndarray
+        The cross products of a constant, the design's columns and the response.
+    nobs, squared_weights : float
+        The number of observations, and the sum of their squared survey weights.
+    """
+
+    matrix: Array
+    nobs: float
+    squared_weights: float
+
+    @classmethod
+    def of(
+        cls, design: Array, endog: Array, counts: Array, factors: Array | None
+    ) -> CrossProducts:
+        """Sum some rows; `design` is (column, row)."""
+        weights = counts if factors is None else counts * factors
+        outer, inner = [0, -1], slice(1, -1)
+        weighted = np.array([weights, weights * endog])
+        matrix = np.empty((len(design) + 2,) * 2)
+        matrix[inner, inner] = products(design, weights, design)
+        matrix[outer, inner] = products(
+            weighted, np.broadcast_to(1.0, len(endog)), design
+        )
+        matrix[inner, outer] = matrix[outer, inner].T
+        matrix[outer, 0], matrix[outer, -1] = weighted.sum(axis=1), weighted @ endog
+        nobs = float(counts.sum())
+        return cls(matrix, nobs, nobs if factors is None else float(weights @ factors))
+
+    def __add__(self, other: CrossProducts) -> CrossProducts:
+        return CrossProducts(
+            self.matrix + other.matrix,
+            self.nobs + other.nobs,
+            self.squared_weights + other.squared_weights,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class OLSSolution:
+    """A regression on all rows, with its design split into a level and slopes.
+
+    The slopes are the design's directions that have mean zero. With the level they are
+    orthonormal in the mean over observations. The level is the constant or, in a design
+    without one, its projection; that is zero if no column has a mean.
+
+    Attributes
+    ----------
+    coef, variance : ndarray and float
+        The coefficients on that basis, and the mean square of the residuals.
+    origin : ndarray
+        The coefficients of a line that had been taken from the response before.
+    to_design, from_design : ndarray
+        Turn coefficients on the basis into those on the design, and back.
+    effective_nobs : float
+        Kish's number of equally weighted observations that would be as precise.
+    mean_weight : float
+        That of the survey weights.
+    """
+
+    coef: Array
+    variance: float
+    origin: Array
+    to_design: Array
+    from_design: Array
+    has_constant: bool
+    is_design_the_basis: bool
+    nobs: float
+    effective_nobs: float
+    mean_weight: float
+
+    @classmethod
+    def of(
+        cls, sums: CrossProducts, origin: Array | None = None, centred: bool = False
+    ) -> OLSSolution:
+        """Solve for a well-scaled design.
+
+        `origin` holds the coefficients of a line already taken from the response. If
+        `centred`, no direction of the design stands for the mean.
+        """
+        weight = sums.matrix[0, 0]
+        moments = sums.matrix / weight
+        means, gram = moments[0, 1:-1], moments[1:-1, 1:-1]
+        # In standard units, a design that starts with its constant is the basis.
+        transform = np.eye(len(gram))
+        is_basis = not centred and len(gram) > 0 and abs(means[0] - 1) < _ROUNDING
+        is_basis = has_constant = (
+            is_basis and np.abs(gram - transform).max() < _ROUNDING
+        )
+        if not is_basis:
+            whiten = whitener(gram)
+            level = whiten @ means
+            size = 0.0 if centred else float(np.linalg.norm(level))
+            has_constant = size > 1 - 1e-10
+            if size < 1e-8:
+                transform = np.insert(whiten, 0, 0.0, axis=0)
+            else:
+                transform = np.linalg.qr(level[:, None], "complete")[0].T @ whiten
+                transform[0] = level / size @ whiten
+        coef, from_design = transform @ moments[-1, 1:-1], transform @ gram
+        return cls(
+            coef,
+            max(float(moments[-1, -1] - coef @ coef), 0.0),
+            0 * coef if origin is None else from_design @ origin,
+            transform.T,
+            from_design,
+            has_constant,
+            is_basis,
+            sums.nobs,
+            weight**2 / sums.squared_weights,
+            weight / sums.nobs,
+        )
+
+    def at(
+        self,
+        design: Array,
+        endog: Array,
+        counts: Array,
+        factors: Array | None = None,
+        absorbed_leverage: Array | float = 0.0,
+    ) -> LeastSquares:
+        """Evaluate the regression on a block of its rows."""
+        basis = own = design
+        if not self.is_design_the_basis:
+            own = combined(self.to_design.T, design)
+            basis = own if self.has_constant else own.copy()
+            basis[0] = 1.0
+        factors = None if factors is None else factors / self.mean_weight
+        resid = endog - self.coef @ own
+        return LeastSquares(self, basis, own, counts, factors, resid, absorbed_leverage)
 
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """A regression, with its design split into a level and slopes.
+    """Full-sample OLS, evaluated on a block of rows, which may be all of them.
+
+    A mean here is the block's part of the mean over all observations.
 
     Attributes
     ----------
     basis : ndarray (direction, row)
-        Orthonormal in the mean over observations: a constant, then the slopes, which
-        are all of the design's directions that have mean zero.
+        A constant, then the slopes of `solution`.
     own_basis : ndarray (direction, row)
-        The same with the design's own level first. That differs only if the design
-        has no constant, and is zero if none of its columns has a mean.
+        The same with the design's own level first.
     counts, factors : ndarray
         The frequency weights, and any survey weights scaled to a mean of one.
-    coef, resid : ndarray
-        The coefficients on `own_basis`, and the residuals.
-    origin : ndarray
-        The coefficients of a line that had been taken from the response before.
-    to_design, from_design : ndarray
-        Turn coefficients on `own_basis` into those on the design, and back.
+    absorbed_leverage : ndarray or float
+        What absorbed effects add to each observation's leverage.
     """
 
+    solution: OLSSolution
     basis: Array
     own_basis: Array
     counts: Array
     factors: Array | None
-    coef: Array
     resid: Array
-    origin: Array
-    to_design: Array
-    from_design: Array
-    absorbed_leverage: Array | float = 0.0
-    n_absorbed: float = 0.0
+    absorbed_leverage: Array | float
 
     @classmethod
     def fit(
@@ -122,64 +197,28 @@ class LeastSquares:
         factors: Array | None = None,
         origin: Array | None = None,
         centred: bool = False,
+        absorbed_leverage: Array | float = 0.0,
     ) -> LeastSquares:
-        """Regress on a well-scaled `design`, (column, row).
-
-        `origin` holds the coefficients of a line already taken from `endog`. If
-        `centred`, no direction of the design stands for the mean.
-        """
-        shares = counts / counts.sum()
-        if factors is not None:
-            factors = factors / (factors @ shares)
-            shares = shares * factors
-        gram = products(design, shares, design)
-        whiten = whitener(gram)
-        means = whiten @ (design @ shares)
-        size = float(np.linalg.norm(means))
-        # In standard units, a design that starts with its constant is the basis.
-        eye = np.eye(len(gram))
-        is_basis = not centred and np.abs(gram - eye).max(initial=0.0) < _ROUNDING
-        is_basis = is_basis and size > 0.5 and np.abs(design[0] - 1).max() < _ROUNDING
-        if is_basis:
-            transform = eye
-        elif centred or size < 1e-8:
-            transform = np.insert(whiten, 0, 0.0, axis=0)
-        else:
-            transform = np.linalg.qr(means[:, None], "complete")[0].T @ whiten
-            transform[0] = means / size @ whiten
-        basis = own = design if is_basis else combined(transform, design)
-        if not is_basis:
-            basis = own if size > 1 - 1e-10 else own.copy()
-            basis[0] = 1.0
-        coef, from_design = own @ (shares * endog), transform @ gram
-        taken = 0 * coef if origin is None else from_design @ origin
-        resid = endog - coef @ own
-        return cls(
-            basis, own, counts, factors, coef, resid, taken, transform.T, from_design
-        )
+        """Regress one block on its own, as `OLSSolution.of` does."""
+        rows = design, endog, counts, factors
+        solution = OLSSolution.of(CrossProducts.of(*rows), origin, centred)
+        return solution.at(*rows, absorbed_leverage)
 
     def beside_constant(self, design: Array, endog: Array) -> LeastSquares:
         """Regress on a constant and another design, with the same weights."""
         design = np.insert(design, 0, 1.0, axis=0)
         return LeastSquares.fit(design, endog, self.counts, self.factors)
 
-    @cached_property
+    @property
     def nobs(self) -> float:
-        return float(self.counts.sum())
+        return self.solution.nobs
 
     @cached_property
     def shares(self) -> Array:
+        """Each row's weight in a mean."""
+        if self.factors is None and self.counts.strides == (0,):
+            return np.broadcast_to(self.counts[:1] / self.nobs, self.counts.shape)
         return self.surveyed(self.counts / self.nobs)
-
-    @cached_property
-    def effective_nobs(self) -> float:
-        """Kish's number of equally weighted observations that would be as precise."""
-        return self.nobs / float(self.surveyed(self.shares).sum())
-
-    @property
-    def n_coef(self) -> float:
-        """The design's columns, and any absorbed effects."""
-        return len(self.to_design) + self.n_absorbed
 
     @property
     def slopes(self) -> Array:
@@ -196,103 +235,31 @@ class LeastSquares:
         own = self.surveyed(self.distances / self.nobs)
         return np.minimum(own + self.absorbed_leverage, FULL_LEVERAGE)
 
-    @cached_property
-    def variance(self) -> float:
-        """The mean square of the residuals."""
-        return float(self.resid**2 @ self.shares)
-
-    @cached_property
-    def unevenness(self) -> float:
-        """The mean square of the leverages, over the square of their mean."""
-        return float(self.distances**2 @ self.shares / len(self.to_design) ** 2)
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether a resample has left no residuals."""
-        return self.variance < 1e-20
-
     def surveyed(self, values: Array) -> Array:
         return values if self.factors is None else values * self.factors
 
+    def adjusted(self, resid: Array, leverage_power: float) -> Array:
+        """Return residuals times any survey weights, over (1 - leverage) ** power."""
+        if leverage_power:
+            resid = resid / (1 - self.leverage) ** leverage_power
+        return self.surveyed(resid)
+
     def influence(self, leverage_power: float) -> Array:
-        """Return each observation's influence on `coef`, times `nobs`.
+        """Return each observation's influence on the coefficients, times `nobs`."""
+        return self.own_basis * self.adjusted(self.resid, leverage_power)
 
-        Residuals are divided by one less their leverage, to that power.
-        """
-        return self.own_basis * self.pulls(leverage_power)
+    def gram(self, weights: Array, rows: Array | slice = slice(None)) -> Array:
+        """Return the mean of the basis's cross products, with `weights` on `rows`."""
+        basis = self.basis[:, rows]
+        return products(basis, self.shares[rows] * weights, basis)
 
-    def pulls(self, leverage_power: float) -> Array:
-        """Return the factors on the design in `influence`."""
-        return self.surveyed(self.resid * self.stretch(leverage_power))
-
-    @cached_property
-    def influence_products(self) -> Array:
-        """The mean of the outer products of ``influence(1)``."""
-        weights = self.counts * self.pulls(1) ** 2
-        return products(self.own_basis, weights, self.own_basis) / self.nobs
-
-    def stretch(self, leverage_power: float) -> Array:
-        """Return one over one less the leverage, to that power."""
-        return self._stretch if leverage_power == 1 else self._stretch**leverage_power
-
-    @cached_property
-    def _stretch(self) -> Array:
-        return 1 / (1 - self.leverage)
-
-    def mean_square(self, rows: Array) -> Array:
-        """Return the mean of the outer products of influences, (direction, row)."""
-        return products(rows, self.counts, rows) / self.nobs
-
-    def gram(self, weights: Array) -> Array:
-        """Return the mean of the basis's weighted cross products."""
-        basis, weights = self.basis, self.shares * weights
-        if 10 * np.count_nonzero(weights) < len(weights):
-            basis, weights = basis[:, weights != 0], weights[weights != 0]
-        return products(basis, weights, basis)
+    def mean(self, values: Array) -> float:
+        if self.shares.strides == (0,):
+            return float(values.sum() * self.shares[0])
+        return float(values @ self.shares)
 
     def project(self, values: Array) -> Array:
         """Return the coefficients on the basis of `values`, (..., row)."""
         if values.ndim == 2:
             return products(values, self.shares, self.basis)
         return (values * self.shares) @ self.basis.T
-
-    def spread(self, errors: Array, guess: float) -> float:
-        """Improve a guess of a standard deviation that outliers hardly move."""
-        sizes = clipped(errors, _SPREAD_CAP * guess)
-        return float(np.abs(sizes, out=sizes) @ self.shares) / _NORMAL_MEAN_SIZE
-
-    def resistant(self, ties: Ties) -> HuberFit:
-        """Return Huber's regression with a short cut, and its own spread."""
-        shift, errors = np.zeros(len(self.basis)), self.resid
-        spread = float(np.sqrt(errors**2 @ self.shares)) or 1.0
-        # The fit could otherwise pass through all tied rows, with no spread left.
-        least = spread * (0.2 if ties.share > 0.5 else 1e-13)
-        for _ in range(_MAXITER):
-            before, spread = spread, max(self.spread(errors, spread), least)
-            cut = _RESISTANT_CUT * spread
-            step = 1.25 * self.project(clipped(errors, cut))
-            shift, errors = shift + step, errors - step @ self.basis
-            if self._is_small(step / spread) and abs(before / spread - 1) < 0.01:
-                break
-        return HuberFit(shift, errors, spread, cut)
-
-    def huber(
-        self, start: HuberFit, cut: Array | float, precision: Array | None = None
-    ) -> HuberFit:
-        """Minimize Huber's loss, each row with its own `cut` and `precision`."""
-        shift, errors, spread = start.shift, start.errors.copy(), start.spread
-        weights = 1.0 if precision is None else precision
-        gram = np.eye(len(shift)) if precision is None else self.gram(precision)
-        inverse = np.linalg.inv(gram)
-        shares, pulls = self.shares * weights, np.empty(len(errors))
-        for _ in range(_MAXITER):
-            clipped(errors, cut, pulls)
-            step = inverse @ (self.basis @ np.multiply(pulls, shares, out=pulls))
-            shift = shift + step
-            errors -= np.matmul(step, self.basis, out=pulls)
-            if self._is_small(step / spread):
-                break
-        return HuberFit(shift, errors, spread, cut, weights)
-
-    def _is_small(self, step: Array) -> bool:
-        return bool(step @ step * self.nobs <= step.size * _PRECISION**2)

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..._typing import Array
 from ._censoring import Censoring
-from ._least_squares import LeastSquares, Ties, find_ties
+from ._least_squares import LeastSquares, OLSSolution
 from ._pilot import Pilot, fit_pilot
 from ._sample import Sample
+from ._ties import Ties, find_ties
 from ._units import Units, find_units
 
 _PILOT_ROWS = 2_000  # of a censored sample, whose pilot takes many steps
@@ -41,6 +42,8 @@ class Regression:
         then holds a value within the range of each.
     exog_shapes : tuple of ndarray
         The design of each formula for a shape.
+    whole : tuple of Units and float, optional
+        If these are a block of a larger sample: its units and mean survey weight.
 
     Attributes
     ----------
@@ -59,6 +62,7 @@ class Regression:
     survey_weights: Array | None = None
     censoring: Censoring | None = None
     exog_shapes: tuple[Array, ...] = ()
+    whole: tuple[Units, float] | None = None
 
     def __post_init__(self) -> None:
         nrows, scale = len(self.endog), self.exog_scale
@@ -76,7 +80,7 @@ class Regression:
         if self.censoring is not None:
             ends = self.censoring.ends[:, None]
             self.plain = self._with_ranges(self.plain, self.endog[None], ends, 1.0)
-        self.units = self._find_units()
+        self.units = self.whole[0] if self.whole else self._find_units()
 
     @cached_property
     def root_weights(self) -> Array:
@@ -94,6 +98,8 @@ class Regression:
         """The survey weights over their mean among the observations."""
         if self.survey_weights is None:
             return None
+        if self.whole:
+            return self.survey_weights / self.whole[1]
         factors = self.survey_weights / self.survey_weights.max()
         return factors / np.average(factors, weights=self.frequencies)
 
@@ -145,14 +151,26 @@ class Regression:
             if factors is None
             else np.round(sample.weights[0] / factors, 9)
         )
-        origin = -self.units.standard_coefficients(0 * self.units.origin)
-        fit = LeastSquares.fit(
-            sample.exog, sample.endog[0], counts, factors, origin, centred
+        return LeastSquares.fit(
+            sample.exog,
+            sample.endog[0],
+            counts,
+            factors,
+            self.standard_origin,
+            centred,
+            self.absorbed_leverage[rows],
         )
-        n_absorbed = self.n_absorbed * sample.nrows / len(self.endog)
-        return replace(
-            fit, absorbed_leverage=self.absorbed_leverage[rows], n_absorbed=n_absorbed
-        )
+
+    def at(self, solution: OLSSolution) -> LeastSquares:
+        """Evaluate on these rows a regression that was solved in their units."""
+        exog, endog = self.standard.exog, self.standard.endog[0]
+        weights = self.frequencies, self.survey_factors
+        return solution.at(exog, endog, *weights, self.absorbed_leverage)
+
+    @property
+    def standard_origin(self) -> Array:
+        """The line that `standard` has taken from the response, in its own units."""
+        return np.linalg.solve(self.units.coef_map, self.units.origin)
 
     @cached_property
     def _is_centred(self) -> bool:
@@ -196,6 +214,12 @@ class Regression:
         if weights is not None:
             sample = replace(sample, weights=self.surveyed(np.asarray(weights, float)))
         return sample
+
+    def varied(self, **arrays: Array) -> Regression:
+        """Return the regression with another response or weights, in the same units."""
+        given, factors = self.survey_weights, self.survey_factors
+        mean = 1.0 if given is None or factors is None else given.max() / factors.max()
+        return replace(self, whole=(self.units, mean), **arrays)  # type: ignore[arg-type]
 
     def holding(self, column: int, value: float) -> Regression:
         """Return the regression with one coefficient or scale slope held at a value.

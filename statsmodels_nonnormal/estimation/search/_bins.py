@@ -18,7 +18,7 @@ from ..regression._sample import Sample
 
 _CHUNK = 32_768
 _REACH = 40.0  # of asinh(error / spread); no float residual in standard units is beyond
-_FINE = 0.005
+FINE_WIDTH = 0.005
 
 
 class Bins:
@@ -107,7 +107,7 @@ class BinnedLikelihood(NamedTuple):
 
     def bins(self, raw: Array) -> Bins:
         """Return the errors' bins at one raw vector."""
-        return Bins(self.rows, raw[: len(self.rows.exog)], self.spread, _FINE)
+        return Bins(self.rows, raw[: len(self.rows.exog)], self.spread, FINE_WIDTH)
 
     def at(self, raw: Array, bins: Bins, order: int = 2) -> tuple[float, Array, Array]:
         """Evaluate one raw vector on its `bins`; at order 1 the Hessian is empty."""
@@ -165,7 +165,7 @@ def refine_on_bins(
     raw, best = coords.to_raw(u)[0], -np.inf
     for _ in range(min(maxiter, 10)):
         line = raw[: coords.n_coef]
-        bins = Bins(sample, line, spread, _FINE)
+        bins = Bins(sample, line, spread, FINE_WIDTH)
         alone = Objective(
             on_bins, bins.sample, objective.family, objective.penalty_scale
         )

@@ -65,7 +65,7 @@ class ErrorEstimator:
             raise ValueError("The log-likelihood is not finite at the start values.")
         if options.method == "em":
             state, path = ecme(objective, state.u, options.maxiter, callback)
-            output = {"llf_path": np.array(path) - self._log_unit(objective.sample)}
+            output = {"llf_path": np.array(path) - self.log_unit(objective.sample)}
         else:
             state, output = run_optimizer(objective, state, options, callback)
         coords = objective.coords
@@ -177,7 +177,7 @@ class ErrorEstimator:
         """Whether rows differ in more than their line and their scale."""
         return self.data.censoring is not None or bool(self.spec.moving)
 
-    def _log_unit(self, sample: Sample) -> Array:
+    def log_unit(self, sample: Sample) -> Array:
         """Return what the change to standard units adds to a log-likelihood."""
         exact = sample.nobs if sample.censoring is None else sample.exact_weights.sum(1)
         return exact * np.log(self.units.spread) - self.data.log_jacobian(sample)
@@ -269,31 +269,67 @@ class ErrorEstimator:
                 raw = coords.in_order(raw)
             else:
                 raw = coords.like(raw, coords.to_raw(origin))
-        llf -= self._log_unit(search.sample)
+        llf -= self.log_unit(search.sample)
         return Refits(self.to_public(coords, raw), llf, state.converged)
 
     def _linearize(self, objective: Objective, state: Ascent) -> Linearization:
-        coords, sample, family = objective.coords, objective.sample, self.spec.family
-        point = coords.expand(state.u)
-        raw, hessian = point.raw[0], state.hessian[0]
+        return self._linearization(
+            objective, state.u, *self.curvature(objective, state)
+        )
+
+    def curvature(self, objective: Objective, state: Ascent) -> tuple[Array, Array]:
+        """Return the directions that bounds leave open, and the information in them.
+
+        The directions are the columns of a matrix, as changes of the raw vector.
+        """
+        coords, family, hessian = objective.coords, self.spec.family, state.hessian[0]
         typical = hessian
         if family.has_cusp:  # rows on the cusp make the Hessian useless as a scale
-            typical = np.eye(len(hessian)) * sample.nobs[0]
-        exact = replace(objective, family=family)
+            typical = np.eye(len(hessian)) * objective.sample.nobs[0]
         if objective.family != family:
-            hessian = exact(state.u, FIRST).hessian[0]
+            hessian = replace(objective, family=family)(state.u, FIRST).hessian[0]
         basis = coords.region.open_directions(state.u[0], typical)
-        to_raw = point.jacobian()[0].T @ basis
+        to_raw = coords.expand(state.u).jacobian()[0].T @ basis
+        return to_raw, -basis.T @ hessian @ basis
+
+    def estimate_at(
+        self,
+        objective: Objective,
+        raw: Array,
+        to_raw: Array,
+        observed: Array,
+        llf: float,
+    ) -> Estimate:
+        """Describe a maximum that was found elsewhere, with its `curvature`.
+
+        `llf` is in standard units.
+        """
+        params = self.to_public(objective.coords, raw[None])[0]
+        u = objective.from_raw(raw[None])
+        local = self._linearization(objective, u, to_raw, observed, raw)
+        llf = float(llf - self.log_unit(objective.sample)[0])
+        return Estimate(params, True, 1, local, llf=llf)
+
+    def _linearization(
+        self,
+        objective: Objective,
+        u: Array,
+        to_raw: Array,
+        observed: Array,
+        known_raw: Array | None = None,
+    ) -> Linearization:
+        coords, exact = objective.coords, replace(objective, family=self.spec.family)
+        raw = coords.to_raw(u)[0] if known_raw is None else known_raw
 
         def expected() -> Array:
             information = self._expected_information(exact, raw)
-            information += np.diag(objective.penalty(point.raw, FIRST)[2][0].clip(0))
+            information += np.diag(objective.penalty(raw[None], FIRST)[2][0].clip(0))
             return to_raw.T @ information @ to_raw
 
         return Linearization(
             public_jacobian(coords, self.units, raw) @ to_raw,
-            np.count_nonzero(coords.region.reached(state.u[0]), axis=0) > 0,
-            -basis.T @ hessian @ basis,
+            np.count_nonzero(coords.region.reached(u[0]), axis=0) > 0,
+            observed,
             expected,
             partial(self._scores, exact, raw, to_raw),
             self.data.frequencies,

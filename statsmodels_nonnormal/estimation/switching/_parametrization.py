@@ -38,8 +38,8 @@ class SwitchingParametrization(Parametrization):
     def centres(self, raw: Array) -> Array:
         return self.lines(raw) @ self._mean_row
 
-    def _reorder(self, raw: Array, order: Array) -> Array:
-        raw = super()._reorder(raw, order)
+    def reordered(self, raw: Array, order: Array) -> Array:
+        raw = super().reordered(raw, order)
         self.lines(raw)[...] = np.take_along_axis(self.lines(raw), order[..., None], 1)
         return raw
 

@@ -68,6 +68,11 @@ class CovarianceRequest:
         )
 
     @property
+    def of_dependence(self) -> CovarianceRequest:
+        """The same request if it has clusters or lags, and otherwise the default."""
+        return self if self.between_rows else CovarianceRequest()
+
+    @property
     def robust_to(self) -> str:
         """What its sandwich allows for."""
         keywords = self.keywords

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...estimation.regression._least_squares import FULL_LEVERAGE, LeastSquares
 
 _ROUNDING = 1e-10
 
@@ -90,24 +89,6 @@ def meat(
     left = max(nobs - n_params - dependence.n_absorbed, 1)
     factor = used / left if dependence.corrected else 1.0
     return Meat(factor * (found.matrix + found.matrix.T) / 2, found.repaired)
-
-
-def leverage_floor(fit: LeastSquares) -> tuple[Array, Array]:
-    """Return what HC3 misses in the basis of `fit`: of lone rows, and of rare ones.
-
-    A row that a coefficient has to itself has no residual, and a few such rows may
-    all lie near their mean by chance. They get at least the pooled variance.
-    """
-    usual = np.clip(2 * len(fit.to_design) / fit.nobs, 0.15, 0.8)
-    rarity = ((fit.distances / fit.nobs - usual) / 0.15).clip(0, 1)
-    rows = np.flatnonzero(rarity * fit.counts)
-    pooled = fit.variance / max(1 - fit.n_coef / fit.nobs, 1e-3)
-    own_variance = (fit.resid[rows] / (1 - fit.leverage[rows])) ** 2
-    missing = (
-        (rarity[rows] * pooled - own_variance).clip(0) * fit.shares[rows] / fit.nobs
-    )
-    basis, lone = fit.own_basis[:, rows], fit.leverage[rows] >= FULL_LEVERAGE
-    return (basis * missing * lone) @ basis.T, (basis * missing * ~lone) @ basis.T
 
 
 def count_clusters(codes: Array, weights: Array) -> int:

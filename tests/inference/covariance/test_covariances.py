@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -126,7 +127,14 @@ def test_a_parameter_on_a_bound_has_no_robust_error():
         res.wald_test("df = 12")
 
 
-@pytest.mark.parametrize("model", [gaussian, smf.adaptive])
+@pytest.mark.parametrize(
+    "model",
+    [
+        gaussian,
+        partial(smf.adaptive, strategy="average"),
+        partial(smf.adaptive, max_shift=0),
+    ],
+)
 def test_bootstrap_covariance_is_that_of_the_replicates(model):
     keywords = {"nrep": 60, "kind": "cluster", "groups": "firm", "rng": 1}
     res = model("y ~ x", DATA).fit(cov_type="bootstrap", cov_kwds=keywords)

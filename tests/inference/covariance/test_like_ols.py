@@ -30,10 +30,12 @@ REQUESTS = [
 def test_intervals_are_those_of_least_squares(cov_type, keywords, weights):
     request = {"cov_type": cov_type, "cov_kwds": keywords, "use_t": True}
     ones = np.ones(len(DATA)) if weights is None else weights
-    res = smf.adaptive("y ~ x + z", DATA, weights=weights).fit(**request)
+    res = smf.adaptive("y ~ x + z", DATA, weights=weights, max_shift=0).fit(**request)
     wls = smf.wls("y ~ x + z", DATA, weights=ones).fit(**request)
     assert_allclose(res.conf_int(), wls.conf_int(), rtol=1e-7)
     assert_allclose([res.fvalue, res.f_pvalue], [wls.fvalue, wls.f_pvalue], rtol=1e-6)
+    shifted = smf.adaptive("y ~ x + z", DATA, weights=weights).fit(**request)
+    assert_allclose(shifted.bse, wls.bse, rtol=1e-7)
 
     # Its small-sample factors count sigma too.
     res = gaussian("real ~ x", DATA, weights=weights).fit(**request)

@@ -7,7 +7,7 @@ memory. That errs far less than a Newton step, so the second pass mostly just co
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Array, Rows
+from .._typing import Array
 from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._objective import Objective
 from ..estimation.optimize._newton import (
@@ -29,14 +29,13 @@ from ..estimation.optimize._region import Region
 from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import CovarianceRequest
+from ..inference.covariance._score_sums import ScoreSums, for_summands
 from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
 from ._histogram import better_start, bins_suffice, may_mislead
+from ._jobs import Job
 from ._likelihood_sums import LikelihoodSums
-from ._passes import Job
-from ._pieces import View
-from ._request import resolved
-from ._row_sums import RowSums
+from ._rows import DesignView
 
 MAX_PASSES = 30
 _USUAL_PASSES = 3
@@ -54,7 +53,7 @@ class Hopeless(Exception):
     """A slow ascent was given up, since it could not have mattered."""
 
 
-class Maximum(NamedTuple):
+class SummedFit(NamedTuple):
     """A fit of all rows on the subsample's problem, with its default covariance.
 
     Its linearization suits `request`, which is that asked for, resolved.
@@ -71,7 +70,7 @@ def find_maximum(
     request: CovarianceRequest,
     moves: bool = True,
     is_hopeless: Callable[[float, float], bool] | None = None,
-) -> Job[Maximum]:
+) -> Job[SummedFit]:
     """Maximize from the parameters `start`; or, unless it `moves`, stay at them.
 
     `is_hopeless` hears the log-likelihood after each pass, and twice the gain in sight.
@@ -79,7 +78,13 @@ def find_maximum(
     estimator = problem.estimator
     assert isinstance(estimator, ErrorEstimator)
     found = yield from _ascend(
-        estimator, View.of(problem.design), start, options, request, moves, is_hopeless
+        estimator,
+        DesignView.of(problem.design),
+        start,
+        options,
+        request,
+        moves,
+        is_hopeless,
     )
     return _fit(problem, found, options, request)
 
@@ -90,7 +95,7 @@ def refit_errors(fit: LikelihoodFit, coef: Array) -> Job[tuple[float, Array]]:
     line = problem.line(coef, problem.design)
     estimator = ErrorEstimator(problem.regression.about(line), problem.spec)
     view = replace(
-        View.of(problem.design),
+        DesignView.of(problem.design),
         coef=problem.shown(np.r_[coef, fit.params[len(coef) :]])[
             : problem.n_shown_coef
         ],
@@ -123,7 +128,7 @@ class _Top(NamedTuple):
 
 def _ascend(
     estimator: ErrorEstimator,
-    view: View,
+    view: DesignView,
     start: Array,
     options: FitOptions,
     request: CovarianceRequest,
@@ -141,7 +146,6 @@ def _ascend(
         view,
         u,
         spread,
-        may_sketch=is_hopeless is not None,
         has_gram=power > 0,
     )
     wanted = replace(
@@ -191,7 +195,9 @@ def _climb(
         ahead = best if is_staying else _ascended(objective, best, damping)
         u = _in_order(objective, ahead.u)
         is_known = (
-            passes == 1 and u is ahead.u and _bend(objective, best, ahead) < _STEADY
+            passes == 1
+            and u is ahead.u
+            and _hessian_change(objective, best, ahead) < _STEADY
         )
         order = 1 if is_known else 2
         found = yield replace(
@@ -221,10 +227,12 @@ def _is_near(objective: Objective, exact: Ascent) -> bool:
     """Tell whether the last step, taken in memory, needs no pass to check it."""
     if not _NEAR < exact.decrement[0] < 1 or objective.sample.nobs[0] < MANY_ROWS:
         return bool(exact.decrement[0] <= _NEAR)
-    return _bend(objective, exact, _ascended(objective, exact, 0.0)) < _QUADRATIC
+    return (
+        _hessian_change(objective, exact, _ascended(objective, exact, 0.0)) < _QUADRATIC
+    )
 
 
-def _bend(objective: Objective, exact: Ascent, ahead: Ascent) -> float:
+def _hessian_change(objective: Objective, exact: Ascent, ahead: Ascent) -> float:
     """Return the relative change of the Hessian, or infinity if rows are few."""
     values, vectors = np.linalg.eigh(-exact.hessian[0])
     if objective.sample.nobs[0] < MANY_ROWS or values[0] <= 0:
@@ -326,46 +334,40 @@ def _ascended(objective: Objective, exact: Ascent, damping: float) -> Ascent:
         damping = max(5 * damping, 0.2)
 
 
-class _SummedEstimator(ErrorEstimator):
-    """Describes a maximum by sums over all rows, in the place of the subsample's."""
-
-    scores: RowSums | None = None
-    expected: Any = None
-
-    def _scores(
-        self, objective: Objective, raw: Array, to_raw: Array
-    ) -> Iterator[tuple[Rows, Array]]:
-        assert self.scores is not None
-        yield slice(None), self.scores.summands()[0] @ to_raw
-
-    def _expected_information(self, objective: Objective, raw: Array) -> Array:
-        return self.expected.copy()
-
-
 def _fit(
-    problem: Problem,
-    top: _Top,
-    options: FitOptions,
-    request: CovarianceRequest,
-) -> Maximum:
-    objective, state, sums = top
-
-    def fit_with(scores: RowSums | None) -> LikelihoodFit:
-        estimator = _SummedEstimator(problem.regression, problem.spec)
-        estimator.scores, estimator.expected = scores, sums.get("expected")
-        estimate = estimator._estimate(objective, state, {})
-        if scores is not None:
-            local = replace(estimate.local, weights=scores.summands()[1])
-            estimate = replace(estimate, local=local)
-        return LikelihoodFit.of(problem, estimate, options)
-
-    default = covariance_of(fit_with(sums.get("products")), CovarianceRequest())
-    fit = fit_with(sums.get("scores", sums.get("products")))
-    fit.known |= {
-        "llf": top.llf,
+    problem: Problem, top: _Top, options: FitOptions, request: CovarianceRequest
+) -> SummedFit:
+    """Describe a maximum by sums over all rows, in the place of the subsample's."""
+    (objective, state, sums), estimator = top, problem.estimator
+    assert isinstance(estimator, ErrorEstimator)
+    raw = objective.coords.to_raw(state.u)
+    to_raw, observed = estimator.curvature(objective, state)
+    estimate = estimator.estimate_at(objective, raw[0], to_raw, observed, np.nan)
+    estimate = replace(
+        estimate, converged=top.converged, iterations=state.iterations, llf=top.llf
+    )
+    known = {
         "_entropy": float(sums.get("entropy", 0.0)),
         "design_effect": float(sums["surveyed"] / problem.nobs),
     }
-    return Maximum(
-        fit.with_record(covariance=default), resolved(request, sums.get("scores"))
+
+    def expected() -> Array:
+        penalty = np.diag(objective.penalty(raw, FIRST)[2][0].clip(0))
+        return to_raw.T @ (sums["expected"] + penalty) @ to_raw
+
+    def fit_with(scores: ScoreSums | None) -> LikelihoodFit:
+        none = np.empty((0, len(to_raw))), np.empty(0)
+        rows, counts = scores.summands() if scores else none
+        local = replace(
+            estimate.local,
+            expected=expected,
+            scores=lambda: iter([(slice(None), rows @ to_raw)]),
+            weights=counts,
+        )
+        return LikelihoodFit.of(problem, replace(estimate, local=local), options, known)
+
+    default = covariance_of(fit_with(sums.get("products")), CovarianceRequest())
+    fit = fit_with(sums.get("scores", sums.get("products")))
+    return SummedFit(
+        fit.with_record(covariance=default), for_summands(request, sums.get("scores"))
     )

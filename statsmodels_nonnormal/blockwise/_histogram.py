@@ -15,7 +15,7 @@ from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._objective import Objective
 from ..estimation.optimize._newton import FIRST
 from ..estimation.regression._sample import Sample
-from ..estimation.search._bins import _FINE, BinnedLikelihood, Bins, onto_line
+from ..estimation.search._bins import FINE_WIDTH, BinnedLikelihood, Bins, onto_line
 from ..estimation.smooth._estimator import ErrorEstimator
 
 _ALIKE = 0.01  # in log-likelihood, and in standard errors
@@ -38,7 +38,7 @@ class Histogram:
 
     def rebinned(self) -> Histogram:
         """Return it with two points in each bin."""
-        bins = Bins(self.points, np.zeros(1), self.spread, _FINE)
+        bins = Bins(self.points, np.zeros(1), self.spread, FINE_WIDTH)
         return Histogram(bins.sample, self.spread)
 
 

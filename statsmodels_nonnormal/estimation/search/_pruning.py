@@ -26,7 +26,9 @@ from ._search import THOROUGH_ROWS, Search
 from ._starts import Starts, shape_grid
 
 _DIRECT_ROWS = 400  # above this, starts are compared on binned errors
-_BATCH_CELLS = 50_000  # rows times columns, up to which contenders finish in one batch
+_BATCH_CELLS = (
+    50_000  # rows times columns, up to which the survivors finish in one batch
+)
 _MAXITER = 60
 _EM_STEPS = 3
 _NEGLIGIBLE = 6.5  # a log-likelihood so far behind gives a weight of 0.0015
@@ -39,7 +41,7 @@ _SMALL_MOVE = (
 )
 
 
-class Maximum(NamedTuple):
+class NestedMaximum(NamedTuple):
     """Where one distribution ended: point `state` of spec `number` in `objective`."""
 
     objective: NestedObjective
@@ -70,21 +72,21 @@ class Maximum(NamedTuple):
         return restated(raw, self.objective.family, self.spec.family)
 
 
-def contenders(
+def surviving_maxima(
     search: Search, specs: Sequence[ErrorSpec], cost: float
-) -> list[Maximum]:
+) -> list[NestedMaximum]:
     """Return the penalized maxima that may get weight beside the Gaussian.
 
     Each free parameter has that `cost` in log-likelihood.
     """
-    contest = _Contest(search, cost, len(search.sample.exog))
+    pruning = _Pruning(search, cost, len(search.sample.exog))
     if search.sample.nobs[0] <= _DIRECT_ROWS or not can_be_binned(search.sample):
-        return _best_of_each(contest.from_starts(specs))
-    found = contest.from_bins(specs, search.pilot.linear[0])
+        return _best_of_each(pruning.from_starts(specs))
+    found = pruning.from_bins(specs, search.pilot.linear[0])
     if found:
-        line = max(found, key=contest.score).state.u[0, : contest.n_coef]
+        line = max(found, key=pruning.score).state.u[0, : pruning.n_coef]
         if search.distance_from_pilot(line) > _POOR_LINE:
-            found += contest.from_bins(specs, line)
+            found += pruning.from_bins(specs, line)
     return _best_of_each(found)
 
 
@@ -96,8 +98,8 @@ def can_be_binned(sample: Sample) -> bool:
 
 
 @dataclass
-class _Contest:
-    """The contest on some rows, or on their bins.
+class _Pruning:
+    """The search on some rows, or on their bins.
 
     Attributes
     ----------
@@ -112,25 +114,25 @@ class _Contest:
     n_coef: int
     lead: float = 0.0
 
-    def score(self, found: Maximum) -> float:
+    def score(self, found: NestedMaximum) -> float:
         """Return the gain over the Gaussian, less the cost of its own parameters."""
         return found.value - self._gaussian_value - self._cost(found.spec)
 
-    def from_starts(self, specs: Sequence[ErrorSpec]) -> list[Maximum]:
+    def from_starts(self, specs: Sequence[ErrorSpec]) -> list[NestedMaximum]:
         found = []
         for group in _related(specs):
             objective = self._objective(group)
             found += self._climb(objective, *self._starts(objective))
         return self._left(found)
 
-    def from_bins(self, specs: Sequence[ErrorSpec], line: Array) -> list[Maximum]:
+    def from_bins(self, specs: Sequence[ErrorSpec], line: Array) -> list[NestedMaximum]:
         """Compare the starts on the errors about a line, and finish on the rows."""
         sample, spread = self.search.sample, float(self.search.pilot.spread[0])
         points = Bins(sample, line, spread, min(sample.nobs[0] ** -0.25, 0.12)).sample
         if sample.constant is None:  # the errors' mean is then held at zero
             points = replace(points, exog=points.exog[:0], constant=None)
         binned = replace(self.search, sample=points, known_pilot=None)
-        left = _Contest(binned, self.cost, self.n_coef).from_starts(specs)
+        left = _Pruning(binned, self.cost, self.n_coef).from_starts(specs)
         specs = [spec for spec in specs if any(each.spec is spec for each in left)]
         is_batch = sample.nobs[0] * self.n_coef <= _BATCH_CELLS
         found = []
@@ -182,7 +184,7 @@ class _Contest:
 
     def _climb(
         self, objective: NestedObjective, u: Array, numbers: Array
-    ) -> list[Maximum]:
+    ) -> list[NestedMaximum]:
         """Ascend from points in order of their spec; return each spec's best few."""
         sample = objective.sample
         costs = np.array([*map(self._cost, objective.specs)])[numbers]
@@ -214,13 +216,15 @@ class _Contest:
         for number in range(len(firsts)):
             own = np.flatnonzero(numbers == number)
             own = own[np.argsort(-state.value[own], kind="stable")]
-            found.append(Maximum(objective, number, state.take(own[:1])))
+            found.append(NestedMaximum(objective, number, state.take(own[:1])))
             if sample.binned and sample.nobs[0] <= THOROUGH_ROWS:
                 # On the rows, another maximum of about that height may be the higher.
                 behind = state.value[own[0]] - state.value[own]
                 rivals = own[(behind > 0.1 + 5 * state.decrement[own]) & (behind < 3)]
                 if len(rivals):
-                    found.append(Maximum(objective, number, state.take(rivals[:1])))
+                    found.append(
+                        NestedMaximum(objective, number, state.take(rivals[:1]))
+                    )
         return found
 
     def _margin(self, lead: float, gains: Array | float) -> Array:
@@ -235,7 +239,7 @@ class _Contest:
         margin = _NEGLIGIBLE + min(lead + 1, 4 + 1.5 * self.n_coef)
         return margin + np.minimum(gains, hidden * sample.binned)
 
-    def _left(self, found: list[Maximum]) -> list[Maximum]:
+    def _left(self, found: list[NestedMaximum]) -> list[NestedMaximum]:
         return [
             each
             for each in found
@@ -248,8 +252,8 @@ def _related(specs: Sequence[ErrorSpec]) -> list[list[ErrorSpec]]:
     return [[*group] for _, group in groupby(specs, lambda spec: spec.n_components)]
 
 
-def _best_of_each(found: list[Maximum]) -> list[Maximum]:
-    best: dict[int, Maximum] = {}
+def _best_of_each(found: list[NestedMaximum]) -> list[NestedMaximum]:
+    best: dict[int, NestedMaximum] = {}
     for each in found:
         best[id(each.spec)] = max(
             best.get(id(each.spec), each), each, key=lambda one: one.value

@@ -11,16 +11,14 @@ from scipy import special
 from .._typing import Array
 from ..estimation.likelihood._objective import Objective
 from ..estimation.likelihood._parametrization import Parametrization
-from ..estimation.optimize._newton import (
-    FIRST,
-)
+from ..estimation.optimize._newton import FIRST
 from ..estimation.regression._least_squares import FULL_LEVERAGE
 from ..estimation.regression._units import Units
-from ..estimation.search._bins import _FINE, BinnedLikelihood, Bins
+from ..estimation.search._bins import FINE_WIDTH, BinnedLikelihood, Bins
 from ..estimation.smooth._estimator import ErrorEstimator
+from ..inference.covariance._score_sums import OuterProducts, score_sums
 from ._histogram import Histogram
-from ._pieces import Piece, View
-from ._row_sums import Products, row_sums
+from ._rows import DesignView, ViewedBlock
 
 
 @dataclass(frozen=True)
@@ -35,18 +33,15 @@ class LikelihoodSums:
         Sizes the bins of the errors.
     on_bins : bool
         Whether each row's terms are read from fine bins, and not computed.
-    may_sketch : bool
-        Whether the Hessian may then come from a sketch, as a candidate's may.
     """
 
     coords: Parametrization
     units: Units
-    view: View
+    view: DesignView
     u: Array
     spread: float
     order: int = 2
     on_bins: bool = False
-    may_sketch: bool = False
     has_histogram: bool = False
     has_gram: bool = False
     has_entropy: bool = False
@@ -55,24 +50,21 @@ class LikelihoodSums:
     power: float | None = None
     gram: Array | None = None
 
-    def __call__(self, piece: Piece) -> dict[str, Any]:
-        data, spec = piece.regression(self.units, self.view), self.coords.spec
+    def __call__(self, block: ViewedBlock) -> dict[str, Any]:
+        data, spec = block.regression(self.units, self.view), self.coords.spec
         sample, raw = data.standard, self.coords.to_raw(self.u)
         likelihood = Objective(self.coords, sample, spec.family).likelihood
         weights = sample.weights[0]
         sums: dict[str, Any] = {
-            "log_unit": ErrorEstimator(data, spec)._log_unit(sample)[0],
+            "log_unit": ErrorEstimator(data, spec).log_unit(sample)[0],
             "surveyed": data.surveyed(weights).sum(),
         }
         if self.on_bins or self.has_histogram:
-            bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, _FINE)
+            bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, FINE_WIDTH)
         if self.on_bins:
-            is_sketched = self.may_sketch and self.order > 1 and piece.sketch
             binned = BinnedLikelihood(spec.family, sample, self.spread)
-            found = binned.at(raw[0], bins, 1 if is_sketched else self.order)
+            found = binned.at(raw[0], bins, self.order)
             value, gradient, hessian = (np.array([each]) for each in found)
-            if is_sketched:
-                hessian = piece.second_moments(self._hessian)
             sums["likelihood"] = value, gradient, hessian
         else:
             sums["likelihood"] = tuple(likelihood(raw, FIRST, self.order))
@@ -91,19 +83,14 @@ class LikelihoodSums:
             scores = np.zeros((raw.shape[1], sample.nrows))
             for rows, chunk in likelihood.row_scores(raw[0]):
                 scores[:, rows] = chunk
-            scores = data.surveyed(scores)
+            scores, counts = data.surveyed(scores), data.frequencies
             if self.has_products:
-                sums["products"] = Products.of(scores, piece)
+                sums["products"] = OuterProducts.of([(scores, None)], counts)
             if self.power and self.gram is not None:
                 sizes = (np.linalg.solve(self.gram, design) * design).sum(axis=0)
                 scores /= (
                     1 - data.surveyed(sizes).clip(max=FULL_LEVERAGE)
                 ) ** self.power
             if self.power is not None:
-                sums["scores"] = row_sums(scores, piece)
+                sums["scores"] = score_sums([(scores, None)], counts, block.clusters)
         return sums
-
-    def _hessian(self, piece: Piece) -> Array:
-        sample = piece.regression(self.units, self.view).standard
-        likelihood = Objective(self.coords, sample, self.coords.spec.family).likelihood
-        return likelihood(self.coords.to_raw(self.u), FIRST, 2).hessian

@@ -1,1 +1,0 @@
-"""How far the default estimate may move from OLS."""

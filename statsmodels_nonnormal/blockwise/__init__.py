@@ -1,0 +1,1 @@
+"""Statistics as sums over blocks of rows, for tables in memory and in partitions."""

@@ -1,0 +1,54 @@
+"""Run the rank tests on a fit's rows, and say in words what they find."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._typing import Array
+from ...blockwise._rows import TestedRows
+from ._rank_tests import RankTests
+
+_LEVEL = 0.05  # at which one test is named
+_CLAUSES = {
+    "spread": "the variance of the errors changes with {}",
+    "shape": "the shape of the errors changes with {}",
+    "curvature": "the mean is not linear in {}",
+}
+
+
+def rank_tests(tested: TestedRows, scale_slopes: Array) -> RankTests:
+    """Return the tests of independent errors, after any fitted scale model."""
+    data, rows, dependence, _ = tested
+    ols = data.least_squares(rows=rows)
+    if not len(scale_slopes):
+        return RankTests(ols, dependence)
+    log_scale = scale_slopes @ data.plain.exog_scale[:, rows]
+    scale = np.exp(log_scale - log_scale.mean())
+    return RankTests(ols, dependence, scale, data.standard.exog_scale[:, rows])
+
+
+def describe_dependence(
+    tests: RankTests, tested: TestedRows, names: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """Return clauses on how the errors change, and what to try."""
+    data, where = tested.data, {}
+    for name in _CLAUSES:
+        if tests.results[name].pvalue < _LEVEL:
+            column = tests.culprit(name, data.exog.T[:, tested.rows])
+            where[name] = "the regressors" if column is None else names[column]
+    clauses = [_CLAUSES[name].format(column) for name, column in where.items()]
+    ols, remedies = tests.fit, []
+    if where and data.endog.min() > 0 and ols.mean(ols.resid**2 * ols.resid) > 0.5:
+        remedies.append("the logarithm of the response, if relative effects will do")
+    if "spread" in where:
+        remedies.append(f"a scale_formula with {where['spread']}")
+    if "curvature" in where:
+        remedies.append(f"powers or interactions of {where['curvature']}")
+    return clauses, remedies
+
+
+def join(clauses: Sequence[str]) -> str:
+    """Join clauses as a sentence would."""
+    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
