@@ -41,6 +41,7 @@ _MOST_REWARD = 2.0  # of the criterion, for vaguer slopes than the simplest cand
 _PRETEST_LEVEL = 0.05
 FAR_BEHIND = "not needed: far behind"
 _NEGLIGIBLE = 1e-9  # weight
+_LIGHT = 1e-3  # the weight that a pruned candidate might have had
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ class CandidateFits:
 
     def covariance(self, request: CovarianceRequest) -> Covariance:
         """Widen each candidate's covariance for the small sample, and combine them."""
-        weights, fits = zip(*self._heavier(self.weights, _NEGLIGIBLE), strict=True)
+        least = _LIGHT if self.is_pruned else _NEGLIGIBLE
+        weights, fits = zip(*self._heavier(self.weights, least), strict=True)
         count, is_default = fits[0].problem.n_coef, request.cov_type == "nonrobust"
         own = [f.covariance if is_default else covariance_of(f, request) for f in fits]
         pairs = zip(fits, own, strict=True)

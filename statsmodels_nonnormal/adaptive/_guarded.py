@@ -45,7 +45,6 @@ class _Inputs(NamedTuple):
     candidates: CandidateFits | None
     request: CovarianceRequest
     check: IndependenceCheck
-    is_ruled_out: bool
 
 
 def fit_guarded(
@@ -70,7 +69,9 @@ def fit_guarded(
         **find_outlier(problem, _GROSS)._asdict(),
     )
     fit = _reported(GuardedFit(problem, record).with_effects(), inputs, request, rows)
-    efficient = None if inputs.is_ruled_out else _efficient(inputs, request)
+    efficient = (
+        None if inputs.check.rules_out_distributions() else _efficient(inputs, request)
+    )
     errors = fit.covariance.bse
     guard = build_guard(ols, efficient, errors, problem.is_slope, problem.max_shift)
     weights = guard.weights()
@@ -103,11 +104,14 @@ def _fit_inputs(
     known: CandidateFits | None = None,
 ) -> _Inputs:
     check = IndependenceCheck(problem, rows)
-    is_ruled_out = check.rules_out_distributions()
     candidates: Job[tuple[CandidateFits | None, CovarianceRequest]]
     if known is not None:
         candidates = revisit(problem, known, request, rows)
-    elif is_ruled_out and rows.in_memory and request.cov_type != "bootstrap":
+    elif (
+        rows.in_memory
+        and request.cov_type != "bootstrap"
+        and check.rules_out_distributions()
+    ):
         candidates = no_pass((None, request))  # they can be fitted when asked for
     else:
         prune = request.cov_type != "bootstrap"
@@ -121,7 +125,7 @@ def _fit_inputs(
         return (yield from together(*jobs))
 
     ols, (found, for_scores) = rows.run(together(least_squares(), candidates))
-    return _Inputs(ols[0], ols[-1], found, for_scores, check, is_ruled_out)
+    return _Inputs(ols[0], ols[-1], found, for_scores, check)
 
 
 def _efficient(inputs: _Inputs, request: CovarianceRequest) -> Efficient:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..blockwise._rows import TESTED_ROWS, AllRows
+from ..blockwise._rows import AllRows
 from ..diagnostics.independence._assumptions import (
     MANY_TIES,
     censoring_call,
@@ -20,6 +20,7 @@ from ._candidates import AdaptiveProblem
 
 _LEVEL = 0.05  # of the verdict
 _LEVEL_TO_SKIP = 0.01  # at which the distributions are not fitted
+_SUBSAMPLE_LEVEL_TO_SKIP = 1e-8  # so clear that it should not matter which rows it has
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,11 @@ class IndependenceCheck:
     def rules_out_distributions(self) -> bool:
         """Tell whether they are not worth fitting.
 
-        That must depend neither on the line nor on the order of rows. So ties,
-        curvature and a subsample have no say.
+        That must not depend on the line, so ties and curvature have no say.
         """
         if self._few_rows or not self._problem.is_slope.any():
             return True
-        if self._problem.n_scale or self._rows.n_rows > TESTED_ROWS:
+        if self._problem.n_scale:
             return False
         self._known = self._known or self._test(np.empty(0))
         return self._known[1]
@@ -109,7 +109,9 @@ class IndependenceCheck:
         tested = self._rows.tested_rows()
         tests = rank_tests(tested, scale_slopes)
         pvalue = tests.results["overall"].pvalue
-        is_clear = tests.results["distribution"].pvalue < _LEVEL_TO_SKIP
+        is_clear = tests.results["distribution"].pvalue < (
+            _SUBSAMPLE_LEVEL_TO_SKIP if tested.is_subsample else _LEVEL_TO_SKIP
+        )
         count = len(tests.fit.counts) * tested.is_subsample
         if not (pvalue < _LEVEL or is_clear):
             return Independence(pvalue, count), False

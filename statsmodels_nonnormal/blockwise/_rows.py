@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Rows
 from ..data._design import Design
 from ..data._inputs import Block, Derived
 from ..estimation.regression._regression import Regression
@@ -73,7 +73,7 @@ class TestedRows(NamedTuple):
     """The `rows` of `data` on which diagnostics run, and how they depend."""
 
     data: Regression
-    rows: slice
+    rows: Rows
     dependence: Dependence | None
     is_subsample: bool
 
@@ -120,10 +120,16 @@ class AllRows:
         return self._overview
 
     def tested_rows(self, most: int = TESTED_ROWS) -> TestedRows:
-        """Return at most so many evenly spaced rows; with lags, all of them."""
+        """Return at most so many rows; with lags, all of them.
+
+        They are evenly spaced in the size of their residuals, so neither the order of
+        the rows nor the sign of the response matters.
+        """
         dependence, step = self.dependence, -(-self.n_rows // most)
-        if dependence is not None and dependence.groups is None:
-            step = 1
-        elif dependence is not None and dependence.groups is not None:
-            dependence = replace(dependence, groups=dependence.groups[::step])
-        return TestedRows(self.data, slice(None, None, step), dependence, step > 1)
+        if step == 1 or (dependence is not None and dependence.groups is None):
+            return TestedRows(self.data, slice(None), dependence, False)
+        order = np.argsort(np.abs(self.data.standard.endog[0]))
+        rows = np.sort(order[step // 2 :: step])
+        if dependence is not None and dependence.groups is not None:
+            dependence = replace(dependence, groups=dependence.groups[rows])
+        return TestedRows(self.data, rows, dependence, True)

@@ -52,7 +52,9 @@ class Distribution:
 
     def logpdf(self, x: ArrayLike) -> Any:
         """Log of the density at `x`."""
-        return (special.logsumexp(self.component_logpdf(x), axis=-1))[()]
+        parts = self.component_logpdf(x)
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp.reduce(parts, axis=-1)[()]
 
     def pdf(self, x: ArrayLike) -> Any:
         """Density at `x`."""

@@ -6,6 +6,8 @@ import copy
 import html
 import textwrap
 from collections.abc import Callable
+from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -65,6 +67,20 @@ class Table(SimpleTable):
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
         fmt_dict["replacements"] = {}  # statsmodels' own are partial, and would double
         return SimpleTable.as_latex_tabular(self._escaped(_latex), center, **fmt_dict)
+
+    def get_colwidths(self, output_format: str, **fmt_dict: Any) -> list[int]:
+        """Measure text by its length; statsmodels would format each cell to do so."""
+        formats = self.output_formats["txt"] | fmt_dict
+        is_text = output_format in ("txt", "text") and {*formats["data_fmts"]} == {"%s"}
+        least = formats.get("colwidths")
+        if not is_text or least == 0:
+            return super().get_colwidths(output_format, **fmt_dict)
+        least = least if isinstance(least, list | tuple) else [least or 0]
+        return [*map(max, self._text_lengths, cycle(least))]
+
+    @cached_property
+    def _text_lengths(self) -> list[int]:
+        return [max(len(str(c.data)) for c in col) for col in zip(*self, strict=False)]
 
     @property
     def width(self) -> int:

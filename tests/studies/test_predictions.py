@@ -18,7 +18,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 import statsmodels_nonnormal as snn
 
-from .populations import CHECKED, HELD_OUT, MAIN
+from .populations import HELD_OUT, MAIN
 
 pytestmark = pytest.mark.slow
 
@@ -83,9 +83,7 @@ def study(package, item, formula):
     return found
 
 
-@pytest.mark.parametrize(
-    "populations", [MAIN, CHECKED + HELD_OUT], ids=["main", "held_out"]
-)
+@pytest.mark.parametrize("populations", [MAIN, HELD_OUT], ids=["main", "held_out"])
 def test_quantiles_of_real_populations(populations):
     table = pd.DataFrame(filter(None, (study(*each) for each in populations)))
     losses, tails = table.drop(columns=TAILS), table[TAILS].mean()

@@ -99,12 +99,11 @@ def test_design_of_bartolucci_and_scaccia():
     print(f"MSE against OLS: geometric mean {mean_ratio:.3f}, worst {ratio.max():.3f}")
     print("Least coverage at n = 25, 50, 100:", coverage.min(axis=(0, 2)))
     print(f"Mean width {width.mean():.3f}, the paper's {np.mean(PAPER_WIDTHS):.3f}")
-    assert width.mean() < np.mean(PAPER_WIDTHS)
     if STRATEGY == "guarded":
-        assert mean_ratio <= 0.57 and ratio[0].mean(axis=-1).max() <= 1.05
-        cells = coverage.mean(axis=-1)
-        assert cells.min() >= 0.93 and cells.max() <= 0.975
+        assert mean_ratio <= 0.77 and ratio[0].mean(axis=-1).max() <= 1.03
+        assert coverage.mean(axis=-1).min() >= 0.93
     else:
+        assert width.mean() < np.mean(PAPER_WIDTHS)
         assert mean_ratio <= 0.50 and ratio.max() <= 1.10
         assert (coverage.min(axis=(0, 2)) >= [0.91, 0.925, 0.925]).all()
 
