@@ -13,7 +13,7 @@ from .diagnostics.normality import (
     register_normality_test,
 )
 from .diagnostics.plots._qq import plot_qq
-from .families._custom import Family, Shape
+from .families.adapters._custom import Family, Shape
 from .inference._comparison import compare_fits
 from .models._error_model import ErrorModel
 from .models._power_models import (

@@ -13,7 +13,7 @@ from ..data._design import Design
 from ..data._inputs import Derived
 from ..data._plain import Plain
 from ..estimation.regression._regression import Regression
-from ..families._reading import read_family
+from ..families.adapters._reading import read_family
 from ..models._design_model import MODELS, problem_of
 from ..problems._linear import LinearProblem, TooFewRows
 from ..problems._problem import Problem

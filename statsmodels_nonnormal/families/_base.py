@@ -13,7 +13,7 @@ import numpy as np
 from .._typing import Array
 from ._links import Curve, Link
 from ._tails import LogTail
-from ._terms import Terms
+from .numerics._terms import Terms
 
 
 @dataclass(frozen=True)

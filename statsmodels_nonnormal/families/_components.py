@@ -11,8 +11,8 @@ import numpy as np
 from .._typing import Array, Rows
 from ._base import Family
 from ._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
-from ._quadrature import expectation_nodes
 from ._tails import TailTable
+from .numerics._quadrature import expectation_nodes
 
 _TABLE_ROWS = 256  # rows with shapes of their own that share one table
 _KEPT_TABLES = 40

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._typing import Array
 from ._base import Family
-from ._terms import Terms
+from .numerics._terms import Terms
 
 WEIGHT, LOC, LOG_SIGMA, SHAPES = 0, 1, 2, 3
 

@@ -13,7 +13,7 @@ from .._typing import Array
 from ._base import Family
 from ._links import link_for
 from ._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
-from ._terms import Jet
+from .numerics._terms import Jet
 
 _MARGIN = 0.02  # on the link's scale, within which a shape levels off past a bound
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.polynomial import laguerre, legendre, polynomial
 
 from .._typing import Array
-from ._terms import LogDensity, Terms
+from .numerics._terms import LogDensity, Terms
 
 _POINTS = 12
 _NODES, _WEIGHTS = legendre.leggauss(_POINTS)

@@ -16,7 +16,7 @@ from .._warnings import warn_caller
 from ..data._build import build_design
 from ..estimation._estimate import FitOptions, Refitter
 from ..estimation.likelihood._spec import ErrorSpec
-from ..families._normal import Normal
+from ..families.densities._normal import Normal
 from ..problems._fit import LikelihoodFit
 from ..problems._nesting import check_nested, is_regular
 from ..problems._problem import Problem

@@ -21,7 +21,7 @@ from ..data._new_rows import NewRows
 from ..data._observations import split_observations
 from ..families._components import Components
 from ..families._distribution import Distribution
-from ..families._normal import Normal
+from ..families.densities._normal import Normal
 from ..problems._fit import fit_of
 from ._scores import Predictor, mean_scores, observations, predictor_of, score_sums
 

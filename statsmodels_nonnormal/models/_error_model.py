@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..data._plain import Plain
-from ..families._reading import read_family
+from ..families.adapters._reading import read_family
 from ..problems._problem import Problem
 from ..problems._special import CuspProblem
 from ._docstrings import with_shared_sections

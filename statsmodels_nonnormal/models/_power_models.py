@@ -1,8 +1,8 @@
 """The exponential power and its skewed t extension, and two power-normal models."""
 
-from ..families._exponential_power import ExponentialPower
-from ..families._generalized_t import SkewedGeneralizedT
-from ..families._power_normal import BimodalPowerNormal, PowerNormal
+from ..families.densities._exponential_power import ExponentialPower
+from ..families.densities._generalized_t import SkewedGeneralizedT
+from ..families.densities._power_normal import BimodalPowerNormal, PowerNormal
 from ..problems._special import BimodalProblem, CuspProblem, PowerProblem
 from ._docstrings import with_shared_sections
 from ._family_model import FamilyModel

@@ -1,9 +1,9 @@
 """The models whose errors are mixtures of scale mixtures of skew-normals."""
 
-from ..families._contaminated import SkewContaminatedNormal
-from ..families._normal import Normal, SkewNormal
-from ..families._slash import SkewSlash
-from ..families._student import SkewT, StudentT
+from ..families.densities._contaminated import SkewContaminatedNormal
+from ..families.densities._normal import Normal, SkewNormal
+from ..families.densities._slash import SkewSlash
+from ..families.densities._student import SkewT, StudentT
 from ._docstrings import with_shared_sections
 from ._family_model import MixtureModel
 

@@ -1,6 +1,6 @@
 """Switching regression: each row follows one of several lines."""
 
-from ..families._normal import Normal
+from ..families.densities._normal import Normal
 from ..problems._special import SwitchingProblem
 from ._docstrings import with_shared_sections
 from ._family_model import MixtureModel

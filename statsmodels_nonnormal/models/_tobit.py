@@ -1,6 +1,6 @@
 """The Gaussian model of a censored or truncated response."""
 
-from ..families._normal import Normal
+from ..families.densities._normal import Normal
 from ._docstrings import with_shared_sections
 from ._family_model import FamilyModel
 

@@ -21,9 +21,9 @@ from ..estimation.smooth._estimator import ErrorEstimator
 from ..estimation.switching._estimator import SwitchingEstimator
 from ..estimation.switching._parametrization import SwitchingSpec
 from ..families._distribution import Distribution
-from ..families._exponential_power import SmoothableExponentialPower
 from ..families._mixture import LOC, SHAPES
-from ..families._power_normal import BimodalPowerNormal
+from ..families.densities._exponential_power import SmoothableExponentialPower
+from ..families.densities._power_normal import BimodalPowerNormal
 from ._problem import Problem
 
 _LEAST_INFORMATIVE_POWER = 0.6  # the information is infinite at 0.5

@@ -17,8 +17,8 @@ import numpy as np
 from .._loader import restore
 from .._version import __version__
 from ..data._plain import Plain
-from ..families._numerical import NumericalFamily
-from ..families._reading import family_state
+from ..families.adapters._numerical import NumericalFamily
+from ..families.adapters._reading import family_state
 from ._migrations import migrate
 
 FORMAT = 4

@@ -12,7 +12,10 @@ from scipy import stats
 
 import statsmodels_nonnormal as snn
 from statsmodels_nonnormal.estimation.power._variance import _simulated_ratio
-from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal
+from statsmodels_nonnormal.families.densities._power_normal import (
+    BimodalPowerNormal,
+    PowerNormal,
+)
 from tests.benchmarks.timing import (
     least_squares,
     median_seconds,

@@ -9,16 +9,21 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from statsmodels_nonnormal.families._components import Components
-from statsmodels_nonnormal.families._contaminated import SkewContaminatedNormal
 from statsmodels_nonnormal.families._distribution import Distribution
-from statsmodels_nonnormal.families._exponential_power import ExponentialPower
-from statsmodels_nonnormal.families._generalized_t import SkewedGeneralizedT
-from statsmodels_nonnormal.families._johnson import JohnsonSU
-from statsmodels_nonnormal.families._normal import Normal, SkewNormal
-from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal, PowerNormal
-from statsmodels_nonnormal.families._slash import SkewSlash
-from statsmodels_nonnormal.families._special import student_log_cdf
-from statsmodels_nonnormal.families._student import SkewT, StudentT
+from statsmodels_nonnormal.families.densities._contaminated import (
+    SkewContaminatedNormal,
+)
+from statsmodels_nonnormal.families.densities._exponential_power import ExponentialPower
+from statsmodels_nonnormal.families.densities._generalized_t import SkewedGeneralizedT
+from statsmodels_nonnormal.families.densities._johnson import JohnsonSU
+from statsmodels_nonnormal.families.densities._normal import Normal, SkewNormal
+from statsmodels_nonnormal.families.densities._power_normal import (
+    BimodalPowerNormal,
+    PowerNormal,
+)
+from statsmodels_nonnormal.families.densities._slash import SkewSlash
+from statsmodels_nonnormal.families.densities._student import SkewT, StudentT
+from statsmodels_nonnormal.families.numerics._special import student_log_cdf
 
 CASES = [
     (Normal(), ()),

@@ -7,7 +7,7 @@ from scipy import stats
 
 from statsmodels_nonnormal.families._components import Components
 from statsmodels_nonnormal.families._distribution import Distribution
-from statsmodels_nonnormal.families._normal import Normal
+from statsmodels_nonnormal.families.densities._normal import Normal
 
 
 @pytest.mark.parametrize("by_row", [True, False])

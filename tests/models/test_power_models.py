@@ -10,7 +10,7 @@ from scipy import stats
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
-from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal
+from statsmodels_nonnormal.families.densities._power_normal import BimodalPowerNormal
 from tests.catalogue import bounds_allowed, contradicted
 from tests.real_data import regression
 

@@ -13,8 +13,8 @@ from ...data._inputs import PerRow
 from ...data._plain import Plain
 from ...estimation.likelihood._parametrization import Parametrization
 from ...estimation.likelihood._spec import ErrorSpec
-from ...families._johnson import JohnsonSU
-from ...families._normal import Normal
+from ...families.densities._johnson import JohnsonSU
+from ...families.densities._normal import Normal
 from ...problems._linear import LinearProblem
 from ...problems._problem import Problem
 from ._features import Basis, Inputs

@@ -19,8 +19,8 @@ from ...estimation._estimate import FitOptions
 from ...estimation.likelihood._spec import ErrorSpec
 from ...estimation.regression._censoring import normal_points, spread_levels
 from ...estimation.smooth._estimator import ErrorEstimator
-from ...families._normal import Normal
-from ...families._special import LOG_SQRT_2PI
+from ...families.densities._normal import Normal
+from ...families.numerics._special import LOG_SQRT_2PI
 from ...problems._fit import Fit
 
 _BATCH_CELLS = 100_000

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._random import repeatable_generator
-from ...families._exponential_power import ExponentialPower
+from ...families.densities._exponential_power import ExponentialPower
 from ._problem import BRIEF
 from ._solvers import minimize_power_loss
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._typing import Array
 from ._chunks import clipped, products
 from ._least_squares import LeastSquares
+
+Scale = TypeVar("Scale", float, Array)  # one, or one for each replicate
 
 NORMAL_MEAN_ABSOLUTE = float(np.sqrt(2 / np.pi))
 
@@ -30,31 +33,59 @@ class HuberFit(NamedTuple):
     converged: bool
 
 
+def huber_iterations(
+    resid: Array,
+    scale: Scale,
+    tuning: float,
+    regress: Callable[[Array], tuple[Array, Array]],
+    rescale: Callable[[Array, Scale], Scale] | None = None,
+    impute: Callable[[Array, Scale], Array] | None = None,
+) -> Iterator[tuple[Array, Array, Scale]]:
+    """Yield the step of the coefficients, the residuals and the scale, without end.
+
+    This is Huber's method of modified residuals: least squares on residuals that are
+    clipped at `tuning` scales. It needs only one Gram matrix.
+
+    Parameters
+    ----------
+    regress : callable
+        Gives the coefficients and the fitted values of clipped residuals.
+    rescale : callable, optional
+        Gives a new scale from the errors and the last scale. Without it that is fixed.
+    impute : callable, optional
+        Gives several errors, along a first axis, that stand for each residual.
+    """
+    resid = resid.copy()
+    while True:
+        errors = impute(resid, scale) if impute else resid
+        scale = rescale(errors, scale) if rescale else scale
+        psi = clipped(errors, tuning * scale)
+        step, fitted = regress(psi.mean(axis=0) if impute else psi)
+        resid -= fitted
+        yield step, resid, scale
+
+
 def fit_huber(
     ols: LeastSquares,
     tuning: float,
     scale: float,
     rescale: Callable[[Array, float], float] | None = None,
 ) -> HuberFit:
-    """Iterate least squares on residuals that are clipped at `tuning` scales.
+    """Iterate from OLS until the steps are small."""
+    inverse = _RELAXATION * np.linalg.inv(products(ols.basis, ols.shares, ols.basis))
 
-    This is Huber's method of modified residuals, which needs one Gram matrix. `rescale`
-    gives a new scale from the residuals and the last scale; without it that is fixed.
-    """
-    inverse = np.linalg.inv(products(ols.basis, ols.shares, ols.basis))
-    shift, resid = np.zeros(len(inverse)), ols.resid.copy()
-    work = np.empty(len(resid))
-    for _ in range(_MAXITER):
-        before, scale = scale, rescale(resid, scale) if rescale else scale
-        psi = clipped(resid, tuning * scale, work)
-        step = (
-            _RELAXATION * inverse @ (ols.basis @ np.multiply(psi, ols.shares, out=psi))
-        )
+    def regress(psi: Array) -> tuple[Array, Array]:
+        step = inverse @ (ols.basis @ np.multiply(psi, ols.shares, out=psi))
+        return step, np.matmul(step, ols.basis, out=psi)
+
+    shift, before = np.zeros(len(inverse)), scale
+    iterations = huber_iterations(ols.resid, scale, tuning, regress, rescale)
+    for step, resid, scale in islice(iterations, _MAXITER):
         shift += step
-        resid -= np.matmul(step, ols.basis, out=work)
         is_small = step @ step <= len(step) * (_TOLERANCE * scale) ** 2
         if is_small and abs(before / scale - 1) < 0.01:
             return HuberFit(shift, resid, scale, True)
+        before = scale
     return HuberFit(shift, resid, scale, False)
 
 

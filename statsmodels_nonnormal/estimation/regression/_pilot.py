@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from ..._typing import Array
 from ._censoring import THIRDS, normal_points
 from ._chunks import gram
+from ._huber import huber_iterations
 from ._sample import Sample
 
 _NORMAL_GEOMETRIC_MEAN = 0.62  # of |z| + 0.05, for normal z
 _LEAST_SPREAD = 1e-7
+_TUNING = 1.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Pilot:
 def fit_pilot(
     sample: Sample, absorb: Callable[[Array], Array] | None = None, n_absorbed: int = 0
 ) -> Pilot:
-    """Iterate least squares on clipped residuals, which needs one Gram matrix.
+    """Iterate Huber's regression from OLS, for a batch of replicates.
 
     `absorb` projects rows on `n_absorbed` more columns, orthogonal to the design.
     A censored row counts as three quantiles of a normal error within its range.
@@ -57,21 +61,27 @@ def fit_pilot(
     spread = np.sqrt((share * resid**2).sum(axis=1, keepdims=True) + _LEAST_SPREAD**2)
     least_squares = np.hstack([coef, spread])
     going = np.ones((len(resid), 1), dtype=bool)
-    for _ in range(60):
-        errors = _imputed(sample, resid, spread)
+    of_effects = np.zeros(len(resid))  # the mean square of their last step
+
+    def rescale(errors: Array, spread: Array) -> Array:
         size = np.log(np.abs(errors) + 0.05 * spread).mean(axis=0)
-        fresh = (
-            np.exp((share * size).sum(axis=1, keepdims=True)) / _NORMAL_GEOMETRIC_MEAN
-        )
-        fresh = np.where(going, np.maximum(fresh, _LEAST_SPREAD), spread)
-        clipped = np.minimum(np.maximum(errors, -1.5 * fresh), 1.5 * fresh).mean(axis=0)
-        step = going * project(clipped)
-        coef, resid = coef + step, resid - step @ sample.exog
-        moved = (step**2).sum(axis=1)
-        if absorb is not None:
-            shift = going * absorb(clipped)
-            effects, resid = effects + shift, resid - shift
-            moved += (share * shift**2).sum(axis=1)
+        size = np.exp((share * size).sum(axis=1, keepdims=True))
+        fresh = np.maximum(size / _NORMAL_GEOMETRIC_MEAN, _LEAST_SPREAD)
+        return np.where(going, fresh, spread)
+
+    def regress(psi: Array) -> tuple[Array, Array]:
+        nonlocal effects, of_effects
+        step = going * project(psi)
+        if absorb is None:
+            return step, step @ sample.exog
+        shift = going * absorb(psi)
+        effects, of_effects = effects + shift, (share * shift**2).sum(axis=1)
+        return step, step @ sample.exog + shift
+
+    impute = partial(_imputed, sample)
+    iterations = huber_iterations(resid, spread, _TUNING, regress, rescale, impute)
+    for step, resid, fresh in islice(iterations, 60):  # noqa: B007
+        coef, moved = coef + step, (step**2).sum(axis=1) + of_effects
         # Stop once a step is within the sampling error of the coefficients.
         moved = moved * sample.nobs / max(len(sample.exog) + n_absorbed, 1)
         if sample.censoring is not None:  # EM's steps are short

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...families._mixture import LOG_SIGMA, Mixture, bulk
-from ...families._special import LOG_SQRT_2PI
+from ...families.numerics._special import LOG_SQRT_2PI
 from ..likelihood._likelihood import Likelihood
 from ..regression._censoring import normal_points
 from ..regression._sample import Sample

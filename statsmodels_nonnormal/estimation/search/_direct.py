@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ...families._student import SkewT, StudentT
+from ...families.densities._student import SkewT, StudentT
 from ..likelihood._objective import Objective
 from ..optimize._newton import Ascent, maximize
 from ._starts import Starts, shape_grid

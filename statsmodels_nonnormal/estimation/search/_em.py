@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
-from ...families._scale_mixture import SKEW
+from ...families.densities._scale_mixture import SKEW
 from ..likelihood._blocks import Block
 from ..likelihood._objective import Objective
 from ..optimize._newton import (

@@ -15,7 +15,7 @@ from ..._typing import Array
 from ...families._base import Family
 from ...families._mixture import LOG_SIGMA, SHAPES, WEIGHT
 from ...families._penalties import floor_penalty
-from ...families._student import DF, SkewT
+from ...families.densities._student import DF, SkewT
 from ..likelihood._objective import Objective
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import Evaluation

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._parallel import run_tasks
 from ..._typing import Array
-from ...families._normal import Normal
-from ...families._scale_mixture import SKEW
+from ...families.densities._normal import Normal
+from ...families.densities._scale_mixture import SKEW
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec

@@ -11,7 +11,7 @@ from scipy import special
 from ..._typing import Array
 from ...families._base import Family
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT, Mixture, shape_columns
-from ...families._scale_mixture import SKEW
+from ...families.densities._scale_mixture import SKEW
 from ..likelihood._parametrization import Parametrization
 from ..optimize._newton import FIRST
 from ..regression._pilot import Pilot

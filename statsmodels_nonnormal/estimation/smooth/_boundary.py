@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...families._scale_mixture import SKEW
+from ...families.densities._scale_mixture import SKEW
 from .._estimate import FitOptions
 from ._estimator import ErrorEstimator
 

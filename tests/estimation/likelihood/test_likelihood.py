@@ -9,7 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from statsmodels_nonnormal.estimation.likelihood._likelihood import Likelihood
 from statsmodels_nonnormal.estimation.optimize._newton import FIRST
 from statsmodels_nonnormal.estimation.regression._sample import Sample
-from statsmodels_nonnormal.families._student import StudentT
+from statsmodels_nonnormal.families.densities._student import StudentT
 
 NROWS = 4_500  # more than one chunk
 

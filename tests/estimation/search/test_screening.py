@@ -11,7 +11,7 @@ from statsmodels_nonnormal.estimation.search._screening import (
     best_additions,
     best_holes,
 )
-from statsmodels_nonnormal.families._normal import Normal
+from statsmodels_nonnormal.families.densities._normal import Normal
 from tests.benchmarks.estimates import simulated
 from tests.catalogue import bounds_allowed, contradicted
 

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from .._typing import Array
+from ..._typing import Array
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
 
 # Power coefficients, on [0, 1], of the cubic through the points -1, 0, 1 and 2.
 _CUBIC = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True))

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
+from .._base import Shape
+from .._links import IDENTITY, Curve, Link, link_for
+from .._tails import TailTable
 from . import _custom
-from ._base import Shape
-from ._links import IDENTITY, Curve, Link, link_for
 from ._numerical import GRID, NumericalFamily, rough_masses, rough_quartiles
-from ._tails import TailTable
 
 _MOST_STARTS = 60
 _MOST_STRETCH = 60.0  # of the density's width, up to which a shape is followed

@@ -5,13 +5,13 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._typing import Array
-from ._base import Family, Shape
-from ._links import LOG, LOGIT
+from ..._typing import Array
+from .._base import Family, Shape
+from .._links import LOG, LOGIT
+from .._penalties import beta_penalty
+from ..numerics._terms import Terms
 from ._normal import SkewNormal
-from ._penalties import beta_penalty
 from ._scale_mixture import SKEW, ScaleMixture
-from ._terms import Terms
 
 CONTAMINATION = Shape(
     "contamination",

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
-from .._typing import Array
-from ._base import Family, Shape, smoothing_widths
+from ..._typing import Array
+from .._base import Family, Shape, smoothing_widths
+from .._links import Curve, link_for
+from .._penalties import beta_penalty
+from ..numerics._terms import Jet, Terms
 from ._exponential_power import POWER, SmoothableExponentialPower
-from ._links import Curve, link_for
-from ._penalties import beta_penalty
 from ._student import DF, StudentT
-from ._terms import Jet, Terms
 
 _SERIES_BELOW = 0.003  # of 1 / q, where log gammas would cancel
 

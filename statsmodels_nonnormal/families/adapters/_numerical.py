@@ -8,14 +8,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
+from .._base import Family, Shape, smoothing_widths
+from .._components import Components
+from .._distribution import Distribution
+from .._tails import TailTable
+from ..numerics._terms import Jet, Terms
 from . import _custom
-from ._base import Family, Shape, smoothing_widths
-from ._components import Components
 from ._differences import differenced, from_gradient
-from ._distribution import Distribution
-from ._tails import TailTable
-from ._terms import Jet, Terms
 
 _Z_STEP, _SHAPE_STEP = 4e-5, 2e-4
 _V = np.linspace(-19, 19, 761)

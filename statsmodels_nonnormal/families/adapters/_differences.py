@@ -8,8 +8,8 @@ from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
-from .._typing import Array
-from ._terms import Terms
+from ..._typing import Array
+from ..numerics._terms import Terms
 
 
 @cache

@@ -8,13 +8,13 @@ from math import comb
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from ._base import Family, Shape
-from ._links import IDENTITY, LOG, Curve
-from ._penalties import log_normal_penalty
+from ..._typing import Array
+from .._base import Family, Shape
+from .._links import IDENTITY, LOG, Curve
+from .._penalties import log_normal_penalty
+from ..numerics._special import LOG_SQRT_2PI
+from ..numerics._terms import Jet, Terms
 from ._scale_mixture import SKEW
-from ._special import LOG_SQRT_2PI
-from ._terms import Jet, Terms
 
 
 def _mild_square(value: Array) -> Curve:

@@ -8,14 +8,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from ._base import Family, Shape, smoothing_widths
-from ._links import LOG
+from ..._typing import Array
+from .._base import Family, Shape, smoothing_widths
+from .._links import LOG
+from .._penalties import log_normal_penalty
+from ..numerics._special import LOG_SQRT_2PI, SQRT_2_OVER_PI, normal_log_cdf
+from ..numerics._terms import Terms
 from ._normal import Normal, SkewNormal
-from ._penalties import log_normal_penalty
 from ._scale_mixture import SKEW
-from ._special import LOG_SQRT_2PI, SQRT_2_OVER_PI, normal_log_cdf
-from ._terms import Terms
 
 ALPHA = Shape(
     "alpha",

@@ -12,15 +12,15 @@ from functools import cache, partial
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from ._base import Family, Shape
-from ._interpolation import cubic_cells, interpolate
-from ._links import RECIPROCAL
+from ..._typing import Array
+from .._base import Family, Shape
+from .._links import RECIPROCAL
+from .._penalties import gamma_penalty
+from ..numerics._interpolation import cubic_cells, interpolate
+from ..numerics._special import LOG_SQRT_2PI
+from ..numerics._terms import Terms
 from ._normal import SkewNormal
-from ._penalties import gamma_penalty
 from ._scale_mixture import SKEW, ScaleMixture
-from ._special import LOG_SQRT_2PI
-from ._terms import Terms
 
 TAIL = Shape(
     "tail",

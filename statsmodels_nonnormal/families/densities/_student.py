@@ -7,20 +7,20 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from ._base import Family, Shape
-from ._links import RECIPROCAL
-from ._normal import Normal, SkewNormal
-from ._penalties import gamma_penalty
-from ._scale_mixture import SKEW, ScaleMixture
-from ._special import (
+from ..._typing import Array
+from .._base import Family, Shape
+from .._links import RECIPROCAL
+from .._penalties import gamma_penalty
+from ..numerics._special import (
     LOG_SQRT_2PI,
     as_scalar,
     from_reciprocal,
     student_log_cdf,
     student_log_pdf,
 )
-from ._terms import Terms
+from ..numerics._terms import Terms
+from ._normal import Normal, SkewNormal
+from ._scale_mixture import SKEW, ScaleMixture
 
 DF = Shape(
     "df",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._typing import Array
+from ..._typing import Array
 from ._custom import Family, Shape
 
 # The newer classes have their location and scale among their parameters.

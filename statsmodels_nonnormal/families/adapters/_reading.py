@@ -9,11 +9,11 @@ from typing import Any
 
 from scipy import stats
 
-from .._arguments import suggestion
+from ..._arguments import suggestion
 from . import _custom
+from ._inspection import surveyed
 from ._numerical import NumericalFamily
 from ._scipy import scipy_family
-from ._survey import surveyed
 
 
 def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from ._base import Family, Shape, smoothing_widths
-from ._links import LOG
+from ..._typing import Array
+from .._base import Family, Shape, smoothing_widths
+from .._links import LOG
+from .._penalties import log_normal_penalty
+from ..numerics._terms import Terms
 from ._normal import Normal
-from ._penalties import log_normal_penalty
-from ._terms import Terms
 
 POWER = Shape(
     "power",

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from .._typing import Array
+from ..._typing import Array
+from .._links import Curve
 from ._interpolation import cubic_cells, interpolate
-from ._links import Curve
 from ._terms import Terms
 
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from ._base import Family
+from ..._typing import Array
+from .._base import Family
+from ..numerics._special import LOG_SQRT_2PI, normal_log_cdf
+from ..numerics._terms import Terms
 from ._scale_mixture import SKEW, ScaleMixture
-from ._special import LOG_SQRT_2PI, normal_log_cdf
-from ._terms import Terms
 
 
 class Normal(ScaleMixture):

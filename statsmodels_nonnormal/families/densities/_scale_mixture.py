@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._typing import Array
-from ._base import Family, Shape
-from ._links import ASINH
-from ._penalties import skew_penalty
-from ._special import SQRT_2_OVER_PI
-from ._terms import Terms
+from ..._typing import Array
+from .._base import Family, Shape
+from .._links import ASINH
+from .._penalties import skew_penalty
+from ..numerics._special import SQRT_2_OVER_PI
+from ..numerics._terms import Terms
 
 SKEW = Shape(
     "skew",

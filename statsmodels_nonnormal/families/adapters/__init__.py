@@ -1,0 +1,1 @@
+"""Families made from the densities of SciPy and of users."""

@@ -1,0 +1,1 @@
+"""The error densities, one family or one group of relatives to a file."""

@@ -1,0 +1,1 @@
+"""Special functions, derivatives, tables and quadrature for the densities."""
