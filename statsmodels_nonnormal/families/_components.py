@@ -93,7 +93,7 @@ class Components:
         if np.isinf(z).all():
             return np.minimum([z, -z], 0.0)
         sets, of_row = self._distinct
-        safe = np.clip(np.nan_to_num(z), -1e100, 1e100)
+        safe = np.clip(np.nan_to_num(z, posinf=0, neginf=0), -1e100, 1e100)
         shapes = sets[of_row[rows]] if self.shapes_vary else sets
         found = self.family.log_tails(safe, list(shapes.transpose(2, 0, 1)))
         if found is None:

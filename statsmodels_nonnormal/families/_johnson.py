@@ -1,6 +1,6 @@
 """Johnson's (1949) SU distribution, with median zero and a normal's height there."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import comb
@@ -13,7 +13,7 @@ from ._base import Family, Shape
 from ._links import IDENTITY, LOG, Curve
 from ._penalties import log_normal_penalty
 from ._scale_mixture import SKEW
-from ._special import LOG_SQRT_2PI
+from ._special import LOG_SQRT_2PI, normal_log_cdf
 from ._terms import Jet, Terms
 
 
@@ -39,6 +39,23 @@ _TAIL = Shape(
 )
 
 
+def _normal_score(
+    z: Array, shapes: Sequence[Array], order: int
+) -> tuple[Jet, Jet, Array, Jet]:
+    """Return w; then u = sinh(tail w + skew), 1 / sqrt(1 + u**2) and cosh(skew)."""
+    at, skew, tail = Jet.variables([z, *shapes], order)
+    sinh, cosh = np.sinh(skew.value), np.cosh(skew.value)
+    stretch = skew.through(cosh, sinh, cosh)
+    u = at * tail * stretch + skew.through(sinh, cosh, sinh)
+    x, root = u.value, 1 / np.hypot(1, u.value)
+    return (
+        (u.through(np.arcsinh(x), root, -x * root**3) - skew) / tail,
+        u,
+        root,
+        stretch,
+    )
+
+
 class JohnsonSU(Family):
     """(sinh(tail w + skew) - sinh(skew)) / (tail cosh(skew)), for a standard normal w.
 
@@ -50,16 +67,24 @@ class JohnsonSU(Family):
     shapes = (_SKEW, _TAIL)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
-        at, skew, tail = Jet.variables([z, *shapes], order)
-        sinh, cosh = np.sinh(skew.value), np.cosh(skew.value)
-        stretch = skew.through(cosh, sinh, cosh)
-        u = at * tail * stretch + skew.through(sinh, cosh, sinh)
-        x, root = u.value, 1 / np.hypot(1, u.value)
-        w = (u.through(np.arcsinh(x), root, -x * root**3) - skew) / tail
+        w, u, root, stretch = _normal_score(z, shapes, order)
+        x = u.value
         slope = u.through(np.log(root), -x * root**2, root**2 * (1 - 2 * root**2))
         return (w * w * -0.5 + slope + stretch.log() - LOG_SQRT_2PI).terms(
             3 * bool(order)
         )
+
+    def bind_tail(
+        self, shapes: Sequence[Array], order: int, nrows: int
+    ) -> Callable[[Array, Array], Terms]:
+        def evaluate(z: Array, side: Array) -> Terms:
+            w = _normal_score(z, shapes, order)[0] * -side
+            cdf = normal_log_cdf(w.value, 2)
+            return w.through(cdf.value, cdf.first[0], cdf.second[0, 0]).terms(
+                3 * bool(order)
+            )
+
+        return evaluate
 
     def log_tails(self, z: Array, shapes: Sequence[Array]) -> Array | None:
         skew, tail = shapes

@@ -54,6 +54,24 @@ class StudentT(ScaleMixture):
         log_pdf = student_log_pdf(k, order)
         return lambda z: from_reciprocal(log_pdf(z), k)
 
+    def bind_tail(
+        self, shapes: Sequence[Array], order: int, nrows: int
+    ) -> Callable[[Array, Array], Terms]:
+        if self.skewed or np.min(shapes[0]) < 1:  # beyond the table of the t's cdf
+            return super().bind_tail(shapes, order, nrows)
+        k = 1 / as_scalar(shapes[0])
+        log_cdf = student_log_cdf(k, order)
+
+        def evaluate(z: Array, side: Array) -> Terms:
+            terms = log_cdf(-side * z)
+            if order > 0:
+                terms.first[0] = -side * terms.first[0]
+            if order > 1:
+                terms.second[0, 1] = -side * terms.second[0, 1]
+            return from_reciprocal(terms, k)
+
+        return evaluate
+
     def precision_rvs(
         self, tails: Sequence[float], size: int, rng: np.random.Generator
     ) -> Array:

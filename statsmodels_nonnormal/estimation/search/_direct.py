@@ -42,21 +42,27 @@ def climb_directly(objective: Objective, starts: Starts, maxiter: int) -> Ascent
     order = np.argsort(-values)
     chosen = order[np.unique(shapes[order, 0] > 0, return_index=True)[1]]
     chosen = chosen[values[chosen] >= values.max() - _RIVAL]
-
-    def is_beaten(state: Ascent) -> Array:
-        behind = state.value.max() - state.value
-        return (behind > 0) & (state.decrement < 1e-3 + 0.2 * behind)
-
     steps = min(maxiter, _MAXITER)
-    state = maximize(objective, u[chosen], first, steps, _TOLERANCE, is_beaten)
+    state = climb_best(objective, u[chosen], steps)
     if state.iterations == steps:
         return None
-    state = state.take(np.array([state.value.argmax()]))
     skews, tail = np.abs(state.u[0, coords.where("skew")]), state.u[0, -1]
     if not state.converged[0] or tail > _HEAVY or (skews > _SHARP_SKEW).any():
         return None
     may_end = len(skews) and _with_edge(objective, state.u) > state.value[0] - _RIVAL
     return None if may_end else state
+
+
+def climb_best(objective: Objective, u: Array, maxiter: int) -> Ascent:
+    """Ascend from a few starts on one replicate, and return the highest maximum."""
+
+    def is_beaten(state: Ascent) -> Array:
+        behind = state.value.max() - state.value
+        return (behind > 0) & (state.decrement < 1e-3 + 0.2 * behind)
+
+    first = np.zeros(len(u), dtype=int)
+    state = maximize(objective, u, first, maxiter, _TOLERANCE, is_beaten)
+    return state.take(np.array([state.value.argmax()]))
 
 
 def _with_edge(objective: Objective, u: Array) -> float:

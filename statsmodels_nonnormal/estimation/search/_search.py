@@ -14,8 +14,10 @@ import numpy as np
 
 from ..._parallel import run_tasks
 from ..._typing import Array
+from ...families._johnson import JohnsonSU
 from ...families._normal import Normal
 from ...families._scale_mixture import SKEW
+from ...families._student import SkewT, StudentT
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec
@@ -23,7 +25,7 @@ from ..optimize._newton import Ascent
 from ..regression._pilot import Pilot, fit_pilot
 from ..regression._sample import Sample
 from ._bins import Bins, hidden_by_bins, onto_line, refine_on_bins
-from ._direct import climb_directly, is_regular
+from ._direct import climb_best, climb_directly, is_regular
 from ._multistart import Optima, StartSet, multistart
 from ._shape_starts import shape_starts
 from ._starts import Starts
@@ -142,6 +144,8 @@ class Search:
 
     def _directly(self, spec: ErrorSpec) -> Ascent | None:
         """Return the maximum of the data themselves, if it needs no search."""
+        if self._is_brief:
+            return self._from_either_skew(spec)
         objective, pilot = self.objective(spec), self.known_pilot
         if self.is_large or pilot is None or not is_regular(objective):
             return None
@@ -151,6 +155,26 @@ class Search:
         starts = Starts(objective.coords, self.sample, pilot)
         state = climb_directly(objective, starts, self.maxiter)
         return state if state and state.value[0] > gaussian.value[0, 0] else None
+
+    @property
+    def _is_brief(self) -> bool:
+        """Whether few starts serve: a penalty leaves few maxima, and tails are slow."""
+        return self.sample.is_limited and self.penalized
+
+    def _from_either_skew(self, spec: ErrorSpec) -> Ascent | None:
+        """Climb to the maximum of one skewed density from a start of each sign."""
+        is_plain = spec.n_components == self.sample.nreplicates == 1
+        is_plain &= not (spec.fixed or spec.bounds or spec.moving)
+        if not is_plain or spec.family not in (SkewT(), JohnsonSU()):
+            return None
+        objective = self.objective(spec)
+        starts = Starts(objective.coords, self.sample, self.pilot)
+        if spec.family == SkewT():
+            symmetric = self.optima(spec.relative(StudentT(), 1))
+            raw = starts.release(StudentT(), symmetric[:, :1])
+        else:
+            raw = starts.whole()
+        return climb_best(objective, objective.from_raw(raw[0]), self.maxiter)
 
     def _multistart(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
         key = repr((spec, n_starts))
@@ -250,8 +274,11 @@ class Search:
         stationary = trusted & (position >= first)
         is_screened = self._screening_suffices(spec) and bool(spec.family.nested())
         rough = ~trusted | (position == 0)
+        em_steps = 2 if is_screened else 4
+        if self._is_brief and spec.n_components == 2:
+            is_screened, em_steps = True, 1
         start_set = StartSet(raw, trusted, rough, stationary, False, is_screened)
-        found = multistart(objective, start_set, self.maxiter, 2 if is_screened else 4)
+        found = multistart(objective, start_set, self.maxiter, em_steps)
 
         left = n_starts - planned.shape[1] if n_starts else None
         is_open = self._is_open(spec, found) if left is None else left > 0
@@ -303,6 +330,11 @@ class Search:
             heavy = starts.heavy_tailed() if few_rows else []
             return np.concatenate([starts.whole(), *inherited, *heavy], axis=1)
         fewer, gains = self.optima(spec.fewer()), self._simpler_gains(spec)
+        if self._is_brief and count == 2 and not inherited:
+            # One start for each way in which a second component can serve.
+            splits = _SPLITS[1:3] if spec.common_scale else _SPLITS
+            planned = [starts.split(fewer, *how) for how in splits]
+            return np.concatenate([*planned, starts.insert(fewer, 1)], axis=1)
         planned = inherited or [starts.clusters()]
         if not any(gain.min() > _DECISIVE for gain in gains):
             if simpler and self._screens(spec):
