@@ -41,6 +41,7 @@ class Design(PerRow):
     omitted: Omitted | None = None
     n_singletons: int = 0  # rows dropped for being alone in an absorbed level
     kinds: dict[str, int] = field(default_factory=dict)  # of `count_kinds`
+    is_subsample: bool = False  # whether freq_weights scale drawn rows up to all
     is_partitioned = False  # whether the rows are in a Dask DataFrame, and not here
 
     @cached_property

@@ -337,6 +337,7 @@ def _weighted(design: Design, inflation: Array, nobs: float) -> tuple[Design, Ar
         factor = (nobs - counts[~drawn].sum()) / theirs
         inflation = np.where(drawn & (factor > 0), inflation * factor, inflation)
     blocks = design.blocks | {"freq_weights": Block(counts * inflation, [])}
+    design = replace(design, is_subsample=bool(drawn.any()))
     return replace(design, blocks=blocks, nobs=int(nobs)), inflation
 
 

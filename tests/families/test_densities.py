@@ -118,6 +118,18 @@ def test_derivatives_match_finite_differences(family, shapes):
     assert_derivatives_match_differences(family.mean, columns(shapes))
 
 
+@cases([(StudentT(), (1.5,)), (StudentT(), (80.0,)), (JohnsonSU(), (0.8, 0.5))])
+def test_tails_without_quadrature_match_the_cdf_and_finite_differences(family, shapes):
+    z, side = np.repeat([-9.0, -0.6, 0.11, 3.1], 2), np.tile([-1.0, 1.0], 4)
+
+    def tail(x):
+        return family.bind_tail(x[1:], 2, len(z))(x[0], side)
+
+    expected = np.where(side < 0, *standard(family, shapes).log_tails(z))
+    assert_allclose(tail([z, *columns(shapes)]).value, expected, atol=1e-8)
+    assert_derivatives_match_differences(tail, [z, *columns(shapes)])
+
+
 @cases(CASES + EXTREME + LOPSIDED)
 def test_samples_follow_the_cdf(family, shapes):
     dist = standard(family, shapes)

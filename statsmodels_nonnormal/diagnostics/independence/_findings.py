@@ -11,5 +11,6 @@ from ._limited import _findings_under_limits
 def with_findings(fit: Self, dependence: Dependence | None) -> Self:
     """Return a fit with the findings on its assumptions."""
     if fit.design.is_limited:
-        return fit.with_record(**_findings_under_limits(fit)._asdict())
+        found = _findings_under_limits(fit, dependence=dependence)
+        return fit.with_record(**found._asdict())
     return fit.with_record(**_AssumptionCheck(fit, dependence).findings()._asdict())

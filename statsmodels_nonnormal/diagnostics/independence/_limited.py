@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from ...inference.covariance._sandwich import Dependence
 from ...problems._fit import Fit, LikelihoodFit
 from ._assumptions import (
     _CLEAR,
@@ -12,17 +15,78 @@ from ._assumptions import (
     censoring_call,
     describe_ties,
     find_outlier,
+    tested_rows,
 )
-from ._spread_score import spread_score_test
+from ._recorded_means import MeanComparison, compare_means
+from ._spread_score import MAX_ROWS, spread_score_test
+
+OLS_ADVICE = "OLS estimates effects on the recorded response without any distribution."
 
 
-def _findings_under_limits(fit: Fit, tests_spread: bool = True) -> Findings:
-    """Check what can be checked without OLS, which is itself biased there."""
+def compare_recorded_means(
+    fit: Fit,
+    is_subsample: bool,
+    dependence: Dependence | None = None,
+    rows: slice = slice(None),
+) -> MeanComparison | None:
+    """Set a fit's means of the recorded response beside the data, if it has any.
+
+    Intervals and `censored` do not say how other values would have been recorded.
+    """
+    design, data = fit.design, fit.problem.regression
+    if {"censored", "interval.low"} & design.arrays.keys():
+        return None
+    counts, weights = data.frequencies, data.surveyed(data.root_weights**2)
+    if is_subsample:  # its rows were drawn once each, whatever they stand for
+        counts, weights = np.ones(len(counts)), weights * counts
+    part = fit.rows().take(np.arange(len(counts))[rows])
+    return compare_means(
+        design.endog[rows],
+        fit.problem.columns(part),
+        fit.forecaster.distribution(part).mean(),
+        counts[rows],
+        weights[rows],
+        dependence,
+    )
+
+
+def _check_means(
+    fit: Fit, is_subsample: bool, dependence: Dependence | None
+) -> list[str]:
+    rows, is_named = slice(None), isinstance(fit, LikelihoodFit)
+    if is_named and dependence is None and len(fit.design.endog) > MAX_ROWS:
+        rows, is_subsample = tested_rows(fit.problem.regression, MAX_ROWS), True
+    comparison = compare_recorded_means(fit, is_subsample, dependence, rows)
+    if comparison is None or not comparison.is_contradicted:
+        return []
+    where = f" in a subsample of {len(fit.design.endog[rows]):,} rows" * is_subsample
+    remedy = (
+        "Try smf.adaptive with the same limits, a scale_formula, or other regressors."
+        if is_named
+        else "Try other candidates, or other regressors."
+    )
+    return [
+        f"The predicted means contradict the recorded response{where}. "
+        f"{comparison.describe(fit.problem.column_names)} So the model does not "
+        "describe these data, and its coefficients and marginal effects may be biased. "
+        f"{remedy} {OLS_ADVICE}"
+    ]
+
+
+def _findings_under_limits(
+    fit: Fit, tests_spread: bool = True, dependence: Dependence | None = None
+) -> Findings:
+    """Check a fit whose coefficients are not those of OLS, which is biased there.
+
+    `tests_spread` is False if the fit's rows are only a weighted subsample.
+    """
     problem, ties, found = (
         fit.problem,
         fit.problem.regression.ties,
         find_outlier(fit.problem),
     )
+    if not found.caveats:  # a code for a missing value would decide the means
+        found.caveats.extend(_check_means(fit, not tests_spread, dependence))
     if ties.share >= _MANY_TIES and _is_heaped(ties):
         found.caveats.append(
             f"Many uncensored responses share one value: {describe_ties(ties)}. A "
@@ -37,9 +101,9 @@ def _findings_under_limits(fit: Fit, tests_spread: bool = True) -> Findings:
         < _INCIDENTAL_ROWS / 2
     ):
         found.caveats.append(
-            f"There are only {rows:.3g} rows with two ends per coefficient or absorbed "
-            "effect. That biases sigma and makes the standard errors too small (the "
-            "incidental-parameter problem)."
+            f"There are only {rows:.3g} uncensored or interval-censored observations "
+            "per coefficient or absorbed effect. That biases sigma and makes the "
+            "standard errors too small (the incidental-parameter problem)."
         )
     test = None
     if tests_spread and isinstance(fit, LikelihoodFit):

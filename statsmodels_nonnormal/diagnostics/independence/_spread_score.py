@@ -12,7 +12,7 @@ from ...estimation.smooth._estimator import ErrorEstimator
 from ...problems._fit import LikelihoodFit
 from ._rank_tests import ChiSquare
 
-_MAX_ROWS = 20_000  # beyond these the test would show in the time of a fit
+MAX_ROWS = 20_000  # beyond these a test would show in the time of a fit
 
 
 def spread_score_test(fit: LikelihoodFit) -> ChiSquare | None:
@@ -22,7 +22,7 @@ def spread_score_test(fit: LikelihoodFit) -> ChiSquare | None:
     if (
         type(estimator) is not ErrorEstimator
         or problem.n_slopes
-        or sample.nrows > _MAX_ROWS
+        or sample.nrows > MAX_ROWS
     ):
         return None
     objective = estimator.search(FitOptions()).objective(problem.spec)

@@ -159,7 +159,8 @@ class Search:
     @property
     def _is_brief(self) -> bool:
         """Whether few starts serve: a penalty leaves few maxima, and tails are slow."""
-        return self.sample.is_limited and self.penalized
+        has_one_scale = not len(self.sample.exog_scale)
+        return self.sample.is_limited and self.penalized and has_one_scale
 
     def _from_either_skew(self, spec: ErrorSpec) -> Ascent | None:
         """Climb to the maximum of one skewed density from a start of each sign."""
