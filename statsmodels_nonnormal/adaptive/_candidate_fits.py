@@ -33,6 +33,8 @@ from ._averaging import (
     small_sample_factor,
 )
 from ._candidates import AdaptiveProblem
+from ._exclusions import find_exclusions
+from ._stages import fit_in_stages
 
 _MOST_REWARD = 2.0  # of the criterion, for vaguer slopes than the simplest candidate's
 _PRETEST_LEVEL = 0.05
@@ -130,7 +132,10 @@ class CandidateFits:
 
 
 def fit_candidates(problem: AdaptiveProblem, options: FitOptions) -> CandidateFits:
-    attempts = _attempt(problem.problems, options)
+    if problem.design.is_limited:
+        attempts = fit_in_stages(problem, options, _attempt)
+    else:
+        attempts = _attempt(problem.problems, options)
     for j, each in enumerate(problem.candidates):
         if each.changes_spread and problem.spread is None:
             attempts[j] = "not needed"
@@ -243,6 +248,11 @@ def _compare(
         usable, criteria[:, 2 + CRITERIA.index(problem.criterion)], np.nan
     )
     scores /= next(filter(None, fits)).design_effect
+    if problem.design.is_limited:
+        ranked = scores if problem.strategy == "select" else scores + allowances
+        excluded = find_exclusions(fits, ranked, problem.design.is_subsample)
+        for j, text in excluded.items():
+            status[j], scores[j] = text, np.nan
     if problem.strategy == "pretest":
         shares = weights = np.eye(2)[int(usable[1])]
     else:

@@ -13,6 +13,7 @@ from ..data._inputs import Derived
 from ..estimation.regression._regression import Regression
 from ..families._reading import read_family
 from ..models._design_model import MODELS, problem_of
+from ..models._johnson import JohnsonSUModel
 from ..problems._linear import LinearProblem, TooFewRows
 from ..problems._problem import Problem
 from ..problems._regression import build_regression
@@ -31,12 +32,17 @@ _DEFAULTS: dict[str, list[Any]] = {
 }
 # Under censoring a changing spread biases the slopes, so some candidates model it. So
 # does too light a tail: the skew-normal would win narrowly where the skew-t is right.
+# Johnson's SU has the lognormal's tail, which lies between the normal's and the t's.
+# The skew-t keeps one scale: otherwise its barely finite mean would enter the slopes.
 _SPREAD = {"changing_spread": True}
 _LIMITED: list[Any] = [
     *(each for each in _DEFAULTS["other"] if each != "skew_normal"),
-    *((name, _SPREAD) for name in ("gaussian", "student_t", "skew_t")),
+    JohnsonSUModel,
+    *((name, _SPREAD) for name in ("gaussian", "student_t", JohnsonSUModel)),
     ("normal_mixture", {"n_components": 2, **_SPREAD}),
 ]
+# The default of files that were saved before Johnson's SU was a candidate.
+_FORMERLY_LIMITED = [*_LIMITED[:5], *_LIMITED[6:8], ("skew_t", _SPREAD), _LIMITED[9]]
 _NO_CANDIDATES = ("adaptive", "switching_regression", "tobit")
 _GAUSSIAN = ("gaussian", "normal", "ols", "tobit")
 
@@ -82,7 +88,9 @@ class AdaptiveProblem(LinearProblem):
         if design.scale_names:
             usual = [each for each in usual if not each.changes_spread]
         self.candidates = candidates = candidates or usual
-        self.has_own_candidates = candidates != usual
+        self.has_own_candidates = candidates != usual and not (
+            design.is_limited and _was_default(candidates)
+        )
         listed = {each.label: [each.name, each.options] for each in candidates}
         options = {"candidates": listed, "strategy": strategy, "criterion": criterion}
         least = len(design.coef_names) + len(design.scale_names) + 1
@@ -157,6 +165,11 @@ def read_candidates(given: Any, strategy: str) -> list[Candidate]:
             'candidates may name only that, as in [("normal_mixture", 3)].'
         )
     return [gaussian, *mixtures]
+
+
+def _was_default(candidates: list[Candidate]) -> bool:
+    former = [*map(_read, _FORMERLY_LIMITED)]
+    return candidates in (former, [each for each in former if not each.changes_spread])
 
 
 def _is_family(given: Any) -> bool:

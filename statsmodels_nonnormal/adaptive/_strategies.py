@@ -24,6 +24,7 @@ from ..inference.resampling._bootstrap import (
 from ..problems._records import Covariance, search_settings
 from ._candidate_fits import fit_candidates, gaussian_fit, pretest
 from ._candidates import AdaptiveProblem
+from ._findings import with_exclusions
 from ._fit import AdaptiveFit, AdaptiveRecord, GuardRecord, average_of
 from ._quick_average import quick_average
 from .guard._explanation import explain
@@ -55,7 +56,7 @@ def fit_adaptively(
         fit = fit.with_record(
             params=fit.candidates.params, pretest_pvalue=pvalue
         ).with_effects()
-        return with_findings(with_covariance(fit, request), dependence)
+        return with_exclusions(with_findings(with_covariance(fit, request), dependence))
 
     guarded, average = GuardedRegression.of(data, dependence), None
     if guarded.guard.may_use_likelihood(bool(problem.n_scale)):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..adaptive._findings import with_exclusions
 from ..adaptive._fit import AdaptiveFit, AdaptiveRecord, GuardRecord, average_of
 from ..adaptive._strategies import _GROSS, _guarded
 from ..adaptive.forecast._fitting import fit_forecast
@@ -59,7 +60,8 @@ def fit_adaptive(work: Work, options: FitOptions) -> AdaptiveFit:
         fit = fit.with_record(**_averaged(work, compared, comparison))
         if work.design.is_limited:
             fit.known |= work.run(predictive_about_line(fit))
-        return work.published(with_findings(fit, work, comparison), found)
+        fit = with_exclusions(with_findings(fit, work, comparison))
+        return work.published(fit, found)
 
     guard, average = guarding.guard, None
     if guard.may_use_likelihood(bool(problem.n_scale)):
