@@ -23,6 +23,7 @@ from ..problems._records import Covariance, search_settings
 from ._blockwise import candidates_on, gaussian_on, predictive_about_line, revisit
 from ._candidate_fits import CandidateFits, pretest
 from ._candidates import AdaptiveProblem
+from ._findings import with_exclusions
 from ._fit import AdaptiveFit, AdaptiveRecord
 
 _PRETEST_REPLICATES = 500
@@ -67,7 +68,8 @@ def averaged(
     if problem.design.is_limited and not rows.in_memory:
         known = rows.run(predictive_about_line(found))
     fit = AdaptiveFit(problem, record, known, found).with_effects()
-    return with_findings(_reported(fit, found, request, rows, ols), rows, ols)
+    fit = _reported(fit, found, request, rows, ols)
+    return with_exclusions(with_findings(fit, rows, ols))
 
 
 def with_average_covariance(

@@ -20,10 +20,10 @@ from ._dependence import describe_dependence, join, rank_tests
 from ._rank_tests import RankTests
 
 _CHANCE = 0.002  # the product of the p-values of the gap and of the rank tests
-_CLEAR = 0.01  # the p-value at which one rank test is named
+CLEAR = 0.01  # the p-value at which one rank test is named
 MANY_TIES = 0.1
 _FEW_ROWS = 4.0  # per coefficient
-_INCIDENTAL_ROWS = 15.0  # the same for many of them, unless the fit is OLS
+INCIDENTAL_ROWS = 15.0  # the same for many of them, unless the fit is OLS
 _RARE_ROWS = 8.0  # behind one coefficient
 MOSTLY = 0.8  # their share in it
 _CODE = 1e7  # spreads from the median, beyond which rounding error hides the other rows
@@ -54,7 +54,7 @@ def describe_few_rows(problem: LinearProblem, is_biased: bool) -> str:
     count, effects = problem.n_coef // problem.n_lines, problem.n_effects
     rows = problem.nobs / (count + effects)
     least = _FEW_ROWS * (count > 2 and not effects)
-    if rows >= (_INCIDENTAL_ROWS if is_biased and count + effects >= 20 else least):
+    if rows >= (INCIDENTAL_ROWS if is_biased and count + effects >= 20 else least):
         return ""
     what = "coefficient" + " or absorbed effect" * bool(effects)
     return f"there are only {rows:.3g} rows per {what}"
@@ -83,7 +83,7 @@ def censoring_call(ties: Ties, problem: LinearProblem) -> str:
     return f"smf.tobit({design.formula!r}, data, {side}={value})"
 
 
-def _is_heaped(ties: Ties) -> bool:
+def is_heaped(ties: Ties) -> bool:
     """Tell ties that mild rounding of a smooth distribution would not give."""
     stands_out = ties.share > 1 / 3 or ties.share * ties.n_values > 5
     return ties.at_end or ties.end_share > 0.15 or stands_out
@@ -173,7 +173,7 @@ class AssumptionCheck:
             f"{self.names[j]} is {self.coef[j]:.4g} here, and "
             f"{units.origin[j]:.4g} ({self._ols_errors[j]:.3g}) by OLS."
         )
-        if ties.share >= MANY_TIES and (_is_heaped(ties) or ratios[j] > 1):
+        if ties.share >= MANY_TIES and (is_heaped(ties) or ratios[j] > 1):
             remedy = (
                 "If that value is a limit, the response needs a model of censoring: "
                 f"call {censoring_call(ties, self.fit.problem)}, or give any model "

@@ -8,7 +8,7 @@ from ...blockwise._rows import AllRows
 from ...inference.covariance._request import CovarianceRequest
 from ...problems._fit import Self
 from ._assumptions import AssumptionCheck
-from ._limited import _findings_under_limits
+from ._limited import findings_under_limits
 
 
 def ols_beside(rows: AllRows, request: CovarianceRequest) -> Job[OLSFit | None]:
@@ -22,7 +22,7 @@ def ols_beside(rows: AllRows, request: CovarianceRequest) -> Job[OLSFit | None]:
 def with_findings(fit: Self, rows: AllRows, ols: OLSFit | None) -> Self:
     """Return a fit with the findings on its assumptions; `ols` is from `ols_beside`."""
     if ols is None:
-        found = _findings_under_limits(fit, rows.is_whole)
+        found = findings_under_limits(fit, rows)
     else:
         found = AssumptionCheck(fit, rows, ols).findings()
     return fit.with_record(**found._asdict())

@@ -2,28 +2,88 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from ..._typing import Rows
+from ...blockwise._rows import AllRows
+from ...inference.covariance._sandwich import Dependence
 from ...problems._fit import Fit, LikelihoodFit
 from ._assumptions import (
-    _CLEAR,
-    _INCIDENTAL_ROWS,
+    CLEAR,
+    INCIDENTAL_ROWS,
     MANY_TIES,
     Findings,
-    _is_heaped,
     censoring_call,
     describe_ties,
     find_outlier,
+    is_heaped,
 )
-from ._spread_score import spread_score_test
+from ._recorded_means import MeanComparison, compare_means
+from ._spread_score import MAX_ROWS, spread_score_test
+
+OLS_ADVICE = "OLS estimates effects on the recorded response without any distribution."
 
 
-def _findings_under_limits(fit: Fit, tests_spread: bool = True) -> Findings:
-    """Check what can be checked without OLS, which is itself biased there."""
+def compare_recorded_means(
+    fit: Fit,
+    is_subsample: bool,
+    dependence: Dependence | None = None,
+    rows: Rows = slice(None),
+) -> MeanComparison | None:
+    """Set a fit's means of the recorded response beside the data, if it has any.
+
+    Intervals and `censored` do not say how other values would have been recorded.
+    """
+    design, data = fit.design, fit.problem.regression
+    if {"censored", "interval.low"} & design.arrays.keys():
+        return None
+    counts, weights = data.frequencies, data.surveyed(data.root_weights**2)
+    if is_subsample:  # its rows were drawn once each, whatever they stand for
+        counts, weights = np.ones(len(counts)), weights * counts
+    part = fit.rows().take(np.arange(len(counts))[rows])
+    return compare_means(
+        design.endog[rows],
+        fit.problem.columns(part),
+        fit.forecaster.distribution(part).mean(),
+        counts[rows],
+        weights[rows],
+        dependence,
+    )
+
+
+def _check_means(fit: Fit, all_rows: AllRows) -> list[str]:
+    rows: Rows = slice(None)
+    is_named, dependence = isinstance(fit, LikelihoodFit), all_rows.dependence
+    is_subsample = not all_rows.is_whole
+    if is_named and dependence is None and len(fit.design.endog) > MAX_ROWS:
+        rows, is_subsample = AllRows(all_rows.data).tested_rows(MAX_ROWS).rows, True
+    comparison = compare_recorded_means(fit, is_subsample, dependence, rows)
+    if comparison is None or not comparison.is_contradicted:
+        return []
+    where = f" in a subsample of {len(fit.design.endog[rows]):,} rows" * is_subsample
+    remedy = (
+        "Try smf.adaptive with the same limits, a scale_formula, or other regressors."
+        if is_named
+        else "Try other candidates, or other regressors."
+    )
+    return [
+        f"The predicted means contradict the recorded response{where}. "
+        f"{comparison.describe(fit.problem.column_names)} So the model does not "
+        "describe these data, and its coefficients and marginal effects may be biased. "
+        f"{remedy} {OLS_ADVICE}"
+    ]
+
+
+def findings_under_limits(fit: Fit, all_rows: AllRows) -> Findings:
+    """Check a fit whose coefficients are not those of OLS, which is biased there."""
     problem, ties, found = (
         fit.problem,
         fit.problem.regression.ties,
         find_outlier(fit.problem),
     )
-    if ties.share >= MANY_TIES and _is_heaped(ties):
+    if not found.caveats:  # a code for a missing value would decide the means
+        found.caveats.extend(_check_means(fit, all_rows))
+    if ties.share >= MANY_TIES and is_heaped(ties):
         found.caveats.append(
             f"Many uncensored responses share one value: {describe_ties(ties)}. A "
             "continuous distribution then fits the ties. If that value is a limit too, "
@@ -33,18 +93,17 @@ def _findings_under_limits(fit: Fit, tests_spread: bool = True) -> Findings:
     count, kinds = problem.n_coef + problem.n_effects, fit.design.kinds
     if (
         count >= 20
-        and (rows := (kinds["exact"] + kinds["interval"]) / count)
-        < _INCIDENTAL_ROWS / 2
+        and (rows := (kinds["exact"] + kinds["interval"]) / count) < INCIDENTAL_ROWS / 2
     ):
         found.caveats.append(
-            f"There are only {rows:.3g} rows with two ends per coefficient or absorbed "
-            "effect. That biases sigma and makes the standard errors too small (the "
-            "incidental-parameter problem)."
+            f"There are only {rows:.3g} uncensored or interval-censored observations "
+            "per coefficient or absorbed effect. That biases sigma and makes the "
+            "standard errors too small (the incidental-parameter problem)."
         )
     test = None
-    if tests_spread and isinstance(fit, LikelihoodFit):
+    if all_rows.is_whole and isinstance(fit, LikelihoodFit):
         test = spread_score_test(fit)
-    if test is not None and test.pvalue < _CLEAR:
+    if test is not None and test.pvalue < CLEAR:
         found.remarks.append(
             f"The spread seems to change with the regressors (score test: p = "
             f"{test.pvalue:.2g}), which biases the slopes of a censored or truncated "
