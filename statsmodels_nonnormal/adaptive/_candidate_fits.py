@@ -18,7 +18,7 @@ from ..estimation.smooth._cluster_start import cluster_start
 from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference._comparison import criteria_row, fit_status
 from ..inference._curvature import row_curvatures
-from ..inference.covariance._covariance import covariance_of
+from ..inference.covariance._covariance import uncorrected_covariance
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._criteria import CRITERIA, criterion_weights
 from ..problems._fit import LikelihoodFit
@@ -78,7 +78,10 @@ class CandidateFits:
         """Widen each candidate's covariance for the small sample, and combine them."""
         weights, fits = zip(*self._heavier(self.weights, _NEGLIGIBLE), strict=True)
         count, is_default = fits[0].problem.n_coef, request.cov_type == "nonrobust"
-        own = [f.covariance if is_default else covariance_of(f, request) for f in fits]
+        own = [
+            f.covariance if is_default else uncorrected_covariance(f, request)
+            for f in fits
+        ]
         pairs = zip(fits, own, strict=True)
         roots = [_factor(fit) ** 0.5 * each.factor[:count] for fit, each in pairs]
         estimates = np.array([fit.params[:count] for fit in fits])
@@ -215,7 +218,7 @@ def _attempt(
                 found = Estimate(found[0], found[1], found[2], local)
             found = LikelihoodFit.of(problem, found, options)
             found = found.with_record(
-                covariance=covariance_of(found, CovarianceRequest())
+                covariance=uncorrected_covariance(found, CovarianceRequest())
             )
         fits.append(found)
     return fits

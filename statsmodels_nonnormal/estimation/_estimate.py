@@ -27,6 +27,30 @@ class FitOptions:
     n_jobs: int | None = 1
 
 
+class ScoreMoments(NamedTuple):
+    """Means over the rows, for each linear index: the lines, the scale and any shapes.
+
+    A row counts by its weight times the squared length of its regressors.
+
+    Attributes
+    ----------
+    widths : ndarray of int
+        The number of parameters in the index.
+    square : ndarray
+        The squared score in the index.
+    curvature, curvature_square : ndarray
+        Minus the second derivative in the index, and its square.
+    noise : ndarray
+        The variance that a row's score has from the estimation of all parameters.
+    """
+
+    widths: Array
+    square: Array
+    curvature: Array
+    curvature_square: Array
+    noise: Array
+
+
 @dataclass(frozen=True)
 class Linearization:
     """The likelihood near an estimate, in well-scaled directions of its own.
@@ -48,6 +72,8 @@ class Linearization:
         include any survey weight, so that sandwiches need only `weights`.
     weights : ndarray
         The frequency weight of each row.
+    score_moments : callable
+        Gives them, from a root of the estimate's covariance in these directions.
     """
 
     jacobian: Array
@@ -56,6 +82,7 @@ class Linearization:
     expected: Callable[[], Array]
     scores: Callable[[], Iterator[tuple[Rows, Array]]]
     weights: Array
+    score_moments: Callable[[Array], ScoreMoments]
 
 
 @dataclass(frozen=True)
@@ -98,6 +125,12 @@ class Estimator(Protocol):
 
         Each starts from `params` and keeps the labels of its components. Without
         `params` each gets the full search. `weights` replace the data's own.
+        """
+
+    def reference(self, params: Array, options: FitOptions) -> Estimate:
+        """Return a smoother estimate: penalized, and with any cusp rounded off.
+
+        `params` were fitted with `options`, and give the labels of the components.
         """
 
     def profile(

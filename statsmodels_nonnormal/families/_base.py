@@ -131,6 +131,10 @@ class Family(ABC):
         """Return ever sharper surrogates, by which Newton's method reaches a cusp."""
         return ()
 
+    def rounded(self, width: float) -> Family:
+        """Return the log density with any cusp rounded off over `width`."""
+        return self
+
     def bind(
         self, shapes: Sequence[Array], order: int, nrows: int
     ) -> Callable[[Array], Terms]:

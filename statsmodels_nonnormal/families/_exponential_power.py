@@ -39,6 +39,9 @@ class ExponentialPower(Family):
     def nested(self) -> tuple[Family, ...]:
         return (Normal(),)
 
+    def rounded(self, width: float) -> Family:
+        return SmoothableExponentialPower(width)
+
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
         (power,) = shapes
         inverse, safe = 1 / power, np.where(z == 0, 1.0, z)

@@ -125,6 +125,9 @@ class SkewedGeneralizedT(Family):
     def smoothings(self, nrows: int) -> tuple[Family, ...]:
         return tuple(replace(self, smoothing=w) for w in smoothing_widths(nrows))
 
+    def rounded(self, width: float) -> Family:
+        return replace(self, smoothing=width)
+
     def unsmoothed(self) -> Family:
         return SkewedGeneralizedT()
 

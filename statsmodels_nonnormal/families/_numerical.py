@@ -56,6 +56,9 @@ class NumericalFamily(Family):
         widths = smoothing_widths(nrows) if self.has_cusp else []
         return tuple(replace(self, smoothing=width) for width in widths)
 
+    def rounded(self, width: float) -> Family:
+        return replace(self, smoothing=width) if self.has_cusp else self
+
     def unsmoothed(self) -> Family:
         return replace(self, smoothing=0.0)
 

@@ -107,10 +107,11 @@ class BimodalPowerNormal(_NumericalMoments):
 
     At zero it has a dip if alpha > 1, and a peak if alpha < 1. Maxima then sit on
     the peaks of some rows, where Newton's method stalls, so `smoothing` rounds
-    the peak off over that width.
+    the peak off over that width. With `rounds_dip` it rounds off the dip too.
     """
 
     smoothing: float = 0.0
+    rounds_dip: bool = False
 
     label = "bimodal power-normal"
     shapes = (ALPHA, SKEW)
@@ -140,6 +141,9 @@ class BimodalPowerNormal(_NumericalMoments):
     def for_search(self) -> Family:
         return replace(self, smoothing=0.02)
 
+    def rounded(self, width: float) -> Family:
+        return BimodalPowerNormal(width, rounds_dip=True)
+
     def unsmoothed(self) -> Family:
         return BimodalPowerNormal()
 
@@ -148,7 +152,7 @@ class BimodalPowerNormal(_NumericalMoments):
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
         alpha, skew = shapes
-        softness = (self.smoothing * (alpha < 1)) ** 2
+        softness = (self.smoothing * ((alpha < 1) | self.rounds_dip)) ** 2
         size = np.sqrt(z * z + softness + 1e-200)
         cdf = normal_log_cdf(size, order)
         base = SkewNormal().log_density(z, [skew], order)

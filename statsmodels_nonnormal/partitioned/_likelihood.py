@@ -27,7 +27,7 @@ from ..estimation.optimize._newton import (
 )
 from ..estimation.optimize._region import Region
 from ..estimation.smooth._estimator import ErrorEstimator
-from ..inference.covariance._covariance import covariance_of
+from ..inference.covariance._covariance import uncorrected_covariance
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
@@ -359,7 +359,9 @@ def _fit(
             estimate = replace(estimate, local=local)
         return LikelihoodFit.of(problem, estimate, options)
 
-    default = covariance_of(fit_with(sums.get("products")), CovarianceRequest())
+    default = uncorrected_covariance(
+        fit_with(sums.get("products")), CovarianceRequest()
+    )
     fit = fit_with(sums.get("scores", sums.get("products")))
     fit.known |= {
         "llf": top.llf,

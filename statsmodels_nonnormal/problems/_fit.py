@@ -302,6 +302,7 @@ class LikelihoodFit(Fit):
     def outlive_rows(self) -> list[Fit]:
         self.criterion("icl")
         self.boundary_note()
+        self.penalized_coef()
         if self.problem.reports_gain:
             self.known["likelihood_gain"] = self.likelihood_gain
         return [self]
@@ -350,6 +351,20 @@ class LikelihoodFit(Fit):
     @cached_property
     def local(self) -> Linearization:
         return self.estimator.linearize(self.params, self.record.penalized)
+
+    @cached_property
+    def reference(self) -> Estimate:
+        """A smoother estimate, at which a nonregular one's variance is measured."""
+        return self.estimator.reference(self.params, self.record.options)
+
+    @property
+    def is_on_sharp_bound(self) -> bool:
+        """Whether any bound is reached, but for those at which the tails are normal."""
+        return any(
+            self.record.at_bounds[j]
+            and (each.shape is None or self.params[j] != each.shape.neutral)
+            for j, each in enumerate(self.problem.spec.free, self.problem.n_coef)
+        )
 
     @property
     def information(self) -> str | None:
@@ -442,6 +457,21 @@ class LikelihoodFit(Fit):
 
         return self.remember("boundary_note", compute)
 
+    def penalized_coef(self) -> Array | None:
+        """Return the coefficients of ``fit(penalized=True)``, for a fit on a bound."""
+
+        def compute() -> Array | None:
+            record = self.record
+            is_wanted = self.is_on_sharp_bound and record.converged
+            if self.design.rows is None or record.penalized or not is_wanted:
+                return None
+            found = self.estimator.refit(None, replace(record.options, penalized=True))
+            return (
+                found.params[0, : self.problem.n_coef] if found.converged[0] else None
+            )
+
+        return self.remember("penalized_coef", compute)
+
     def _entropy(self) -> float:
         if self.problem.spec.n_components == 1:
             return 0.0
@@ -463,8 +493,10 @@ class LikelihoodFit(Fit):
         if self.at_bounds:
             found += [
                 f"On a bound: {', '.join(self.at_bounds)}. A parameter on a bound has "
-                "no standard error, and those of the others treat it as known.",
-                *self.problem.bound_advice(self.params, record.at_bounds),
+                "no standard error.",
+                *self.problem.bound_advice(
+                    self.params, record.at_bounds, self.covariance.corrected
+                ),
                 "Try a simpler error distribution, or other bounds."
                 if record.penalized
                 else "fit(penalized=True) keeps small-sample estimates off the bounds.",

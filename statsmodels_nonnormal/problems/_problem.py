@@ -165,6 +165,10 @@ class Problem(LinearProblem):
         """Name the information matrix that is valid at an estimate, if any is."""
         return "observed"
 
+    def has_sharp_peak(self, params: Array) -> bool:
+        """Whether the fitted log density has unbounded curvature somewhere."""
+        return False
+
     def check_information(self, params: Array, kind: str) -> None:
         """Raise ValueError if that information matrix has no meaning at `params`."""
 
@@ -210,8 +214,10 @@ class Problem(LinearProblem):
             )
         return notes
 
-    def bound_advice(self, params: Array, at_bounds: Array) -> list[str]:
-        """Return what particular bounds mean, where there is more to say."""
+    def bound_advice(
+        self, params: Array, at_bounds: Array, corrected: bool
+    ) -> list[str]:
+        """Return what particular bounds mean, given a covariance `corrected` or not."""
         advice = []
         for j, each in enumerate(self.spec.free, self.n_coef):
             shape, kind = each.shape, each.kind
@@ -219,8 +225,9 @@ class Problem(LinearProblem):
                 continue
             if kind in ("sigma", "skew", "power") and not self.spec.restricts(kind):
                 advice.append(
-                    "The fit then leans on a few rows, and the coefficients' "
-                    "standard errors are likely too small."
+                    "The fit then depends on a few observations. The coefficients' "
+                    "standard errors "
+                    + ("allow for that." if corrected else "are likely too small.")
                 )
             elif shape is not None and params[j] == shape.neutral:
                 advice.append(

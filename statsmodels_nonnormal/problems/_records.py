@@ -37,6 +37,8 @@ class Covariance:
     root : ndarray (parameter, direction), optional
         A factor of `matrix`. The variances of contrasts come from it, because in an
         ill-conditioned design `matrix` has lost their digits.
+    corrected : bool
+        Whether that of the coefficients allows for a maximum that is not regular.
     """
 
     matrix: Array
@@ -47,6 +49,7 @@ class Covariance:
     df_inference: float | None = None
     keywords: dict[str, Any] = field(default_factory=dict)
     root: Array | None = None
+    corrected: bool = False
 
     @classmethod
     def of(

@@ -36,6 +36,9 @@ class CuspProblem(Problem):
     def valid_information(self, params: Array) -> str | None:
         return "expected" if self._power(params) >= _LEAST_INFORMATIVE_POWER else None
 
+    def has_sharp_peak(self, params: Array) -> bool:
+        return self._power(params) < 2
+
     def check_information(self, params: Array, kind: str) -> None:
         power = self._power(params)
         if power < _LEAST_INFORMATIVE_POWER or (kind == "observed" and power <= 1):
@@ -129,6 +132,9 @@ class BimodalProblem(Problem):
 
     def valid_information(self, params: Array) -> str | None:
         return "expected"
+
+    def has_sharp_peak(self, params: Array) -> bool:
+        return self.fixed_values.get("alpha") != 1
 
     def correct_covariance(self, params: Array, root: Array) -> tuple[Array, str]:
         comps = self.components(params, self.design).components

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,10 +207,23 @@ def likelihood_parts(
         fit,
         title,
         (left, right),
-        [errors],
+        [errors, *_penalized_table(fit, names)],
         notes,
         [fit.boundary_note(), " ".join(fit.trouble())],
     )
+
+
+def _penalized_table(fit: LikelihoodFit, names: list[str]) -> list[SimpleTable]:
+    """Return the table that sets the penalized estimate beside one on a bound."""
+    if (coef := fit.penalized_coef()) is None:
+        return []
+    stubs = [*compress(names, fit.problem.kept)][: len(coef)]
+    rows = [
+        [forg(own, prec=4), forg(other, prec=4)]
+        for own, other in zip(fit.params, coef, strict=False)
+    ]
+    title = "On a bound, the estimate of fit(penalized=True) is more reliable"
+    return [table(rows, ["this fit", "penalized"], stubs, title)]
 
 
 def _error_table(

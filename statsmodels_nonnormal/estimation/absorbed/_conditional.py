@@ -122,13 +122,8 @@ class Conditional:
     def cross(self, effects: Array) -> Array:
         """Return the Hessian's block (raw parameter, level)."""
         rows = np.empty((len(self.raw), self.base.sample.nrows))
-        likelihood = self.given(effects)
-        for block in likelihood.blocks(self.raw[None], FIRST, 2):
-            found = block.derivatives(block.posterior(), block.data.weights)
-            designs = enumerate(likelihood.designs(block.data))
-            linear = [design * found.second[0, b] for b, design in designs]
-            cross = sum(factor * each[0] for a, factor, each in found.cross if a == 0)
-            rows[:, block.rows] = np.concatenate([*linear, cross])
+        for block, _, gradients in self.given(effects).score_gradients(self.raw):
+            rows[:, block.rows] = gradients[0]
         rows *= self.base.sample.weights * self.root
         return self.factors.sums(rows)
 

@@ -14,6 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array, Rows
+from ...families._mixture import Derivatives
+from ..likelihood._blocks import RowTerms
 from ..likelihood._likelihood import Likelihood
 from ..likelihood._objective import Objective
 from ..optimize._newton import FIRST, Evaluation
@@ -100,6 +102,17 @@ class ProfiledLikelihood(Likelihood):
             by_effect = found.first[0] * self.track.root[block.rows]
             scores = likelihood.block_scores(block, found)
             yield block.rows, scores + by_effect * factors.expand(moves, block.rows)
+
+    def score_gradients(
+        self, raw: Array
+    ) -> Iterator[tuple[RowTerms, Derivatives, list[Array]]]:
+        given, effects, within = self.solved(raw)
+        moves, track = within.solve(given.cross(effects)), self.track
+        for block, found, gradients in given.given(effects).score_gradients(raw):
+            shifts = track.root[block.rows] * track.factors.expand(moves, block.rows)
+            for a, gradient in enumerate(gradients):
+                gradient += found.second[0, a] * shifts
+            yield block, found, gradients
 
     def expected_information(self, raw: Array) -> Array:
         base = Likelihood(self.family, self.sample)

@@ -144,6 +144,25 @@ class Likelihood:
         linear = map(np.multiply, self.designs(block.data), found.first)
         return np.concatenate([*linear, found.score[0]])
 
+    def score_gradients(
+        self, raw: Array
+    ) -> Iterator[tuple[RowTerms, Derivatives, list[Array]]]:
+        """Yield blocks with their derivatives, and the gradient of each index's score.
+
+        A gradient is (raw parameter, row), and is not weighted.
+        """
+        for block in self.blocks(raw[None], FIRST, 2):
+            found = block.derivatives(block.posterior(), block.data.weights)
+            designs, gradients = self.designs(block.data), []
+            for a in range(len(designs)):
+                linear = [
+                    design * found.second[min(a, b), max(a, b)]
+                    for b, design in enumerate(designs)
+                ]
+                cross = sum(by * each[0] for b, by, each in found.cross if b == a)
+                gradients.append(np.concatenate([*linear, cross]))
+            yield block, found, gradients
+
     def row_components(self, raw: Array) -> Array:
         """Return the components, ([row,] component, parameter), of one raw vector."""
         return self.split(raw[None])[1][0]

@@ -13,6 +13,7 @@ from .._estimate import Estimate, FitOptions, Linearization, Refits
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._public import from_public, public_jacobian, to_public
+from ..likelihood._score_moments import score_moments
 from ..likelihood._spec import ErrorSpec
 from ..optimize._constrained import maximize_held
 from ..optimize._newton import FIRST, Ascent, Callback, evaluate_starts, maximize
@@ -22,6 +23,7 @@ from ..regression._sample import Sample
 from ..search._em import ecme
 from ..search._search import Search
 from ._expected import averaged_information
+from ._reference import find_reference
 
 _REFIT_TOLERANCE = 5e-7
 
@@ -95,6 +97,20 @@ class ErrorEstimator:
             ]
             return Refits(*map(np.concatenate, zip(*singly, strict=True)))
         return self._refit(search, params, options)
+
+    def reference(
+        self, params: Array, options: FitOptions, search: Search | None = None
+    ) -> Estimate:
+        search = search or self.search(replace(options, penalized=True))
+        objective = search.objective(self.spec)
+        u, coords = self._start(objective, params), objective.coords
+        found = find_reference(search, objective, u, options.penalized)
+        return Estimate(
+            self.to_public(coords, coords.to_raw(found.state.u))[0],
+            bool(found.state.converged[0]),
+            found.state.iterations,
+            self._linearize(*found),
+        )
 
     def profile(
         self, options: FitOptions, index: int, value: float, start: Array
@@ -272,8 +288,12 @@ class ErrorEstimator:
         llf -= self._log_unit(search.sample)
         return Refits(self.to_public(coords, raw), llf, state.converged)
 
-    def _linearize(self, objective: Objective, state: Ascent) -> Linearization:
-        coords, sample, family = objective.coords, objective.sample, self.spec.family
+    def _linearize(
+        self, objective: Objective, state: Ascent, movable: Array | None = None
+    ) -> Linearization:
+        """Describe the exact likelihood, or in `movable` coordinates the objective."""
+        coords, sample = objective.coords, objective.sample
+        family = self.spec.family if movable is None else objective.family
         point = coords.expand(state.u)
         raw, hessian = point.raw[0], state.hessian[0]
         typical = hessian
@@ -283,6 +303,8 @@ class ErrorEstimator:
         if objective.family != family:
             hessian = exact(state.u, FIRST).hessian[0]
         basis = coords.region.open_directions(state.u[0], typical)
+        if movable is not None:
+            basis = basis[:, ~basis[~movable].any(axis=0)]
         to_raw = point.jacobian()[0].T @ basis
 
         def expected() -> Array:
@@ -297,4 +319,7 @@ class ErrorEstimator:
             expected,
             partial(self._scores, exact, raw, to_raw),
             self.data.frequencies,
+            lambda root: score_moments(
+                exact.likelihood, raw, to_raw @ root, self.data.absorbed_leverage
+            ),
         )

@@ -6,13 +6,19 @@ import numpy as np
 
 from ..._typing import Array
 from ...families._mixture import LOG_SIGMA, WEIGHT
-from .._estimate import FitOptions
+from .._estimate import Estimate, FitOptions
 from ..likelihood._objective import Objective
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, maximize
 from ..regression._regression import Regression
+from ..search._search import Search
 from ..smooth._estimator import ErrorEstimator
 from ._search import SwitchingSearch
+
+
+def _bic_cost(n_params: int, nobs: float) -> float:
+    """Return BIC's penalty with the small-sample factor of AICc."""
+    return float(n_params * np.log(nobs) * nobs / max(nobs - n_params - 1, 1))
 
 
 class SwitchingEstimator(ErrorEstimator):
@@ -27,6 +33,30 @@ class SwitchingEstimator(ErrorEstimator):
         self.units = replace(
             data.units, origin=origin, coef_map=coef_map, constant=None
         )
+
+    def reference(
+        self, params: Array, options: FitOptions, search: Search | None = None
+    ) -> Estimate:
+        """Take the coefficients of parallel lines, if BIC prefers those.
+
+        A penalty does not stop a regime from fitting its slopes to a few chance rows.
+        """
+        search = search or self.search(replace(options, penalized=True))
+        assert isinstance(search, SwitchingSearch)
+        found = super().reference(params, options, search)
+        objective = search.objective(replace(self.spec, shape_widths={}))
+        coords, sample = objective.coords, objective.sample
+        raw = search.parallel(coords)
+        raw = coords.in_order(raw) if self.spec.exchangeable else raw
+        llf = objective.likelihood(raw, FIRST, 0).value - self._log_unit(sample)
+        gain = self.derivatives(found.params, 0)[0] - llf[0]
+        n_slopes = len(sample.exog) - (self.data.constant is not None)
+        n_parallel = coords.size - (self.spec.n_lines - 1) * n_slopes
+        more, fewer = (_bic_cost(k, sample.nobs[0]) for k in (len(params), n_parallel))
+        if not 2 * gain < more - fewer:
+            return found
+        coef = self.to_public(coords, raw)[0, : coords.n_coef]
+        return replace(found, params=np.r_[coef, found.params[coords.n_coef :]])
 
     def _expected_information(self, objective: Objective, raw: Array) -> Array:
         """Average the scores' outer product over Gauss-Hermite responses."""

@@ -1,6 +1,7 @@
 """The search for the highest maximum of a switching regression."""
 
 from dataclasses import fields, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -71,7 +72,7 @@ class SwitchingSearch(Search):
         is_ahead = count == 2 and self._beats_parallel(coords, drawn, heights)
         if is_ahead:  # the best goes first, so that the others are soon given up
             drawn = drawn[:, np.argsort(-heights[0])]
-        embedded = [] if is_ahead else [self._parallel(coords, heights.max(axis=1))]
+        embedded = [] if is_ahead else [self.parallel(coords, heights.max(axis=1))]
         if count > 2:
             embedded.append(self._doubled(coords))
         raw = np.hstack([*(each[:, None] for each in embedded), drawn])
@@ -117,7 +118,13 @@ class SwitchingSearch(Search):
         raw[:, coords.n_coef : coords.n_linear] = linear[:, columns:]
         return raw
 
-    def _parallel(self, coords: Parametrization, rival: Array) -> Array:
+    @cached_property
+    def _one_line(self) -> Search:
+        return Search(**self.arguments())
+
+    def parallel(
+        self, coords: Parametrization, rival: Array | float = -np.inf
+    ) -> Array:
         """Restate the best normal mixture of errors, a special case.
 
         Its search skips the maxima that lean on a few rows if `rival` is far ahead.
@@ -125,7 +132,11 @@ class SwitchingSearch(Search):
         mixture = ErrorSpec(
             **{f.name: getattr(coords.spec, f.name) for f in fields(ErrorSpec)}
         )
-        found = Search(**self.arguments(rival=rival)).optima(mixture)[:, 0]
+        # A penalized search ignores its rival, so one of them serves every call.
+        one_line = (
+            self._one_line if self.penalized else Search(**self.arguments(rival=rival))
+        )
+        found = one_line.optima(mixture)[:, 0]
         cut = len(self.sample.exog) + coords.n_scale
         raw = self._blank(coords, found[:, :cut])
         comps = coords.components(raw)

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
+from ...estimation._estimate import Estimate, Linearization
 from ...estimation._information import influence_rows, information, inverse_root
 from ...problems._fit import LikelihoodFit
 from ...problems._linear import LinearProblem
 from ...problems._records import Covariance, square_root
 from ..resampling._bootstrap import bootstrap_covariance
 from ._cusps import curvature_correction
+from ._nonregular import is_regular, widened
 from ._request import INFORMATION, CovarianceRequest
 from ._sandwich import Dependence, meat
 
@@ -26,34 +28,69 @@ _KERNEL = (
 )
 
 
-def covariance_of(fit: LikelihoodFit, request: CovarianceRequest) -> Covariance:
-    """Return the covariance that was asked for."""
-    problem, asked = fit.problem, request
-    request = robust_if_surveyed(problem, request)
+def covariance_of(
+    fit: LikelihoodFit, request: CovarianceRequest, reference: Estimate | None = None
+) -> Covariance:
+    """Return the covariance that was asked for, corrected if the fit is not regular.
+
+    `reference` replaces the fit's own, which needs all its rows in memory.
+    """
+    own = uncorrected_covariance(fit, request)
+    if not needs_correction(fit, request):
+        return own
+    reference = reference or fit.reference
+    request, local = robust_if_surveyed(fit.problem, request), reference.local
+    if request.dependence is None:
+        inverse, undefined = inverse_root(local, local.observed)
+        there = Covariance.of(local.jacobian @ inverse, undefined)
+    else:
+        there = _from_rows(fit, *influence_rows(local, "observed"), local, request)
+    return widened(fit, own, reference, there, request.dependence is not None)
+
+
+def needs_correction(fit: LikelihoodFit, request: CovarianceRequest) -> bool:
+    """Whether `covariance_of` will use a reference fit.
+
+    An information matrix that was asked for by name stays what it says.
+    """
+    is_open = request.cov_type not in INFORMATION and fit.record.converged
+    return is_open and not fit.remember("_is_regular", lambda: is_regular(fit))
+
+
+def uncorrected_covariance(
+    fit: LikelihoodFit, request: CovarianceRequest
+) -> Covariance:
+    """Return the covariance that was asked for, from the estimate itself."""
+    asked, request = request, robust_if_surveyed(fit.problem, request)
     if request.cov_type == "bootstrap":
         found = bootstrap_covariance(fit, request.keywords)
         found = replace(found, undefined=found.undefined | fit.record.at_bounds)
     elif request.dependence is None:
         found = _from_information(fit, request.cov_type)
     else:
-        rows, undefined = influence(fit)
-        if power := request.dependence.leverage_power:
-            rows /= (1 - _leverage(fit)[:, None]) ** power
-        # Standard units keep the digits of an ill-conditioned design.
-        units = problem.conditioner(len(fit.params))
-        found = sandwich(
-            rows @ np.linalg.inv(units).T,
-            fit.local.weights,
-            request,
-            len(units),
-            problem.n_coef,
-        )
+        found = _from_rows(fit, *influence(fit), fit.local, request)
         doubt = " Here they need many rows: check them with the bootstrap."
         description = found.description + doubt * (fit.information == "expected")
-        found = found.with_root(
-            units @ found.factor, undefined=undefined, description=description
-        )
+        found = replace(found, description=description)
     return replace(found, cov_type=asked.cov_type, use_t=asked.use_t)
+
+
+def _from_rows(
+    fit: LikelihoodFit,
+    rows: Array,
+    undefined: Array,
+    local: Linearization,
+    request: CovarianceRequest,
+) -> Covariance:
+    """Return the sandwich of the influences `rows`, which come from `local`."""
+    assert request.dependence is not None
+    if power := request.dependence.leverage_power:
+        rows /= (1 - _leverage(fit)[:, None]) ** power
+    # Standard units keep the digits of an ill-conditioned design.
+    units, n_coef = fit.problem.conditioner(len(fit.params)), fit.problem.n_coef
+    rows = rows @ np.linalg.inv(units).T
+    found = sandwich(rows, local.weights, request, len(units), n_coef)
+    return found.with_root(units @ found.factor, undefined=undefined)
 
 
 def robust_if_surveyed(
