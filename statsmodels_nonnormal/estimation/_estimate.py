@@ -130,7 +130,8 @@ class Estimator(Protocol):
     def reference(self, params: Array, options: FitOptions) -> Estimate:
         """Return a smoother estimate: penalized, and with any cusp rounded off.
 
-        `params` were fitted with `options`, and give the labels of the components.
+        `params` were fitted with `options`. The reference may have a simpler error
+        distribution, but starts with the same coefficients and ends with the same slopes.
         """
 
     def profile(

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..estimation._estimate import Estimate, FitOptions
+from ..estimation.smooth._reference import ReferenceEstimate
 from ..inference.covariance._covariance import covariance_of, needs_correction
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._fit import LikelihoodFit
+from ..problems._problem import Problem
 from ._findings import compare, with_findings
 from ._likelihood import find_maximum
 from ._passes import together
@@ -35,15 +37,18 @@ def _with_covariance(
 ) -> LikelihoodFit:
     """Correct a fit that is not regular by a penalized fit to all rows."""
     if not needs_correction(fit, request):
-        fit.known["penalized_coef"] = None  # the summary would fit the subsample
         return fit.with_record(covariance=covariance_of(fit, request))
     options = replace(fit.record.options, penalized=True)
-    job = find_maximum(work.problem, fit.reference.params, options, work.request)
-    other = work.run(job).fit
-    fit.known["penalized_coef"] = other.params[: fit.problem.n_coef]
+    own, start = fit.problem, fit.reference
+    assert isinstance(start, ReferenceEstimate)
+    problem = Problem(own.design, own.name, own.options, start.spec)
+    problem.regression = own.regression
+    other = work.run(find_maximum(problem, start.params, options, work.request)).fit
+    if fit.is_on_sharp_bound and start.spec == own.spec and not fit.record.penalized:
+        fit.known["penalized_coef"] = other.params[: fit.problem.n_coef]
     reference = Estimate(other.params, other.record.converged, 0, other.local)
     found = covariance_of(fit, request, reference)
-    if len(work.data.endog) < work.design.nobs:
+    if not work.source.is_whole:
         label = " The small-sample factor is estimated from a subsample."
         found = replace(found, description=found.description + label)
     return fit.with_record(covariance=found)

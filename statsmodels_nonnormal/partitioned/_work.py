@@ -70,6 +70,7 @@ class Work:
                 )
             if isinstance(each, LikelihoodFit) and not self.source.is_whole:
                 each.known["boundary_note"] = ""
+                each.known.setdefault("penalized_coef", None)
         for each in fit.outlive_rows():
             slopes_f_test(each, 1.0)
         return fit.on(self.design)

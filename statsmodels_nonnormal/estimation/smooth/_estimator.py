@@ -23,7 +23,7 @@ from ..regression._sample import Sample
 from ..search._em import ecme
 from ..search._search import Search
 from ._expected import averaged_information
-from ._reference import find_reference
+from ._reference import ReferenceEstimate, find_reference
 
 _REFIT_TOLERANCE = 5e-7
 
@@ -103,13 +103,15 @@ class ErrorEstimator:
     ) -> Estimate:
         search = search or self.search(replace(options, penalized=True))
         objective = search.objective(self.spec)
-        u, coords = self._start(objective, params), objective.coords
+        u = self._start(objective, params)
         found = find_reference(search, objective, u, options.penalized)
-        return Estimate(
+        coords = found.objective.coords
+        return ReferenceEstimate(
             self.to_public(coords, coords.to_raw(found.state.u))[0],
             bool(found.state.converged[0]),
             found.state.iterations,
             self._linearize(*found),
+            spec=coords.spec,
         )
 
     def profile(
@@ -293,7 +295,7 @@ class ErrorEstimator:
     ) -> Linearization:
         """Describe the exact likelihood, or in `movable` coordinates the objective."""
         coords, sample = objective.coords, objective.sample
-        family = self.spec.family if movable is None else objective.family
+        family = coords.spec.family if movable is None else objective.family
         point = coords.expand(state.u)
         raw, hessian = point.raw[0], state.hessian[0]
         typical = hessian

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ...families._mixture import LOG_SIGMA, WEIGHT
+from ...families._normal import Normal, SkewNormal
+from ...families._student import StudentT
+from .._estimate import Estimate
 from ..likelihood._objective import Objective
+from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, Ascent, maximize
 from ..search._search import Search
 from ..search._starts import Starts
@@ -19,9 +23,19 @@ _LEAST_ROUNDING = 0.02  # sigmas; enough for Newton's method to pass a cusp
 # Resistant standard deviations, times n^(-1/3). A cusp then has the peak curvature that
 # the second differences of the kernel sandwich give it.
 _ROUNDING = 1.5
+_ROWS_PER_PARAMETER = 5  # a component with fewer may be a chance clump of errors
+# Families, with their numbers of components.
+_SIMPLER = ((Normal(), 1), (StudentT(), 1), (SkewNormal(), 1), (Normal(), 2))
 
 
-class Reference(NamedTuple):
+@dataclass(frozen=True)
+class ReferenceEstimate(Estimate):
+    """An estimate of the distribution `spec`, which may be simpler than the model's."""
+
+    spec: ErrorSpec = field(kw_only=True)
+
+
+class ReferencePoint(NamedTuple):
     """A maximum of `objective`, over the `movable` coordinates if any are named."""
 
     objective: Objective
@@ -29,48 +43,80 @@ class Reference(NamedTuple):
     movable: Array | None = None
 
 
+def small_sample_bic(llf: float, n_params: int, nobs: float) -> float:
+    """Return BIC with the small-sample factor of AICc (McQuarrie 1999)."""
+    return float(n_params * np.log(nobs) * nobs / max(nobs - n_params - 1, 1) - 2 * llf)
+
+
 def find_reference(
     search: Search, objective: Objective, u: Array, is_penalized: bool
-) -> Reference:
-    """Maximize the penalized `objective` of `search`, then round off any cusp.
+) -> ReferencePoint:
+    """Maximize the penalized `objective` of `search`, and round off any cusp.
 
-    `u` is the estimate itself, which `is_penalized` or not.
+    `u` is the estimate itself, which `is_penalized` or not. A penalty does not stop a
+    very flexible distribution from fitting noise, so a simpler one takes its place if
+    BIC prefers that.
     """
-    spec = objective.coords.spec
-    u = _start(search, objective, u, is_penalized)
-    if spec.family.has_cusp:
-        objective = replace(objective, family=spec.family.rounded(_LEAST_ROUNDING))
-    state = maximize(objective, u, FIRST, search.maxiter, _TOLERANCE)
-    if not spec.family.has_cusp:
-        return Reference(objective, state)
-    coords = objective.coords
-    comps = coords.components(coords.to_raw(state.u))[0]
-    sigma = np.exp(comps[:, WEIGHT] @ comps[:, LOG_SIGMA])
-    width = _ROUNDING * search.spread * search.sample.nobs[0] ** (-1 / 3)
-    objective = replace(objective, family=spec.family.rounded(width / sigma))
-    # The rounded function is no density, so the error parameters are not fitted to it.
-    movable = np.ones(coords.size, dtype=bool)
-    movable[coords.n_coef :][: len(spec.free)] = False
-    state = maximize(
-        objective, state.u, FIRST, search.maxiter, _TOLERANCE, movable=movable
-    )
-    return Reference(objective, state, movable)
-
-
-def _start(search: Search, objective: Objective, u: Array, is_penalized: bool) -> Array:
-    """Return `u`, unless a local maximum near it would keep its overfitting."""
     coords, spec = objective.coords, objective.coords.spec
-    if spec.n_components > 1 or spec.family.is_mixture:
-        if is_penalized:
-            return u
+    has_many_maxima = spec.family.is_mixture or _has_small_component(objective, u)
+    if has_many_maxima and not is_penalized:
         raw = coords.to_raw(search.best(spec).u)
         if spec.exchangeable and spec.n_components > 1:
             raw = coords.like(raw, coords.to_raw(u))
-        return objective.from_raw(raw)
-    if spec.family.has_cusp and not spec.moving:
-        starts = objective.from_raw(
-            Starts(coords, search.sample, search.pilot).whole()[0]
-        )
-        heights = objective(starts, np.zeros(len(starts), dtype=int), 0).value
-        return starts[[np.nan_to_num(heights, nan=-np.inf).argmax()]]
-    return u
+        u = objective.from_raw(raw)
+    elif spec.family.has_cusp and spec.n_components == 1 and not has_many_maxima:
+        u = u if spec.moving else _resistant_start(search, objective)
+    objective = replace(objective, family=spec.family.rounded(_LEAST_ROUNDING))
+    found = [_maximum(search, objective, u)]
+    is_flexible = has_many_maxima or len(spec.family.shapes) > 2
+    if is_flexible and spec.n_lines == 1 and not spec.moving:
+        simpler = (spec.relative(*each) for each in _SIMPLER)
+        found += [
+            _maximum(search, search.objective(each), search.best(each).u)
+            for each in simpler
+            if len(each.free) < len(spec.free)
+            and each.n_components <= spec.n_components
+        ]
+    best = min(found, key=_criterion) if len(found) > 1 else found[0]
+    return _without_cusp(search, best) if best.objective.family.has_cusp else best
+
+
+def _maximum(
+    search: Search, objective: Objective, u: Array, movable: Array | None = None
+) -> ReferencePoint:
+    state = maximize(objective, u, FIRST, search.maxiter, _TOLERANCE, movable=movable)
+    return ReferencePoint(objective, state, movable)
+
+
+def _criterion(point: ReferencePoint) -> float:
+    objective, state, _ = point
+    llf = state.value + objective.penalty(objective.coords.to_raw(state.u), FIRST)[0]
+    return small_sample_bic(llf[0], objective.coords.size, objective.sample.nobs[0])
+
+
+def _has_small_component(objective: Objective, u: Array) -> bool:
+    coords = objective.coords
+    weights = coords.components(coords.to_raw(u))[0, :, WEIGHT]
+    rows = weights.min() * objective.sample.nobs[0]
+    return len(weights) > 1 and rows < _ROWS_PER_PARAMETER * coords.size
+
+
+def _resistant_start(search: Search, objective: Objective) -> Array:
+    """Return a start away from the estimate, whose cusp holds some rows in place."""
+    raw = Starts(objective.coords, search.sample, search.pilot).whole()[0]
+    starts = objective.from_raw(raw)
+    heights = objective(starts, np.zeros(len(starts), dtype=int), 0).value
+    return starts[[np.nan_to_num(heights, nan=-np.inf).argmax()]]
+
+
+def _without_cusp(search: Search, point: ReferencePoint) -> ReferencePoint:
+    """Round off the cusp over a kernel's bandwidth, and maximize again."""
+    coords, u = point.objective.coords, point.state.u
+    comps = coords.components(coords.to_raw(u))[0]
+    sigma = np.exp(comps[:, WEIGHT] @ comps[:, LOG_SIGMA])
+    width = _ROUNDING * search.spread * search.sample.nobs[0] ** (-1 / 3)
+    family = coords.spec.family.rounded(width / sigma)
+    # The rounded function is no density, so the error parameters are not fitted to it.
+    movable = np.ones(coords.size, dtype=bool)
+    movable[coords.n_coef :][: len(coords.spec.free)] = False
+    return _maximum(search, replace(point.objective, family=family), u, movable)

@@ -13,12 +13,8 @@ from ..optimize._newton import FIRST, maximize
 from ..regression._regression import Regression
 from ..search._search import Search
 from ..smooth._estimator import ErrorEstimator
+from ..smooth._reference import small_sample_bic
 from ._search import SwitchingSearch
-
-
-def _bic_cost(n_params: int, nobs: float) -> float:
-    """Return BIC's penalty with the small-sample factor of AICc."""
-    return float(n_params * np.log(nobs) * nobs / max(nobs - n_params - 1, 1))
 
 
 class SwitchingEstimator(ErrorEstimator):
@@ -49,11 +45,13 @@ class SwitchingEstimator(ErrorEstimator):
         raw = search.parallel(coords)
         raw = coords.in_order(raw) if self.spec.exchangeable else raw
         llf = objective.likelihood(raw, FIRST, 0).value - self._log_unit(sample)
-        gain = self.derivatives(found.params, 0)[0] - llf[0]
         n_slopes = len(sample.exog) - (self.data.constant is not None)
-        n_parallel = coords.size - (self.spec.n_lines - 1) * n_slopes
-        more, fewer = (_bic_cost(k, sample.nobs[0]) for k in (len(params), n_parallel))
-        if not 2 * gain < more - fewer:
+        n_parallel, nobs = (
+            coords.size - (self.spec.n_lines - 1) * n_slopes,
+            sample.nobs[0],
+        )
+        own = small_sample_bic(self.derivatives(found.params, 0)[0], len(params), nobs)
+        if not small_sample_bic(llf[0], n_parallel, nobs) < own:
             return found
         coef = self.to_public(coords, raw)[0, : coords.n_coef]
         return replace(found, params=np.r_[coef, found.params[coords.n_coef :]])

@@ -87,7 +87,7 @@ def _from_rows(
     if power := request.dependence.leverage_power:
         rows /= (1 - _leverage(fit)[:, None]) ** power
     # Standard units keep the digits of an ill-conditioned design.
-    units, n_coef = fit.problem.conditioner(len(fit.params)), fit.problem.n_coef
+    units, n_coef = fit.problem.conditioner(rows.shape[1]), fit.problem.n_coef
     rows = rows @ np.linalg.inv(units).T
     found = sandwich(rows, local.weights, request, len(units), n_coef)
     return found.with_root(units @ found.factor, undefined=undefined)

@@ -33,7 +33,7 @@ _MAX_UNEVENNESS = 100.0
 
 _WIDENED = (
     " The fit depends strongly on a few observations, so the coefficients' standard "
-    "errors are corrected: they use the variance of a penalized fit, a small-sample "
+    "errors are corrected: they use the variance of a smoother (penalized) fit, a small-sample "
     "factor and the distance between the two fits. Those of the error distribution are "
     "not corrected, and may be too small."
 )
@@ -76,9 +76,10 @@ def widened(
 ) -> Covariance:
     """Raise the fit's `own` covariance to V, for the coefficients and other slopes."""
     problem, size = fit.problem, len(fit.params)
-    slopes = np.r_[: problem.n_coef, size - problem.n_slopes : size]
+    # Counted from both ends, since the reference may have fewer error parameters.
+    slopes = np.r_[: problem.n_coef, -problem.n_slopes : 0]
     factors = _factors(fit, reference.local, is_sandwich)[:, None]
-    gap = (fit.params - reference.params)[slopes]
+    gap = fit.params[slopes] - reference.params[slopes]
     wanted = np.column_stack([factors * at_reference.factor[slopes], gap])
     undefined = own.undefined.copy()
     undefined[slopes] |= ~np.isfinite(wanted).all(axis=1)
