@@ -21,7 +21,7 @@ from ..estimation.smooth._estimator import ErrorEstimator
 from ..estimation.smooth._survivors import can_prune, fit_survivors
 from ..inference._comparison import criteria_row, fit_status
 from ..inference._curvature import error_curvatures, row_curvatures
-from ..inference.covariance._covariance import covariance_of
+from ..inference.covariance._covariance import uncorrected_covariance
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
 from ..problems._fit import LikelihoodFit
@@ -95,7 +95,10 @@ class CandidateFits:
         least = _LIGHT if self.is_pruned else _NEGLIGIBLE
         weights, fits = zip(*self._heavier(self.weights, least), strict=True)
         count, is_default = fits[0].problem.n_coef, request.cov_type == "nonrobust"
-        own = [f.covariance if is_default else covariance_of(f, request) for f in fits]
+        own = [
+            f.covariance if is_default else uncorrected_covariance(f, request)
+            for f in fits
+        ]
         pairs = zip(fits, own, strict=True)
         roots = [self._factor(fit) ** 0.5 * each.factor[:count] for fit, each in pairs]
         estimates = np.array([fit.params[:count] for fit in fits])
@@ -293,7 +296,7 @@ def _with_default_covariance(
     problem: Problem, estimate: Estimate, options: FitOptions
 ) -> LikelihoodFit:
     fit = LikelihoodFit.of(problem, estimate, options)
-    return fit.with_record(covariance=covariance_of(fit, CovarianceRequest()))
+    return fit.with_record(covariance=uncorrected_covariance(fit, CovarianceRequest()))
 
 
 def compare_candidates(

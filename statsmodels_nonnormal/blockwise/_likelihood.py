@@ -27,7 +27,7 @@ from ..estimation.optimize._newton import (
 )
 from ..estimation.optimize._region import Region
 from ..estimation.smooth._estimator import ErrorEstimator
-from ..inference.covariance._covariance import covariance_of
+from ..inference.covariance._covariance import uncorrected_covariance
 from ..inference.covariance._request import CovarianceRequest
 from ..inference.covariance._score_sums import ScoreSums, for_summands
 from ..problems._fit import LikelihoodFit
@@ -366,7 +366,9 @@ def _fit(
         )
         return LikelihoodFit.of(problem, replace(estimate, local=local), options, known)
 
-    default = covariance_of(fit_with(sums.get("products")), CovarianceRequest())
+    default = uncorrected_covariance(
+        fit_with(sums.get("products")), CovarianceRequest()
+    )
     fit = fit_with(sums.get("scores", sums.get("products")))
     return SummedFit(
         fit.with_record(covariance=default), for_summands(request, sums.get("scores"))

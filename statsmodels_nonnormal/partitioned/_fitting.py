@@ -11,6 +11,7 @@ from ..adaptive._guarded_fit import GuardedFit
 from ..adaptive._model import fit_adaptively
 from ..adaptive._results import with_covariance
 from ..adaptive.forecast._fitting import fit_forecast
+from ..blockwise._covariance import with_summed_covariance
 from ..blockwise._jobs import together
 from ..blockwise._likelihood import find_maximum
 from ..blockwise._rows import DesignView
@@ -19,7 +20,6 @@ from ..data._plain import Plain
 from ..diagnostics.independence._findings import ols_beside, with_findings
 from ..estimation._estimate import FitOptions
 from ..inference._wald import slopes_f_test
-from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import CovarianceRequest
 from ..models._design_model import DesignModel, problem_of
 from ..problems._fit import Fit, LikelihoodFit
@@ -76,7 +76,7 @@ class Fitting:
             rows.overview() if problem.design.is_limited else together(),
         )
         (named, for_scores), ols, _ = rows.run(together(*jobs))
-        named = named.with_record(covariance=covariance_of(named, for_scores))
+        named = rows.run(with_summed_covariance(named, for_scores, request, rows))
         return self._on_partitions(with_findings(named, rows, ols))
 
     def with_covariance(self, fit: Fit) -> Fit:
@@ -86,8 +86,9 @@ class Fitting:
             return self._on_partitions(with_covariance(own, self.request, self.rows))
         assert isinstance(self.problem, Problem)
         options = fit.record.fit_options
-        job = find_maximum(self.problem, fit.params, options, self.request, moves=False)
-        return fit.with_record(covariance=covariance_of(*self.rows.run(job)))
+        again = find_maximum(self.problem, fit.params, options, self.request, False)
+        job = with_summed_covariance(*self.rows.run(again), self.request, self.rows)
+        return fit.with_record(covariance=self.rows.run(job).covariance)
 
     def _forecast(self, fit: GuardedFit) -> Any:
         """Fit the distribution of predictions, which in memory sees some rows only too.
@@ -119,6 +120,7 @@ class Fitting:
                 figures["rsquared"] = found.rsquared(coef, bool(has_constant))
             if isinstance(each, LikelihoodFit) and not self.rows.is_whole:
                 figures["boundary_note"] = ""
+                figures["penalized_coef"] = each.known.get("penalized_coef")
             each.known.update(figures)
         for each in fit.with_members():
             each.cache_before_remove_data()

@@ -13,6 +13,7 @@ from .._estimate import Estimate, FitOptions, Linearization, Refits
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._public import from_public, public_jacobian, to_public
+from ..likelihood._score_moments import score_moments
 from ..likelihood._spec import ErrorSpec
 from ..optimize._constrained import maximize_held
 from ..optimize._newton import FIRST, Ascent, Callback, evaluate_starts, maximize
@@ -22,6 +23,7 @@ from ..regression._sample import Sample
 from ..search._em import ecme
 from ..search._search import Search
 from ._expected import averaged_information
+from ._reference import ReferenceEstimate, find_reference
 
 _REFIT_TOLERANCE = 5e-7
 
@@ -95,6 +97,22 @@ class ErrorEstimator:
             ]
             return Refits(*map(np.concatenate, zip(*singly, strict=True)))
         return self._refit(search, params, options)
+
+    def reference(
+        self, params: Array, options: FitOptions, search: Search | None = None
+    ) -> Estimate:
+        search = search or self.search(replace(options, penalized=True))
+        objective = search.objective(self.spec)
+        u = self._start(objective, params)
+        found = find_reference(search, objective, u, options.penalized)
+        coords = found.objective.coords
+        return ReferenceEstimate(
+            self.to_public(coords, coords.to_raw(found.state.u))[0],
+            bool(found.state.converged[0]),
+            found.state.iterations,
+            self._linearize(*found),
+            spec=coords.spec,
+        )
 
     def profile(
         self, options: FitOptions, index: int, value: float, start: Array
@@ -272,23 +290,33 @@ class ErrorEstimator:
         llf -= self.log_unit(search.sample)
         return Refits(self.to_public(coords, raw), llf, state.converged)
 
-    def _linearize(self, objective: Objective, state: Ascent) -> Linearization:
-        return self._linearization(
-            objective, state.u, *self.curvature(objective, state)
-        )
+    def _linearize(
+        self, objective: Objective, state: Ascent, movable: Array | None = None
+    ) -> Linearization:
+        """Describe the exact likelihood, or in `movable` coordinates the objective."""
+        to_raw, observed = self.curvature(objective, state, movable)
+        if movable is None:
+            objective = replace(objective, family=objective.coords.spec.family)
+        raw = objective.coords.to_raw(state.u)[0]
+        return self._linearization(objective, state.u, raw, to_raw, observed)
 
-    def curvature(self, objective: Objective, state: Ascent) -> tuple[Array, Array]:
+    def curvature(
+        self, objective: Objective, state: Ascent, movable: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the directions that bounds leave open, and the information in them.
 
         The directions are the columns of a matrix, as changes of the raw vector.
         """
-        coords, family, hessian = objective.coords, self.spec.family, state.hessian[0]
+        coords, hessian = objective.coords, state.hessian[0]
+        family = coords.spec.family if movable is None else objective.family
         typical = hessian
         if family.has_cusp:  # rows on the cusp make the Hessian useless as a scale
             typical = np.eye(len(hessian)) * objective.sample.nobs[0]
         if objective.family != family:
             hessian = replace(objective, family=family)(state.u, FIRST).hessian[0]
         basis = coords.region.open_directions(state.u[0], typical)
+        if movable is not None:
+            basis = basis[:, ~basis[~movable].any(axis=0)]
         to_raw = coords.expand(state.u).jacobian()[0].T @ basis
         return to_raw, -basis.T @ hessian @ basis
 
@@ -306,24 +334,23 @@ class ErrorEstimator:
         """
         params = self.to_public(objective.coords, raw[None])[0]
         u = objective.from_raw(raw[None])
-        local = self._linearization(objective, u, to_raw, observed, raw)
+        local = self._linearization(objective, u, raw, to_raw, observed)
         llf = float(llf - self.log_unit(objective.sample)[0])
         return Estimate(params, True, 1, local, llf=llf)
 
     def _linearization(
         self,
-        objective: Objective,
+        exact: Objective,
         u: Array,
+        raw: Array,
         to_raw: Array,
         observed: Array,
-        known_raw: Array | None = None,
     ) -> Linearization:
-        coords, exact = objective.coords, replace(objective, family=self.spec.family)
-        raw = coords.to_raw(u)[0] if known_raw is None else known_raw
+        coords = exact.coords
 
         def expected() -> Array:
             information = self._expected_information(exact, raw)
-            information += np.diag(objective.penalty(raw[None], FIRST)[2][0].clip(0))
+            information += np.diag(exact.penalty(raw[None], FIRST)[2][0].clip(0))
             return to_raw.T @ information @ to_raw
 
         return Linearization(
@@ -333,4 +360,7 @@ class ErrorEstimator:
             expected,
             partial(self._scores, exact, raw, to_raw),
             self.data.frequencies,
+            lambda root: score_moments(
+                exact.likelihood, raw, to_raw @ root, self.data.absorbed_leverage
+            ),
         )
