@@ -35,16 +35,16 @@ def find_exclusions(
     order = np.argsort(scores)[: np.count_nonzero(~np.isnan(scores))]
     left = {int(j): fit for j in order if (fit := fits[j])}
     reasons: dict[int, str] = {}
-    for reason, applies in (
-        (_DEGENERATE, _is_degenerate),
-        (_NO_MEAN, _has_no_mean),
-        (_NO_INFORMATION, _has_no_information),
-    ):
-        found = [j for j, fit in left.items() if applies(fit)]
-        if len(found) < len(left):
-            reasons |= dict.fromkeys(found, reason)
-            left = {j: fit for j, fit in left.items() if j not in found}
-    reasons |= dict.fromkeys(_contradicted(left, scores, is_subsample), _CONTRADICTED)
+
+    def exclude(found: list[int], reason: str) -> None:
+        for j in found if len(found) < len(left) else ():
+            reasons[j] = reason
+            del left[j]
+
+    exclude([j for j, fit in left.items() if _is_degenerate(fit)], _DEGENERATE)
+    exclude([j for j, fit in left.items() if _has_no_mean(fit)], _NO_MEAN)
+    exclude(_uninformed(left, scores), _NO_INFORMATION)
+    exclude(_contradicted(left, scores, is_subsample), _CONTRADICTED)
     return {j: EXCLUDED + reason for j, reason in reasons.items()}
 
 
@@ -70,7 +70,7 @@ def _has_no_mean(fit: LikelihoodFit) -> bool:
     return not np.isfinite(fit.components.moment(1)).all()
 
 
-def _has_no_information(fit: LikelihoodFit) -> bool:
+def lacks_information(fit: LikelihoodFit, slopes_only: bool = False) -> bool:
     """Whether the sample says less about the line than one uncensored row would.
 
     So it is when a component lies beyond a limit, where it can move freely.
@@ -78,7 +78,24 @@ def _has_no_information(fit: LikelihoodFit) -> bool:
     data = fit.problem.regression
     root = fit.covariance.factor[: fit.problem.n_coef]
     standard = np.linalg.solve(data.units.coef_map, root)
+    if slopes_only and data.constant is not None:
+        standard -= np.outer(data.constant, data.constant @ standard)
     return bool(np.linalg.norm(standard, 2) > data.pilot.spread[0])
+
+
+def _uninformed(fits: dict[int, LikelihoodFit], scores: Array) -> list[int]:
+    """Return those that lack information, unless only they fit and have slopes.
+
+    A group of rows may really lie beyond the limit. The intercept is then unknown, and
+    a candidate that claims to know it would bias the slopes.
+    """
+    found = [j for j, fit in fits.items() if lacks_information(fit)]
+    rival = min((scores[j] for j in fits if j not in found), default=np.inf)
+    return [
+        j
+        for j in found
+        if scores[j] > rival - _VERY_STRONG or lacks_information(fits[j], True)
+    ]
 
 
 def _contradicted(

@@ -47,8 +47,9 @@ class AdaptiveModel(DesignModel):
         components or a dict of model options. A SciPy distribution or a `Family` may
         stand for a name. A dict's keys label them. The default is
         the Gaussian, t, skew-normal and skew-t distributions, and two normal components
-        with separate and with common scale. The option ``changing_spread=True`` puts
-        the regressors in a candidate's scale.
+        with separate and with common scale. Under censoring or truncation
+        ``"johnson_su"`` takes the place of the skew-normal. The option
+        ``changing_spread=True`` puts the regressors in a candidate's scale.
     strategy : {"guarded", "average", "select", "pretest"}
         All but "guarded" take for granted that the errors are independent of the
         regressors. "average" weighs the candidates by `criterion`,

@@ -176,3 +176,14 @@ def test_candidates_that_were_once_the_default_do_not_count_as_the_users():
     for candidates, is_own in (listed, False), (listed[1:], True):
         model = smf.adaptive("y ~ x", draw("gamma"), left=0, candidates=candidates)
         assert model._problem.has_own_candidates == is_own
+
+
+def test_a_mode_that_really_lies_beyond_the_limit_keeps_its_slopes():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=1000)
+    y = 1 + x + rng.normal(-6.5 * (rng.random(1000) < 0.5), 0.5)
+    candidates = ["gaussian", ("normal_mixture", 2)]
+    data = {"x": x, "y": y.clip(0)}
+    res = smf.adaptive("y ~ x", data, left=0, candidates=candidates).fit()
+    assert abs(res.params["x"] - 1) < 0.1 and res.bse["Intercept"] > 2
+    assert "nothing about the intercept" in " ".join(str(res.summary()).split())
