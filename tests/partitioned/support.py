@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 
 import statsmodels_nonnormal as snn
@@ -65,11 +64,6 @@ def partitioned(frame, shares=(0.02, 0.02, 0.7)):
     parts = [frame.iloc[first:last] for first, last in pairwise(cuts)]
     delayed = [dask.delayed(part, traverse=False) for part in parts]
     return dd.from_delayed(delayed, meta=frame.iloc[:0], verify_meta=False)
-
-
-def slow(*case):
-    """Leave a case to ``pytest -m slow``."""
-    return pytest.param(*case, marks=pytest.mark.slow)
 
 
 def fit_quietly(name, formula, data, options=None, **fit):

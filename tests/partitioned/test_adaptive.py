@@ -13,19 +13,19 @@ import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
 from statsmodels_nonnormal.partitioned import _subsample
 
-from .support import BY_FIRM, assert_same, both, partitioned, slow, table
+from .support import BY_FIRM, assert_same, both, partitioned, table
 
 FEW = {"candidates": ["gaussian", "student_t"]}
 SKEW_T = {"candidates": ["gaussian", "skew_t"]}
 CASES = [
-    slow("y ~ x + C(g) + center(z)", {}, {}),
+    ("y ~ x + C(g) + center(z)", {}, {}),
     ("tilted ~ x + z", SKEW_T, {"cov_type": "HC1"}),
-    slow("y ~ x + z", SKEW_T | {"freq_weights": "count"}, BY_FIRM),
-    slow("fanned ~ x + z", FEW | {"weights": "w"}, {}),
-    slow("fanned ~ x + z", FEW | {"scale_formula": "~ x"}, {}),
-    slow("normal ~ x + z", FEW | {"survey_weights": "w"}, {}),
-    slow("hours ~ x + z", FEW, {}),
-    slow("y ~ x + C(year)", FEW, {}),
+    ("y ~ x + z", SKEW_T | {"freq_weights": "count"}, BY_FIRM),
+    ("fanned ~ x + z", FEW | {"weights": "w"}, {}),
+    ("fanned ~ x + z", FEW | {"scale_formula": "~ x"}, {}),
+    ("normal ~ x + z", FEW | {"survey_weights": "w"}, {}),
+    ("hours ~ x + z", FEW, {}),
+    ("y ~ x + C(year)", FEW, {}),
 ]
 
 
@@ -59,7 +59,6 @@ def test_no_sum_depends_on_the_order_in_which_rows_arrive():
     assert_same(ours.efficient, theirs.efficient)
 
 
-@pytest.mark.slow
 def test_a_line_without_a_constant_that_misses_the_mean():
     options = {"candidates": ["student_t", "skew_normal"]}
     ours, theirs = both("adaptive", "I(normal + y - z / 2 + 3) ~ 0 + x", options)
@@ -74,7 +73,6 @@ def test_real_data_with_clusters():
     assert_same(*both("adaptive", formula, FEW, wages, **by_man), 0.05, 0.02)
 
 
-@pytest.mark.slow
 def test_a_table_that_fits_in_the_subsample_keeps_every_candidate():
     ours, theirs = both(
         "adaptive", "y ~ x + z", frame=table().sample(600, random_state=0)
@@ -89,7 +87,6 @@ def test_without_room_for_a_step_it_is_ols(response):
     assert_same(*both("adaptive", formula, {"candidates": "gaussian"}), 1e-6, 1e-6)
 
 
-@pytest.mark.slow
 def test_an_average_leaves_out_only_what_is_far_behind():
     options = SKEW_T | {"strategy": "average"}
     ours, theirs = both("adaptive", "y ~ x + z", options, **BY_FIRM)
@@ -101,7 +98,6 @@ def test_an_average_leaves_out_only_what_is_far_behind():
     assert_same(*(each.get_robustcov_results("HC1") for each in (ours, theirs)))
 
 
-@pytest.mark.slow
 def test_another_covariance_keeps_the_weights():
     ours, theirs = (
         each.get_robustcov_results("cluster", groups="firm")
@@ -112,7 +108,7 @@ def test_another_covariance_keeps_the_weights():
     assert ours.cov_kwds["description"] == theirs.cov_kwds["description"]
 
 
-@pytest.mark.parametrize("regressors", ["x + z", slow("x + C(year % 12)")])
+@pytest.mark.parametrize("regressors", ["x + z", "x + C(year % 12)"])
 def test_censored(regressors):
     spread = ("student_t", {"changing_spread": True})
     options = {"left": -1, "candidates": ["gaussian", "student_t", spread]}
@@ -123,7 +119,6 @@ def test_censored(regressors):
     assert_allclose(found, theirs.predict(which="prob-left"), atol=1e-4)
 
 
-@pytest.mark.slow
 def test_censored_predictions_refit_the_errors_about_the_average():
     same = {
         "one": ("student_t", {"fixed": {"df": 4}}),

@@ -7,7 +7,7 @@ import pytest
 from statsmodels_nonnormal.blockwise import _likelihood
 from statsmodels_nonnormal.partitioned import _rows, _subsample
 
-from .support import assert_same, both, slow
+from .support import assert_same, both
 
 NOBS = 120_000
 SKEW_T = {"candidates": ["gaussian", "skew_t"]}
@@ -59,9 +59,7 @@ def test_the_default_fit_takes_two_passes(frame, monkeypatch):
     assert labels == ["Pass 1", "Pass 2"]
 
 
-@pytest.mark.parametrize(
-    "options", [{}, slow({"survey_weights": "w"}), slow({"weights": "w"})]
-)
+@pytest.mark.parametrize("options", [{}, {"survey_weights": "w"}, {"weights": "w"}])
 def test_no_outlier_and_no_rare_category_is_missed(frame, options):
     options = options | {"candidates": "student_t"}
     ours, theirs = both("adaptive", "wild ~ x + z + rare", options, frame)
@@ -70,7 +68,6 @@ def test_no_outlier_and_no_rare_category_is_missed(frame, options):
     assert "variance of the errors changes with z" in notes and "subsample of" in notes
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "fit"),
     [

@@ -14,21 +14,21 @@ from statsmodels_nonnormal.blockwise import _likelihood
 from statsmodels_nonnormal.inference.covariance import _score_sums
 from statsmodels_nonnormal.partitioned import _rows
 
-from .support import BY_FIRM, assert_same, both, fit_quietly, partitioned, slow, table
+from .support import BY_FIRM, assert_same, both, fit_quietly, partitioned, table
 
 FULL = "y ~ x + C(g) + center(z)"
 TWO_WAY = {"cov_type": "cluster", "cov_kwds": {"groups": ["firm", "year"]}}
 CASES = [
     ("student_t", FULL, {"weights": "w"}, BY_FIRM),
-    slow("skew_t", FULL, {"offset": "shift"}, {"penalized": True}),
-    slow("skew_normal", "normal ~ x", {}, {"cov_type": "opg"}),
+    ("skew_t", FULL, {"offset": "shift"}, {"penalized": True}),
+    ("skew_normal", "normal ~ x", {}, {"cov_type": "opg"}),
     ("normal_mixture", "y ~ x + g", {"n_components": 2}, {"cov_type": "HC3"}),
-    slow("student_t", "y ~ 0 + x", {"fixed": {"df": 5}}, {"cov_type": "expected"}),
+    ("student_t", "y ~ 0 + x", {"fixed": {"df": 5}}, {"cov_type": "expected"}),
     ("student_t", "fanned ~ x", {"scale_formula": "~ x", "survey_weights": "w"}, {}),
     ("student_t", "y ~ x", {"freq_weights": "count"}, TWO_WAY),
-    slow("power_normal", "normal ~ x", {"center": "location"}, {"cov_type": "HC1"}),
-    slow("error_model", "y ~ x", {"family": stats.logistic}, {}),
-    slow("tobit", "hours ~ x + g", {}, BY_FIRM),
+    ("power_normal", "normal ~ x", {"center": "location"}, {"cov_type": "HC1"}),
+    ("error_model", "y ~ x", {"family": stats.logistic}, {}),
+    ("tobit", "hours ~ x + g", {}, BY_FIRM),
     ("tobit", "y ~ x", {"right": 4, "truncated": (-9, None), "weights": "w"}, {}),
     ("tobit", "interval(low, high) ~ x", {}, {"cov_type": "HC2"}),
     ("tobit", "y ~ x", {"censored": "late", "left": "floor"}, {}),
@@ -81,7 +81,6 @@ def test_many_rows_take_two_passes_of_which_one_has_no_hessian(monkeypatch):
     assert orders == [{2}, {1}]
 
 
-@pytest.mark.slow
 def test_a_last_step_that_no_pass_checks_still_arrives(monkeypatch):
     monkeypatch.setattr(_likelihood, "_NEAR", 0.0)
     frame = table().assign(count=1_000)
@@ -110,7 +109,6 @@ def test_another_covariance_leaves_the_estimates():
     assert other.n_groups == 150
 
 
-@pytest.mark.slow
 def test_the_warning_has_the_figures_of_all_rows():
     messages = []
     for data in (partitioned(table()), table()):

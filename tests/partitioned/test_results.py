@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 import statsmodels_nonnormal as snn
 from statsmodels_nonnormal._dask import is_dask
 
-from .support import BY_FIRM, both, fit_quietly, partitioned, slow, table
+from .support import BY_FIRM, both, fit_quietly, partitioned, table
 
 MODELS = {
     "normal_mixture": {"n_components": 2, "weights": "w", "offset": "shift"},
@@ -20,7 +20,7 @@ MODELS = {
 _FITTED = {}
 
 
-@pytest.fixture(params=[slow("normal_mixture"), slow("adaptive"), "tobit"])
+@pytest.fixture(params=["normal_mixture", "adaptive", "tobit"])
 def results(request):
     name = request.param
     if name not in _FITTED:
@@ -73,7 +73,6 @@ def test_prediction_on_new_rows_of_either_kind(results):
     assert_frame_equal(*frames, atol=0.01)
 
 
-@pytest.mark.slow
 def test_average_marginal_effects(results):
     ours, theirs = (each.get_margeff().summary_frame() for each in results)
     assert list(ours.index) == list(theirs.index)
@@ -134,7 +133,6 @@ def test_an_adaptive_result_and_its_best_candidate_are_lazy_and_can_be_saved():
     assert loaded.summary().tables[1].data == ours.summary().tables[1].data
 
 
-@pytest.mark.slow
 def test_adaptive_quantiles_follow_a_changing_spread():
     ours, theirs = both("adaptive", "center(fanned) ~ x", {"candidates": "gaussian"})
     new = table().dropna()
