@@ -8,11 +8,14 @@ from functools import partial
 import numpy as np
 
 from .._typing import Array
+from ..blockwise import _likelihood
+from ..blockwise._histogram import fit_histogram
 from ..blockwise._jobs import Job, one_pass, together
 from ..blockwise._likelihood import Hopeless, SummedFit, find_maximum, refit_errors
 from ..blockwise._rows import AllRows, RowBlock
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
+from ..estimation.smooth._estimator import ErrorEstimator
 from ..inference.covariance._request import CovarianceRequest
 from ..problems._criteria import CRITERIA
 from ..problems._fit import LikelihoodFit
@@ -28,9 +31,9 @@ from ._candidates import AdaptiveProblem
 _SURE = 6.0  # standard errors of a sum that the subsample estimates
 _LUCK = 20.0  # the log-likelihood that a candidate's parameters may win there by chance
 _HOPELESS = 100.0  # a criterion so far behind gives a weight below 1e-21
-_NEGLIGIBLE = 15.0  # and this one a weight below 1e-3
+_NEGLIGIBLE = 2 * np.log(1e3)  # and this one a weight below 1e-3
 _STALLED = 2.0
-_BEHIND = "not needed: far behind on the subsample"
+_BEHIND = "not needed: far behind"
 
 _ALONE = 1 - 1e-9  # the share of a candidate whose line is the average
 
@@ -59,11 +62,22 @@ def candidates_on(
     contenders, least = _contenders(problem, rows, seen)
     if problem.design.is_limited:  # Tobit's estimates are shown beside ours
         contenders |= [each.is_gaussian for each in problem.candidates]
+    starts = {j: fit.params for j, fit in enumerate(seen.fits) if fit}
+
+    def attempt(j: int, with_histogram: bool = False) -> Job[SummedFit | str]:
+        known = problem, seen.fits[j], starts[j], options, request, scores
+        return _attempt(*known, with_histogram)
+
+    if contenders.sum() > 1 and _suits_histogram(problem):
+        # The errors of all rows about the simplest one's line show which can beat it.
+        first = int(np.where(contenders, seen.criteria[:, 1], np.inf).argmin())
+        found[first] = own = yield from attempt(first, True)
+        if isinstance(own, SummedFit) and own.fit.record.converged:
+            starts |= (rivals := _rivals(problem, seen, contenders, own, options))
+            contenders = np.isin(np.arange(len(found)), [*rivals])
     for is_wanted in (contenders, ~contenders):
-        numbers = [j for j in np.flatnonzero(is_wanted) if found[j] is _BEHIND]
-        jobs = (
-            _attempt(problem, seen.fits[j], options, request, scores) for j in numbers
-        )
+        numbers = [j for j in np.flatnonzero(is_wanted).tolist() if found[j] is _BEHIND]
+        jobs = map(attempt, numbers)
         for j, each in zip(numbers, (yield from together(*jobs)), strict=True):
             found[j] = each
         fits = [each.fit for each in found if isinstance(each, SummedFit)]
@@ -166,9 +180,11 @@ def _range(matrix: Array, block: RowBlock) -> _Range:
 def _attempt(
     problem: AdaptiveProblem,
     seen: LikelihoodFit | None,
+    start: Array,
     options: FitOptions,
     request: CovarianceRequest,
     scores: list[float],
+    with_histogram: bool,
 ) -> Job[SummedFit | str]:
     """Fit one candidate; `scores` gathers the criteria that any of them has reached."""
     assert seen is not None
@@ -185,13 +201,48 @@ def _attempt(
     try:
         return (
             yield from find_maximum(
-                seen.problem, seen.params, options, request, True, is_hopeless
+                seen.problem, start, options, request, True, is_hopeless, with_histogram
             )
         )
     except Hopeless:
         return "not needed: behind, and slow to converge"
     except (ValueError, ArithmeticError) as error:
         return f"failed: {error}"
+
+
+def _suits_histogram(problem: AdaptiveProblem) -> bool:
+    """Whether rows are many, and their errors alone decide a candidate's likelihood."""
+    data, is_many = problem.regression, problem.nobs >= _likelihood.MANY_ROWS
+    is_plain = not (problem.design.is_limited or problem.n_scale or problem.is_surveyed)
+    has_level = data.constant is not None and data.var_weights is None
+    return (
+        is_many
+        and is_plain
+        and has_level
+        and problem.spread is None
+        and problem.criterion != "icl"
+    )
+
+
+def _rivals(
+    problem: AdaptiveProblem,
+    seen: CandidateFits,
+    contenders: Array,
+    simplest: SummedFit,
+    options: FitOptions,
+) -> dict[int, Array]:
+    """Return starts for those that can get weight, by one fit's histogram."""
+    assert simplest.histogram is not None
+    fitted = {}
+    for j in np.flatnonzero(contenders).tolist():
+        fit = seen.fits[j]
+        assert fit is not None and isinstance(fit.estimator, ErrorEstimator)
+        llf, params = fit_histogram(simplest.histogram, fit.estimator, options)
+        fitted[j] = fit.criterion(problem.criterion) + 2 * (fit.llf - llf), params
+    best = min(score for score, _ in fitted.values())
+    return {
+        j: params for j, (score, params) in fitted.items() if score < best + _NEGLIGIBLE
+    }
 
 
 def _contenders(

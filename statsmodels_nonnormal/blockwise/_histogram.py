@@ -13,7 +13,7 @@ import numpy as np
 from .._typing import Array
 from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._objective import Objective
-from ..estimation.optimize._newton import FIRST
+from ..estimation.optimize._newton import FIRST, Ascent
 from ..estimation.regression._sample import Sample
 from ..estimation.search._bins import FINE_WIDTH, BinnedLikelihood, Bins, onto_line
 from ..estimation.smooth._estimator import ErrorEstimator
@@ -25,21 +25,22 @@ _HIGHER = 0.02  # in log-likelihood, by which another maximum is worth its passe
 
 @dataclass(frozen=True)
 class Histogram:
-    """The weighted points of `Bins`, from any number of pieces."""
+    """The weighted points of `Bins`, from any blocks, about a standard line."""
 
     points: Sample
     spread: float
+    line: Array
 
     def __add__(self, other: Histogram) -> Histogram:
         if not (self.points.nrows and other.points.nrows):  # rows without weight
             return self if self.points.nrows else other
-        both = Histogram(Sample.joined([self.points, other.points], 1), self.spread)
+        both = replace(self, points=Sample.joined([self.points, other.points], 1))
         return both if both.points.nrows < _MOST_POINTS else both.rebinned()
 
     def rebinned(self) -> Histogram:
         """Return it with two points in each bin."""
         bins = Bins(self.points, np.zeros(1), self.spread, FINE_WIDTH)
-        return Histogram(bins.sample, self.spread)
+        return replace(self, points=bins.sample)
 
 
 def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
@@ -87,15 +88,42 @@ def better_start(
     is_converged: bool,
 ) -> Array | None:
     """Return the best distribution about the line of `u`, unless `u` has it already."""
-    spec, coords = estimator.spec, objective.coords
-    raw, fine = coords.to_raw(u)[0], histogram.rebinned().points
-    coarse = Bins(fine, np.zeros(1), histogram.spread).sample
-    found = estimator.search(options, coarse).optima(spec, options.n_starts)[0, :1]
-    alone = replace(estimator.search(options, coarse).objective(spec), sample=fine)
-    starts = alone.from_raw(np.vstack([np.r_[0.0, raw[coords.n_linear :]], found]))
-    state = alone.maximize(starts, FIRST.repeat(2), options.maxiter, 1e-8)
+    coords = objective.coords
+    raw = coords.to_raw(u)[0]
+    own = np.r_[0.0, raw[coords.n_linear :]][None]
+    alone, state = _maximize(histogram, estimator, options, own)
     is_higher = state.value[1] > state.value[0] + _HIGHER
     if is_converged and not is_higher:
         return None
     best = alone.coords.to_raw(state.u[[int(is_higher)]])
     return objective.from_raw(onto_line(coords, raw[: coords.n_linear], best[None])[0])
+
+
+def fit_histogram(
+    histogram: Histogram, estimator: ErrorEstimator, options: FitOptions
+) -> tuple[float, Array]:
+    """Fit a distribution to the errors of all rows, about the line that they have.
+
+    Returns the log-likelihood, but for a constant, and the parameters.
+    """
+    alone, state = _maximize(histogram, estimator, options)
+    raw, coords = (
+        alone.coords.to_raw(state.u),
+        estimator.search(options).objective(estimator.spec).coords,
+    )
+    llf = state.value[0] + alone.penalty(raw, FIRST)[0][0]
+    return llf, estimator.to_public(
+        coords, onto_line(coords, histogram.line, raw[None])[0]
+    )[0]
+
+
+def _maximize(
+    histogram: Histogram, estimator: ErrorEstimator, options: FitOptions, *starts: Array
+) -> tuple[Objective, Ascent]:
+    """Climb on fine bins from raw `starts`, and last from a search on coarse ones."""
+    spec, fine = estimator.spec, histogram.rebinned().points
+    search = estimator.search(options, Bins(fine, np.zeros(1), histogram.spread).sample)
+    found = search.optima(spec, options.n_starts)[0, :1]
+    alone = replace(search.objective(spec), sample=fine)
+    u = alone.from_raw(np.vstack([*starts, found]))
+    return alone, alone.maximize(u, FIRST.repeat(len(u)), options.maxiter, 1e-8)

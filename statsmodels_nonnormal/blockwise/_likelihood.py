@@ -32,7 +32,7 @@ from ..inference.covariance._request import CovarianceRequest
 from ..inference.covariance._score_sums import ScoreSums, for_summands
 from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
-from ._histogram import better_start, bins_suffice, may_mislead
+from ._histogram import Histogram, better_start, bins_suffice, may_mislead
 from ._jobs import Job
 from ._likelihood_sums import LikelihoodSums
 from ._rows import DesignView
@@ -56,11 +56,13 @@ class Hopeless(Exception):
 class SummedFit(NamedTuple):
     """A fit of all rows on the subsample's problem, with its default covariance.
 
-    Its linearization suits `request`, which is that asked for, resolved.
+    Its linearization suits `request`, which is that asked for, resolved. `histogram`
+    has the errors of all rows, if it was asked for.
     """
 
     fit: LikelihoodFit
     request: CovarianceRequest
+    histogram: Histogram | None = None
 
 
 def find_maximum(
@@ -70,6 +72,7 @@ def find_maximum(
     request: CovarianceRequest,
     moves: bool = True,
     is_hopeless: Callable[[float, float], bool] | None = None,
+    with_histogram: bool = False,
 ) -> Job[SummedFit]:
     """Maximize from the parameters `start`; or, unless it `moves`, stay at them.
 
@@ -85,6 +88,7 @@ def find_maximum(
         request,
         moves,
         is_hopeless,
+        with_histogram,
     )
     return _fit(problem, found, options, request)
 
@@ -134,6 +138,7 @@ def _ascend(
     request: CovarianceRequest,
     moves: bool,
     is_hopeless: Callable[[float, float], bool] | None = None,
+    with_histogram: bool = False,
 ) -> Job[_Top]:
     """Climb from `start`, and again if all rows suggest another distribution."""
     objective = estimator.search(options).objective(estimator.spec)
@@ -150,6 +155,7 @@ def _ascend(
     )
     wanted = replace(
         plain,
+        has_histogram=with_histogram,
         has_entropy=estimator.spec.n_components > 1,
         has_products=estimator.data.survey_weights is not None
         or request.cov_type == "opg",
@@ -371,5 +377,7 @@ def _fit(
     )
     fit = fit_with(sums.get("scores", sums.get("products")))
     return SummedFit(
-        fit.with_record(covariance=default), for_summands(request, sums.get("scores"))
+        fit.with_record(covariance=default),
+        for_summands(request, sums.get("scores")),
+        sums.get("histogram"),
     )

@@ -60,7 +60,8 @@ class LikelihoodSums:
             "surveyed": data.surveyed(weights).sum(),
         }
         if self.on_bins or self.has_histogram:
-            bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, FINE_WIDTH)
+            line = raw[0, : self.coords.n_linear]
+            bins = Bins(sample, line, self.spread, FINE_WIDTH)
         if self.on_bins:
             binned = BinnedLikelihood(spec.family, sample, self.spread)
             found = binned.at(raw[0], bins, self.order)
@@ -69,7 +70,7 @@ class LikelihoodSums:
         else:
             sums["likelihood"] = tuple(likelihood(raw, FIRST, self.order))
         if self.has_histogram:
-            sums["histogram"] = Histogram(bins.sample, self.spread)
+            sums["histogram"] = Histogram(bins.sample, self.spread, line)
         if self.has_entropy:
             shares = likelihood.memberships(raw[0])
             sums["entropy"] = special.entr(shares).sum(axis=1) @ weights

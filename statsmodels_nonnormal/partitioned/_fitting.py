@@ -75,7 +75,7 @@ class Fitting:
             ols_beside(rows, request.of_dependence),
             rows.overview() if problem.design.is_limited else together(),
         )
-        (named, for_scores), ols, _ = rows.run(together(*jobs))
+        (named, for_scores, _), ols, _ = rows.run(together(*jobs))
         named = rows.run(with_summed_covariance(named, for_scores, request, rows))
         return self._on_partitions(with_findings(named, rows, ols))
 
@@ -87,7 +87,7 @@ class Fitting:
         assert isinstance(self.problem, Problem)
         options = fit.record.fit_options
         again = find_maximum(self.problem, fit.params, options, self.request, False)
-        job = with_summed_covariance(*self.rows.run(again), self.request, self.rows)
+        job = with_summed_covariance(*self.rows.run(again)[:2], self.request, self.rows)
         return fit.with_record(covariance=self.rows.run(job).covariance)
 
     def _forecast(self, fit: GuardedFit) -> Any:

@@ -28,10 +28,11 @@ MODELS = {"student_t": {}, "tobit": {"left": 2.0}, "adaptive": {}}
 IN_MEMORY = 10  # millions of rows, up to which the fits are repeated in memory
 
 
-def write(path, seed):
+def write(path, seed, is_normal=False):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame({name: rng.normal(size=FILE_ROWS) for name in COLUMNS})
     errors = rng.gamma(3, size=FILE_ROWS) / np.sqrt(rng.chisquare(6, FILE_ROWS) / 6)
+    errors = rng.normal(size=FILE_ROWS) if is_normal else errors
     table.assign(y=table.sum(axis=1) + errors).to_parquet(path)
 
 
@@ -79,10 +80,10 @@ def gap(ours, theirs):
     return ((ours.params - theirs.params) / theirs.bse).abs().max()
 
 
-def compare(client, data, millions):
+def compare(client, data, millions, names=MODELS):
     """Time each fit between two passes for X'X, so that they share any other load."""
     before, results = measured(client, one_pass, data)[0], {}
-    for name in MODELS:
+    for name in names:
         seconds, results[name] = measured(client, fit, name, data)
         after = measured(client, one_pass, data)[0]
         unit, before = (before + after) / 2, after
@@ -99,7 +100,7 @@ def compare(client, data, millions):
 def close_a_worker(client, cluster, data, whole):
     """Close one of the two workers, without its results, halfway through a fit."""
     address, seconds = next(iter(client.nthreads())), timed(one_pass, data)[0]
-    timer = threading.Timer(3 * seconds, client.sync, [close, cluster, address])
+    timer = threading.Timer(2 * seconds, client.sync, [close, cluster, address])
     timer.start()
     result = fit("student_t", data)
     assert not timer.is_alive() and address not in client.nthreads()
@@ -145,6 +146,14 @@ def main(sizes):
                     f"{(ours.bse / theirs.bse - 1).abs().max():.1g}",
                     flush=True,
                 )
+        # Normal errors leave more candidates near the best.
+        cluster.scale(2)
+        client.wait_for_workers(2)
+        client.gather(client.map(write, paths, range(len(paths)), is_normal=True))
+        print("Normal errors:")
+        fit("student_t", dd.read_parquet(paths[:2]))
+        for size in sizes:
+            compare(client, dd.read_parquet(paths[:size]), size, ["adaptive"])
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from statsmodels_nonnormal.blockwise import _likelihood
 from statsmodels_nonnormal.partitioned import _rows, _subsample
@@ -80,6 +81,15 @@ def test_many_rows_go_with_the_other_options(frame, options, fit):
     frame = frame.assign(count=np.arange(NOBS) % 3, firm=np.arange(NOBS) // 200)
     ours, theirs = both("adaptive", "y ~ x + z", SKEW_T | options, frame, **fit)
     assert_same(ours, theirs, 0.1, 1e-6)
+
+
+def test_normal_errors_take_no_passes_for_candidates_without_weight(frame, monkeypatch):
+    tasks = record_tasks(monkeypatch)
+    frame = frame.assign(y=frame.x + np.random.default_rng(0).normal(size=NOBS))
+    ours, theirs = both("adaptive", "y ~ x + z", frame=frame)
+    assert_same(ours, theirs, 0.02, 1e-6)
+    assert_allclose(ours.candidates.weight, theirs.candidates.weight, atol=5e-3)
+    assert max(task.coords.spec.n_components for task in tasks) == 1
 
 
 def test_a_smooth_density_is_read_from_bins(frame, monkeypatch):

@@ -113,7 +113,7 @@ def test_the_warning_has_the_figures_of_all_rows():
     messages = []
     for data in (partitioned(table()), table()):
         with pytest.warns(
-            snn.AssumptionWarning, match="spread changes with x"
+            snn.AssumptionWarning, match="variance of the errors changes with x"
         ) as caught:
             smf.student_t("fanned ~ x", data).fit(**BY_FIRM)
         messages.append(str(caught[0].message))
