@@ -6,5 +6,5 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Rows: TypeAlias = slice | Array
+RowSelection: TypeAlias = slice | Array
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None

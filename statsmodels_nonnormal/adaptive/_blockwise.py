@@ -9,7 +9,12 @@ import numpy as np
 
 from .._typing import Array
 from ..blockwise._jobs import Job, one_pass, together
-from ..blockwise._likelihood import Hopeless, SummedFit, find_maximum, refit_errors
+from ..blockwise._likelihood import (
+    AscentAbandoned,
+    SummedFit,
+    find_maximum,
+    refit_errors,
+)
 from ..blockwise._rows import AllRows, RowBlock
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
@@ -188,7 +193,7 @@ def _attempt(
                 seen.problem, seen.params, options, request, True, is_hopeless
             )
         )
-    except Hopeless:
+    except AscentAbandoned:
         return "not needed: behind, and slow to converge"
     except (ValueError, ArithmeticError) as error:
         return f"failed: {error}"

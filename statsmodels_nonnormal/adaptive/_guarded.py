@@ -37,7 +37,7 @@ _FLOOR = (
 )
 
 
-class _Inputs(NamedTuple):
+class _FullSampleFits(NamedTuple):
     """The fits to all rows. `request` is that for the scores of the `candidates`."""
 
     ols: OLSFit
@@ -102,7 +102,7 @@ def _fit_inputs(
     request: CovarianceRequest,
     rows: AllRows,
     known: CandidateFits | None = None,
-) -> _Inputs:
+) -> _FullSampleFits:
     check = IndependenceCheck(problem, rows)
     candidates: Job[tuple[CandidateFits | None, CovarianceRequest]]
     if known is not None:
@@ -125,10 +125,10 @@ def _fit_inputs(
         return (yield from together(*jobs))
 
     ols, (found, for_scores) = rows.run(together(least_squares(), candidates))
-    return _Inputs(ols[0], ols[-1], found, for_scores, check)
+    return _FullSampleFits(ols[0], ols[-1], found, for_scores, check)
 
 
-def _efficient(inputs: _Inputs, request: CovarianceRequest) -> Efficient:
+def _efficient(inputs: _FullSampleFits, request: CovarianceRequest) -> Efficient:
     """Return the distributions' gap and gain, robust only to clusters and lags."""
     found, ols = inputs.candidates, inputs.ols_of_average
     assert found is not None
@@ -143,7 +143,7 @@ def _efficient(inputs: _Inputs, request: CovarianceRequest) -> Efficient:
 
 
 def _reported(
-    fit: GuardedFit, inputs: _Inputs, request: CovarianceRequest, rows: AllRows
+    fit: GuardedFit, inputs: _FullSampleFits, request: CovarianceRequest, rows: AllRows
 ) -> GuardedFit:
     """Return a fit with the covariance of OLS, and with the fit under independence."""
     problem, found, efficient = fit.problem, inputs.candidates, None
@@ -174,7 +174,7 @@ def _reported(
 
 def _independence(
     problem: AdaptiveProblem,
-    inputs: _Inputs,
+    inputs: _FullSampleFits,
     efficient: AdaptiveFit | None,
     rows: AllRows,
 ) -> Independence:

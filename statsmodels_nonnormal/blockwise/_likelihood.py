@@ -49,7 +49,7 @@ _QUADRATIC = 0.002  # and one at which a step of a standard error cannot miss
 _NEAR = 1e-3
 
 
-class Hopeless(Exception):
+class AscentAbandoned(Exception):
     """A slow ascent was given up, since it could not have mattered."""
 
 
@@ -108,7 +108,7 @@ def refit_errors(fit: LikelihoodFit, coef: Array) -> Job[tuple[float, Array]]:
     return found.llf, estimator.to_public(coords, coords.to_raw(found.state.u))[0]
 
 
-class _Top(NamedTuple):
+class _AscentResult(NamedTuple):
     """Where an ascent ended, and the sums of its last good pass."""
 
     objective: Objective
@@ -134,7 +134,7 @@ def _ascend(
     request: CovarianceRequest,
     moves: bool,
     is_hopeless: Callable[[float, float], bool] | None = None,
-) -> Job[_Top]:
+) -> Job[_AscentResult]:
     """Climb from `start`, and again if all rows suggest another distribution."""
     objective = estimator.search(options).objective(estimator.spec)
     u = estimator.to_coordinates(objective, start)
@@ -183,7 +183,7 @@ def _climb(
     later: LikelihoodSums,
     u: Array,
     limit: int,
-) -> Job[_Top]:
+) -> Job[_AscentResult]:
     """Take up to `limit` passes uphill, and at least one with the sums of `later`."""
     sums = yield _task_at(first, objective, u)
     best, is_complete = _state(objective, u, sums["likelihood"]), first is later
@@ -212,15 +212,17 @@ def _climb(
             damping = damping / 25 * (damping > 1)
         else:
             damping = max(5 * damping, 1.0)
-        llf, left = _Top(objective, best, sums).llf, best.decrement[0]
+        llf, left = _AscentResult(objective, best, sums).llf, best.decrement[0]
         is_slow = passes > _USUAL_PASSES and left > _NEAR
         if is_hopeless and is_hopeless(llf, left) and is_slow:
-            raise Hopeless
+            raise AscentAbandoned
     converged = _is_near(objective, best)
     if limit and converged:
         best = _ascended(objective, best, 0.0)
     decrement = np.where([converged], 0.0, np.inf)
-    return _Top(objective, replace(best, decrement=decrement, iterations=passes), sums)
+    return _AscentResult(
+        objective, replace(best, decrement=decrement, iterations=passes), sums
+    )
 
 
 def _is_near(objective: Objective, exact: Ascent) -> bool:
@@ -311,10 +313,12 @@ class _Corrected:
     def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation:
         value, gradient, hessian = self._objective(u, replicates)
         step = u - self._origin
-        bend = step @ self._hessian
+        hessian_step = step @ self._hessian
         return Evaluation(
-            value + self._value + ((self._gradient + bend / 2) * step).sum(axis=1),
-            gradient + self._gradient + bend,
+            value
+            + self._value
+            + ((self._gradient + hessian_step / 2) * step).sum(axis=1),
+            gradient + self._gradient + hessian_step,
             hessian + self._hessian,
         )
 
@@ -335,7 +339,10 @@ def _ascended(objective: Objective, exact: Ascent, damping: float) -> Ascent:
 
 
 def _fit(
-    problem: Problem, top: _Top, options: FitOptions, request: CovarianceRequest
+    problem: Problem,
+    top: _AscentResult,
+    options: FitOptions,
+    request: CovarianceRequest,
 ) -> SummedFit:
     """Describe a maximum by sums over all rows, in the place of the subsample's."""
     (objective, state, sums), estimator = top, problem.estimator

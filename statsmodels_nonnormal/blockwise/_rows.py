@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._typing import Array, Rows
+from .._typing import Array, RowSelection
 from ..data._design import Design
 from ..data._inputs import Block, Derived
 from ..estimation.regression._regression import Regression
@@ -73,7 +73,7 @@ class TestedRows(NamedTuple):
     """The `rows` of `data` on which diagnostics run, and how they depend."""
 
     data: Regression
-    rows: Rows
+    rows: RowSelection
     dependence: Dependence | None
     is_subsample: bool
 

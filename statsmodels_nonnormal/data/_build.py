@@ -62,7 +62,7 @@ def build_design(
     }
     # Read: copy every input, and bring it to the same rows.
     if "formula" in given:
-        texts, source = _formula_texts(given), _columns.snapshot(given["data"])
+        texts, source = formula_texts(given), _columns.snapshot(given["data"])
         namespace = ChainMap(_columns.matrices(given["data"]), namespace or {})  # type: ignore[arg-type]
         if not callable(namespace.get("interval")) and "function" in roles_by_name(
             texts["endog"]
@@ -77,7 +77,7 @@ def build_design(
         raise ValueError("The data are empty: there are no rows to fit.")
     for name in given:
         if name.partition(".")[0] in OPTIONS:
-            blocks[name] = _read(name, given[name], rows, source)
+            blocks[name] = read_input(name, given[name], rows, source)
     formulas = {
         name: read_formula(text, source, rows, namespace or {}, name == "endog")
         for name, text in texts.items()
@@ -93,8 +93,8 @@ def build_design(
             formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
     blocks = _formula_blocks(formulas) | blocks
     if default_left is not None and not has_limits(blocks):
-        blocks["left"] = _read("left", default_left, rows, source)
-    blocks = _as_recorded(blocks, rows)
+        blocks["left"] = read_input("left", default_left, rows, source)
+    blocks = as_recorded(blocks, rows)
 
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
@@ -103,7 +103,7 @@ def build_design(
     if kept is not None:
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
-        blocks = _as_recorded(blocks | _formula_blocks(formulas), rows)
+        blocks = as_recorded(blocks | _formula_blocks(formulas), rows)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
 
@@ -118,7 +118,9 @@ def build_design(
     if rows.index is None and (blocks["endog"].is_named or blocks["exog"].is_named):
         rows = replace(rows, index=pd.RangeIndex(rows.n_given))
     blocks = {
-        k: _finished(k, blocks[k]) for k in _in_order(blocks) if blocks[k].values.size
+        k: finish_block(k, blocks[k])
+        for k in _in_order(blocks)
+        if blocks[k].values.size
     }
     response = formulas.get("endog")
     return Design(
@@ -137,7 +139,7 @@ def build_design(
 
 def _read_arrays(endog: UserData, exog: UserData) -> tuple[Blocks, Rows]:
     if is_interval(endog):
-        response = _interval_blocks(np.array(endog), "interval(low, high)")
+        response = interval_blocks(np.array(endog), "interval(low, high)")
     else:
         response = {"endog": INPUTS["endog"].read(endog)}
     n_rows = len(response["endog"].values)
@@ -148,17 +150,17 @@ def _read_arrays(endog: UserData, exog: UserData) -> tuple[Blocks, Rows]:
     if exog is None:
         design = Block(np.ones((n_rows, 1)), [], is_named=False, is_default=True)
     else:
-        design = _read("exog", exog, rows, None)
+        design = read_input("exog", exog, rows, None)
     return response | {"exog": design}, rows
 
 
-def _interval_blocks(ends: Array, name: str) -> Blocks:
+def interval_blocks(ends: Array, name: str) -> Blocks:
     low, high = (Block(np.ascontiguousarray(each), []) for each in ends.T)
     response = Block(low.values, [name], is_named=False)
     return {"endog": response, "interval.low": low, "interval.high": high}
 
 
-def _as_recorded(blocks: Blocks, rows: Rows) -> Blocks:
+def as_recorded(blocks: Blocks, rows: Rows) -> Blocks:
     """Give the response a value in each row's range; NaN if both ends are open."""
     if not has_limits(blocks) or blocks["endog"].matrix.shape[1] != 1:
         return blocks
@@ -176,7 +178,9 @@ def _in_order(blocks: Blocks) -> list[str]:
     return sorted(blocks, key=lambda name: list(INPUTS).index(name.partition(".")[0]))
 
 
-def _read(name: str, given: UserData, rows: Rows, source: pd.DataFrame | None) -> Block:
+def read_input(
+    name: str, given: UserData, rows: Rows, source: pd.DataFrame | None
+) -> Block:
     if input_of(name).labels:
         codes, names, factors = read_factors(name, given, rows, source)
         return Block(codes, names, factors=factors)
@@ -198,7 +202,7 @@ def _read(name: str, given: UserData, rows: Rows, source: pd.DataFrame | None) -
     return replace(input_of(name).read(rows.match(given, name)), column=column)
 
 
-def _formula_texts(given: dict[str, UserData]) -> dict[str, str]:
+def formula_texts(given: dict[str, UserData]) -> dict[str, str]:
     """Return a one-sided formula for each input that has one."""
     formula = given["formula"]
     response, regressors = split_formula(formula, "formula")
@@ -227,7 +231,7 @@ def _formula_blocks(formulas: dict[str, Formula]) -> Blocks:
         for name, f in formulas.items()
     }
     if formulas and _is_interval(formulas["endog"]):
-        blocks |= _interval_blocks(formulas["endog"].matrix, formulas["endog"].label)
+        blocks |= interval_blocks(formulas["endog"].matrix, formulas["endog"].label)
     return blocks
 
 
@@ -331,7 +335,7 @@ def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
             raise ValueError(f"{name} has a duplicated column name, {twice[0]!r}.")
         if check := input_of(name).check:
             check(block.values, rows, describe(name, block.names, 0, 1))
-    endog = _finished("endog", blocks["endog"])
+    endog = finish_block("endog", blocks["endog"])
     response, what = endog.values, f"The response {endog.names[0]!r}"
     kinds = count_kinds(_limit_arrays(blocks))
     if kinds and not kinds["exact"] + kinds["interval"]:
@@ -353,16 +357,16 @@ def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
             f"{what} is constant (always {response[0]:g}): there is nothing to fit."
         )
     if (scale := blocks.get("exog_scale")) and scale.values.size:
-        refuse_isolated_row(_finished("exog_scale", scale), used, rows)
+        refuse_isolated_row(finish_block("exog_scale", scale), used, rows)
     for name, block in parts_of("exog_shapes", blocks).items():
         if block.values.size:
             refuse_small_level(
-                name, _finished("exog_shapes", block), used, weights, rows
+                name, finish_block("exog_shapes", block), used, weights, rows
             )
     return kinds
 
 
-def _finished(name: str, block: Block) -> Block:
+def finish_block(name: str, block: Block) -> Block:
     """Make codes integers, and name unnamed columns as statsmodels would."""
     if block.factors:
         codes, factors = compact(block.values, block.factors)

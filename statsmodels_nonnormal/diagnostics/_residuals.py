@@ -22,7 +22,7 @@ _MAX_REFITTED_CELLS = 100_000_000
 _BATCH_CELLS = 2**20
 
 
-class Places(NamedTuple):
+class ResponseTails(NamedTuple):
     """Where responses lie in their distributions: `log_tails` at their two ends."""
 
     low: Array
@@ -30,7 +30,7 @@ class Places(NamedTuple):
     is_exact: Array
 
     @classmethod
-    def of(cls, distribution: Distribution, ends: Array) -> Places:
+    def of(cls, distribution: Distribution, ends: Array) -> ResponseTails:
         """Place exact responses, (row,), or their ranges, (2, row)."""
         if ends.ndim == 1:
             tails = distribution.log_tails(ends)
@@ -38,7 +38,7 @@ class Places(NamedTuple):
         return cls(*map(distribution.log_tails, ends), ends[0] == ends[1])  # type: ignore[call-arg]
 
     @classmethod
-    def of_fit(cls, fit: Fit) -> Places:
+    def of_fit(cls, fit: Fit) -> ResponseTails:
         censoring = fit.problem.regression.censoring
         ends = fit.design.endog if censoring is None else censoring.ends
         return cls.of(fit.forecaster.sampling_distribution(), ends)
@@ -158,7 +158,7 @@ def refitted_residuals(fit: Fit, nrep: int | None, seed: Seed) -> Array | None:
                     if censoring is None
                     else censoring.record(endog[None])[1][:, 0]
                 )
-                resid = Places.of(refitted, ends).quantile_residuals(rng)
+                resid = ResponseTails.of(refitted, ends).quantile_residuals(rng)
                 if np.isfinite(resid).all():
                     found.append(resid)
     if len(found) < 0.9 * nrep:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from .._typing import Array, Rows
+from .._typing import Array, RowSelection
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Linearization:
     at_bounds: Array
     observed: Array
     expected: Callable[[], Array]
-    scores: Callable[[], Iterator[tuple[Rows, Array]]]
+    scores: Callable[[], Iterator[tuple[RowSelection, Array]]]
     weights: Array
     score_moments: Callable[[Array], ScoreMoments]
 

@@ -17,7 +17,7 @@ from .numerics._terms import Terms
 
 
 @dataclass(frozen=True)
-class Shape:
+class ShapeParameter:
     """A shape parameter of a family.
 
     Attributes
@@ -57,7 +57,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Family(ABC):
+class Density(ABC):
     """A density of z = (error - loc) / sigma. It knows nothing of regression.
 
     Methods that take `shapes` as arrays broadcast them against `z`, whose last
@@ -65,7 +65,7 @@ class Family(ABC):
     """
 
     label: ClassVar[str]
-    shapes: ClassVar[tuple[Shape, ...]] = ()
+    shapes: ClassVar[tuple[ShapeParameter, ...]] = ()
     # Scale mixtures of (skew-)normals share one EM algorithm.
     has_em: ClassVar[bool] = False
     # Whether one component already has a mixture's many local maxima.
@@ -107,11 +107,11 @@ class Family(ABC):
         """Return roughly where the bulk of z lies and how wide it is, for starts."""
         return self.mean(shapes).value, np.ones(())
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         """Return the families that this one becomes at neutral shapes."""
         return ()
 
-    def sigma_over(self, simpler: Family) -> float:
+    def sigma_over(self, simpler: Density) -> float:
         """Return the factor on the sigma of a nested family that gives its density."""
         return 1.0
 
@@ -123,15 +123,15 @@ class Family(ABC):
         """Return the power of |z| by which the log density leaves its cusp."""
         return shapes[..., [each.name for each in self.shapes].index("power")]
 
-    def for_search(self) -> Family:
+    def for_search(self) -> Density:
         """Return a cheaper or smoother surrogate on which starts are compared."""
         return self
 
-    def smoothings(self, nrows: int) -> tuple[Family, ...]:
+    def smoothings(self, nrows: int) -> tuple[Density, ...]:
         """Return ever sharper surrogates, by which Newton's method reaches a cusp."""
         return ()
 
-    def rounded(self, width: float) -> Family:
+    def rounded(self, width: float) -> Density:
         """Return the log density with any cusp rounded off over `width`."""
         return self
 
@@ -158,7 +158,7 @@ class Family(ABC):
         """Return the quantiles at the normal scores `w`, if they are known."""
         return None
 
-    def unsmoothed(self) -> Family:
+    def unsmoothed(self) -> Density:
         """Return the density of which this may be one of the `smoothings`."""
         return self
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Rows
-from ._base import Family
+from .._typing import Array, RowSelection
+from ._base import Density
 from ._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ._tails import TailTable
 from .numerics._quadrature import expectation_nodes
@@ -21,7 +21,7 @@ _CHUNK = 16_384
 
 @lru_cache(maxsize=32)
 def _common_table(
-    family: Family, shapes: tuple[tuple[float, ...], ...], power: int
+    family: Density, shapes: tuple[tuple[float, ...], ...], power: int
 ) -> TailTable:
     """Keep recent tables: a step in most parameters leaves the shapes alone."""
     return TailTable(family, [np.array([each]) for each in shapes], 0, power)
@@ -34,7 +34,7 @@ class Components:
     ignored unless the shapes differ between rows.
     """
 
-    def __init__(self, family: Family, components: Array) -> None:
+    def __init__(self, family: Density, components: Array) -> None:
         self.family = family
         self.components = components
         self.weights = components[..., WEIGHT]
@@ -130,7 +130,7 @@ class Components:
             found[part] = tails[1] - tails[0] + across + endless
         return found
 
-    def groups(self, rows: Array) -> Iterator[Rows]:
+    def groups(self, rows: Array) -> Iterator[RowSelection]:
         """Split points into those that one table serves."""
         if len(self._distinct[0]) <= _TABLE_ROWS:
             yield slice(None)
@@ -162,7 +162,7 @@ class Components:
 
     def _by_table(
         self, rows: Array, power: int
-    ) -> Iterator[tuple[Rows, TailTable, Array]]:
+    ) -> Iterator[tuple[RowSelection, TailTable, Array]]:
         sets, of_row = self._distinct
         for part in self.groups(rows) if len(rows) else ():
             first = int(of_row[rows[part][0]]) if self.shapes_vary else 0

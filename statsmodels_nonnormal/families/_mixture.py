@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ._base import Family
+from ._base import Density
 from .numerics._terms import Terms
 
 WEIGHT, LOC, LOG_SIGMA, SHAPES = 0, 1, 2, 3
@@ -20,7 +20,7 @@ WEIGHT, LOC, LOG_SIGMA, SHAPES = 0, 1, 2, 3
 _CERTAIN = np.ones((1, 1, 1))  # the membership of a single component
 
 
-def shape_columns(family: Family, comps: Array) -> list[Array]:
+def shape_columns(family: Density, comps: Array) -> list[Array]:
     """Return each shape as (batch, component or 1, 1), to broadcast over rows."""
     return [
         comps[:, slice(None if shape.per_component else 1), SHAPES + i, None]
@@ -28,7 +28,7 @@ def shape_columns(family: Family, comps: Array) -> list[Array]:
     ]
 
 
-def bulk(family: Family, comps: Array) -> tuple[Array, Array, Array]:
+def bulk(family: Density, comps: Array) -> tuple[Array, Array, Array]:
     """Return each component's weight, rough centre and width, (batch, component)."""
     middle, width = family.middle_and_width(shape_columns(family, comps))
     sigma = np.exp(comps[..., LOG_SIGMA, None])
@@ -36,7 +36,7 @@ def bulk(family: Family, comps: Array) -> tuple[Array, Array, Array]:
     return comps[..., WEIGHT], centres[..., 0], (sigma * width)[..., 0]
 
 
-def mean_shifts(family: Family, comps: Array) -> tuple[Array, Array, Array]:
+def mean_shifts(family: Density, comps: Array) -> tuple[Array, Array, Array]:
     """Return each component's mean less its location, with gradient and Hessian.
 
     The derivatives are in that component's own parameters.
@@ -93,7 +93,7 @@ class Mixture:
 
     def __init__(
         self,
-        family: Family,
+        family: Density,
         comps: Array,
         order: int,
         nrows: int,

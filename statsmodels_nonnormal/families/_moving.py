@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ._base import Family
+from ._base import Density
 from ._links import link_for
 from ._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from .numerics._terms import Jet
@@ -80,7 +80,7 @@ def moved(
     return rows
 
 
-def centred_at_means(family: Family, rows: Jets) -> Jets:
+def centred_at_means(family: Density, rows: Jets) -> Jets:
     """Turn the components' means into their locations."""
     for row in rows:
         if shapes := row[SHAPES:]:
@@ -98,8 +98,8 @@ def values_of(rows: Jets) -> Array:
 def _moved_shape(each: Moving, shape: Jet, move: Jet, bounded: bool) -> Jet:
     link = link_for(each.domain)
     at = link.to_coordinate(shape.value)
-    _, slope, bend = link.to_parameter(at)
-    index = shape.through(at, 1 / slope, -bend / slope**3) + move
+    _, slope, curvature = link.to_parameter(at)
+    index = shape.through(at, 1 / slope, -curvature / slope**3) + move
     if bounded:
         index = _levelled(index, *link.to_coordinate(np.array(each.bounds)))
     return index.through(*link.to_parameter(index.value))

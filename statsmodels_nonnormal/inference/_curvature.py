@@ -1,4 +1,4 @@
-"""How sharply each row's log-likelihood bends as the line moves."""
+"""The curvature of each row's log-likelihood in the linear predictor."""
 
 from __future__ import annotations
 

@@ -57,7 +57,7 @@ class DesignModel(GenericLikelihoodModel):
     # The name of the formula function, under which results are saved.
     _short_name: ClassVar[str]
     # Where a response without any other limit is censored.
-    _default_left: ClassVar[float | None] = None
+    default_left: ClassVar[float | None] = None
     __getattr__ = refuse
     expandparams = reduceparams = hessian_factor = Withdrawn()
 
@@ -80,7 +80,7 @@ class DesignModel(GenericLikelihoodModel):
             reject_unknown_keywords(unknown, valid, cls.__name__)
         if not isinstance(endog, Design):
             given = {"endog": endog, "exog": exog, **per_row}
-            design = build_design(given, missing, default_left=self._default_left)
+            design = build_design(given, missing, default_left=self.default_left)
         elif all(value is None for value in (exog, *per_row.values())):
             design = endog
         else:
@@ -160,7 +160,7 @@ class DesignModel(GenericLikelihoodModel):
             return partitioned().build_model(cls, *arguments)
         return cls(
             build_design(
-                given, missing, subset, drop_cols, namespace, cls._default_left
+                given, missing, subset, drop_cols, namespace, cls.default_left
             ),
             **options,
         )

@@ -23,7 +23,7 @@ from ..diagnostics.independence._findings import ols_beside, with_findings
 from ..estimation._estimate import FitOptions
 from ..estimation.likelihood._spec import read_restrictions
 from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
-from ..families._base import Family
+from ..families._base import Density
 from ..inference.covariance._covariance import covariance_of
 from ..inference.covariance._request import read_request
 from ..problems._fit import Fit, LikelihoodFit
@@ -44,7 +44,7 @@ _FIT_KEYWORDS = (
 class FamilyModel(DesignModel):
     """A regression whose errors follow the family that a subclass names."""
 
-    _family: Family
+    _family: Density
     _problem_type: type[Problem] = Problem
     _problem: Problem
     n_components = 1

@@ -27,4 +27,4 @@ class TobitModel(FamilyModel):
 
     _short_name = "tobit"
     _family = Normal()
-    _default_left = 0.0
+    default_left = 0.0

@@ -19,7 +19,7 @@ from .._dask import is_dask
 from .._typing import Array
 from ..adaptive._candidates import AdaptiveProblem
 from ..blockwise._jobs import run_job, together
-from ..data._build import _formula_texts, build_design
+from ..data._build import build_design, formula_texts
 from ..data._censoring import interval
 from ..data._columns import get_column
 from ..data._design import Design
@@ -36,7 +36,7 @@ from ..models._design_model import DesignModel, Model, problem_of
 from ..problems._problem import Problem
 from . import _subsample
 from ._passes import total
-from ._pieces import Reader, blank
+from ._pieces import PartitionReader, blank
 from ._source import PartitionedDesign, Source, refuse
 from ._subsample import Sampler, Subsample, join
 from ._terms import PortableFormula
@@ -58,7 +58,7 @@ def build_model(
     check_choice("missing", missing, ("none", "drop", "raise"))
     _refuse_options(given)
     given = separate(given)
-    table, texts = given["data"], _formula_texts(given)
+    table, texts = given["data"], formula_texts(given)
     is_called = "function" in roles_by_name(texts["endog"]).get("interval", ())
     if is_called and not callable(namespace.get("interval")):
         namespace = ChainMap({"interval": interval}, namespace)  # type: ignore[arg-type]
@@ -75,7 +75,7 @@ def build_model(
         if name.partition(".")[0] in OPTIONS:
             table, per_row[name] = as_column(table, name, given[name])
     table = _selected(table, subset)
-    columns, sampler = _plan(table, texts, per_row, namespace, cls._default_left)
+    columns, sampler = _plan(table, texts, per_row, namespace, cls.default_left)
     drawn = total(table, columns, sampler, "Subsample")
     if drawn is None:
         raise ValueError("The data are empty: there are no rows to fit.")
@@ -86,31 +86,31 @@ def build_model(
         every = given | per_row | {"data": join([rows, drawn.unusable])}
         with _counted_in_subsample(drawn):
             design = build_design(
-                every, missing, None, drop_cols, namespace, cls._default_left
+                every, missing, None, drop_cols, namespace, cls.default_left
             )
         if "left" in design.blocks:
-            per_row.setdefault("left", cls._default_left)
+            per_row.setdefault("left", cls.default_left)
         design = replace(design, kinds=drawn.kinds)
         design, reader = _with_states(design, texts, per_row, namespace, table, columns)
-        stand_in, inflation = _weighted(design, inflation, drawn.totals[1])
+        subsample_design, inflation = _weighted(design, inflation, drawn.totals[1])
         with _counted_in_subsample(drawn):
-            model = cls(stand_in, **options)
+            model = cls(subsample_design, **options)
         _refuse_problem(model)
-        stand_in = model.design
+        subsample_design = model.design
         shared = {
-            key: getattr(stand_in, key)
+            key: getattr(subsample_design, key)
             for key in ("nobs", "omitted", "k_constant", "hasconst")
         }
-        if stand_in.omitted is None or len(rows) == drawn.totals[0]:
+        if subsample_design.omitted is None or len(rows) == drawn.totals[0]:
             break
         # Columns may differ only in rows that the subsample missed.
-        task = partial(_telling_rows, reader, stand_in.omitted)
+        task = partial(_telling_rows, reader, subsample_design.omitted)
         if not (more := total(table, columns, task, "Collinearity")):
             break
         extra = join(more).iloc[: 50 * _TELLING_ROWS]
         if len(rows) > len(drawn.rows) + 500 * _TELLING_ROWS:
             raise ValueError(
-                f"The columns {', '.join(stand_in.omitted_names[:8])} are collinear "
+                f"The columns {', '.join(subsample_design.omitted_names[:8])} are collinear "
                 "with the others in nearly all rows, but not in all. Leave them out."
             )
         rows, inflation = join([rows, extra]), np.r_[inflation, np.ones(len(extra))]
@@ -118,7 +118,13 @@ def build_model(
     n_rows, nobs, surveyed = drawn.totals
     reader = replace(reader, blank=replace(reader.blank, **shared))
     source = Source(
-        table, columns, reader, stand_in, inflation, int(n_rows), surveyed / nobs
+        table,
+        columns,
+        reader,
+        subsample_design,
+        inflation,
+        int(n_rows),
+        surveyed / nobs,
     )
     return cls(
         PartitionedDesign.of(replace(design.without_rows(), **shared), source),
@@ -248,7 +254,7 @@ def _with_states(
     namespace: Mapping[str, Any],
     table: Any,
     columns: list[Hashable],
-) -> tuple[Design, Reader]:
+) -> tuple[Design, PartitionReader]:
     """Let the transforms learn from all rows; return the design and its reader."""
     assert design.source is not None
     kept = design.kept_rows().match(design.source, "data")
@@ -269,13 +275,13 @@ def _with_states(
         lambda task: total(table, read, partial(_on_rows, task), "Transforms"),
     )
     for formula in stateful:
-        formula.matrix = formula._design(formula.frame)
-    reader = Reader(
+        formula.matrix = formula.design_matrix(formula.frame)
+    reader = PartitionReader(
         {k: PortableFormula(f) for k, f in formulas.items()}, per_row, blank(design)
     )
     for name, formula in formulas.items():
         # A term that looks at other rows shows itself when a row stands alone.
-        alone = [0, *formula._extreme_rows()] if name == "endog" else []
+        alone = [0, *formula.extreme_rows()] if name == "endog" else []
         size = np.abs(formula.matrix).max(
             where=np.isfinite(formula.matrix), initial=0, axis=0
         )
@@ -303,10 +309,10 @@ def _on_rows(task: Any, partition: pd.DataFrame, number: int) -> Any:
 
 def _refuse_other_rows(formula: Formula) -> None:
     """Refuse a term that would change with the cuts between the partitions."""
-    if not formula._coded_names():
+    if not formula.coded_names():
         return
     try:
-        formula._verify()
+        formula.verify_row_wise()
     except ValueError:
         _refuse_formula(formula)
     if formula.evidence is not None:
@@ -343,7 +349,7 @@ def _weighted(design: Design, inflation: Array, nobs: float) -> tuple[Design, Ar
 
 
 def _telling_rows(
-    reader: Reader, omitted: Omitted, partition: pd.DataFrame, number: int
+    reader: PartitionReader, omitted: Omitted, partition: pd.DataFrame, number: int
 ) -> list[pd.DataFrame]:
     """Return some rows in which the omitted columns are not sums of the others."""
     found: list[pd.DataFrame] = []

@@ -51,7 +51,7 @@ class Fitting:
         assert isinstance(design, PartitionedDesign)
         options, source = problem_of(model).options, design.partitions
         view = DesignView.of(design)
-        problem = problem_of(type(model)(view(source.stand_in), **options))
+        problem = problem_of(type(model)(view(source.subsample_design), **options))
         source, request = read_choice(source, problem, cov_type, cov_kwds, use_t)
         if design.is_limited and request.cov_type == "expected":
             refuse(

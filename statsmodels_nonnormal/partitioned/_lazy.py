@@ -17,18 +17,18 @@ from ..blockwise._rows import DesignView
 from ..data._design import Design
 from ..data._inputs import Block, separate
 from ..data._new_rows import NewRows
-from ..diagnostics._residuals import Places, pearson_residuals
+from ..diagnostics._residuals import ResponseTails, pearson_residuals
 from ..estimation.regression._units import Units
 from ..inference._prediction import predict
 from ..inference._targets import Target
 from ..problems._fit import Fit, LikelihoodFit
 from ._build import as_column
-from ._pieces import Piece, Reader, blank
+from ._pieces import PartitionBlock, PartitionReader, blank
 from ._source import PartitionedDesign
 from ._terms import PortableFormula
 
 
-class Travelling:
+class PortableFit:
     """What a worker needs to show a fit on the rows that it has."""
 
     def __init__(self, fit: LikelihoodFit) -> None:
@@ -41,7 +41,7 @@ class Travelling:
         if design.rows is not None:  # a few rows have no standard units of their own
             none = np.zeros(problem.n_coef)
             units = Units(none, none, none, none, 1.0, None)
-            problem.regression = Piece(design, units, self._view).data
+            problem.regression = PartitionBlock(design, units, self._view).data
         return LikelihoodFit(problem, self._record)
 
 
@@ -49,15 +49,15 @@ def by_row(fit: LikelihoodFit, function: Callable[[LikelihoodFit], Any]) -> Any:
     """Map ``function(fit)`` over the fitted rows, to a Series or a DataFrame."""
     design = fit.design
     assert isinstance(design, PartitionedDesign)
-    source, travelling = design.partitions, Travelling(fit)
+    source, travelling = design.partitions, PortableFit(fit)
     rows = source.subsample.iloc[:2]
     task = partial(_fitted_rows, source.reader, travelling, function, rows)
     return _mapped(source.table[source.columns], task, rows)
 
 
 def _fitted_rows(
-    reader: Reader,
-    travelling: Travelling,
+    reader: PartitionReader,
+    travelling: PortableFit,
     function: Callable[..., Any],
     example: pd.DataFrame,
     partition: pd.DataFrame,
@@ -83,7 +83,9 @@ def attribute(fit: Fit, name: str) -> Any:
 
 
 def _residuals(name: str, fit: LikelihoodFit) -> Array:
-    return getattr(Places.of_fit(fit), f"{name.removeprefix('resid_')}_residuals")()
+    return getattr(
+        ResponseTails.of_fit(fit), f"{name.removeprefix('resid_')}_residuals"
+    )()
 
 
 def _membership(fit: LikelihoodFit) -> pd.DataFrame:
@@ -125,7 +127,7 @@ def predict_lazily(
     formulas = {}
     for name, block in design.blocks.items():
         if block.formula is not None:
-            block.formula._verify()
+            block.formula.verify_row_wise()
             if block.formula.evidence is not None:
                 raise ValueError(
                     f"{block.formula.label!r} depends on other rows or on the index, "
@@ -135,7 +137,7 @@ def predict_lazily(
             formulas[name] = PortableFormula(block.formula)
     task = partial(
         _new_rows,
-        Travelling(own),
+        PortableFit(own),
         blank(design),
         formulas,
         (which, q, transform, options),
@@ -144,7 +146,7 @@ def predict_lazily(
 
 
 def _new_rows(
-    travelling: Travelling,
+    travelling: PortableFit,
     design: Design,
     formulas: dict[str, PortableFormula],
     arguments: tuple[Any, ...],

@@ -14,9 +14,9 @@ from ..blockwise._jobs import add
 from ..data._inputs import Block
 from ..inference._margins import Margins, marginal_effects
 from ..problems._fit import Fit, LikelihoodFit
-from ._lazy import Travelling
+from ._lazy import PortableFit
 from ._passes import total
-from ._pieces import Reader
+from ._pieces import PartitionReader
 from ._source import PartitionedDesign, Source
 from ._subsample import join
 
@@ -49,7 +49,7 @@ def average_effects(fit: LikelihoodFit, **options: Any) -> Margins:
         partial(marginal_effects, at="overall", **options),
     )
     task = partial(
-        _of_partition, source.reader, Travelling(fit), _anchors(source), effects
+        _of_partition, source.reader, PortableFit(fit), _anchors(source), effects
     )
     return total(source.table, source.columns, task, "Marginal effects").margins
 
@@ -58,7 +58,7 @@ def _anchors(source: Source) -> pd.DataFrame:
     """Return rows that show every partition each variable's levels, range and kind."""
     rows: list[Any] = []
     for formula in filter(
-        None, (each.formula for each in source.stand_in.blocks.values())
+        None, (each.formula for each in source.subsample_design.blocks.values())
     ):
         for name, column in formula.frame.items():
             if name in formula.factor_names() or column.dtype.kind not in "iuf":
@@ -69,8 +69,8 @@ def _anchors(source: Source) -> pd.DataFrame:
 
 
 def _of_partition(
-    reader: Reader,
-    travelling: Travelling,
+    reader: PartitionReader,
+    travelling: PortableFit,
     anchors: pd.DataFrame,
     effects: Callable[[Fit], Margins],
     partition: pd.DataFrame,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..blockwise._rows import DesignView
-from ..data._build import _as_recorded, _finished, _interval_blocks, _read
+from ..data._build import as_recorded, finish_block, interval_blocks, read_input
 from ..data._columns import describe
 from ..data._design import Design
 from ..data._inputs import Block, input_of
@@ -27,7 +27,7 @@ _LEAST_ROWS = 2_000
 
 
 @dataclass(frozen=True)
-class Reader:
+class PartitionReader:
     """Turns rows of the table into a design with the columns of the subsample's.
 
     Attributes
@@ -57,10 +57,12 @@ class Reader:
         blocks = {
             k: Block(f.evaluate(table), f.names) for k, f in self.formulas.items()
         }
-        blocks |= {k: _read(k, given, rows, table) for k, given in self.options.items()}
+        blocks |= {
+            k: read_input(k, given, rows, table) for k, given in self.options.items()
+        }
         if "interval.low" in self.blank.blocks and "interval.low" not in blocks:
-            blocks |= _interval_blocks(blocks["endog"].values, self.blank.endog_name)
-        blocks, usable = _as_recorded(blocks, rows), np.ones(len(table), dtype=bool)
+            blocks |= interval_blocks(blocks["endog"].values, self.blank.endog_name)
+        blocks, usable = as_recorded(blocks, rows), np.ones(len(table), dtype=bool)
         for name, block in blocks.items():
             if np.isnan(block.values.min(initial=0.0)):
                 usable &= ~np.isnan(block.matrix).any(axis=1)
@@ -74,7 +76,7 @@ class Reader:
             if (check := input_of(name).check) and block.values.any():
                 check(block.values, rows, describe(name, block.names, 0, 1))
         blocks = {
-            k: _finished(k, b) for k, b in blocks.items() if k in self.blank.blocks
+            k: finish_block(k, b) for k, b in blocks.items() if k in self.blank.blocks
         }
         return replace(self.blank, blocks=blocks, rows=rows, source=table)
 
@@ -92,7 +94,7 @@ def blank(design: Design) -> Design:
 
 
 @dataclass(eq=False)
-class Piece:
+class PartitionBlock:
     """Some rows of a partition, as the `RowBlock` that a task is given.
 
     Attributes

@@ -56,7 +56,7 @@ def _on_new_rows(name: str, position: int = 0) -> Any:
     return method
 
 
-class _PartitionedResults(Results):
+class _PartitionedMethods(Results):
     """What differs from a result in memory, for either kind of fit."""
 
     fittedvalues = _lazy("fittedvalues")
@@ -146,7 +146,7 @@ class _PartitionedResults(Results):
         return type(self)(self.model, fitting.with_covariance(self._fit))
 
 
-class PartitionedResults(_PartitionedResults, NonNormalResults):
+class PartitionedResults(_PartitionedMethods, NonNormalResults):
     """A regression fitted by maximum likelihood to a Dask DataFrame."""
 
     membership = _lazy("membership", NonNormalResults)
@@ -167,7 +167,7 @@ class PartitionedResults(_PartitionedResults, NonNormalResults):
         return super().conf_int(alpha, method)
 
 
-class PartitionedAdaptiveResults(_PartitionedResults, AdaptiveResults):
+class PartitionedAdaptiveResults(_PartitionedMethods, AdaptiveResults):
     """The coefficients of the adaptive estimator on a Dask DataFrame."""
 
     prsquared = PartitionedResults.prsquared

@@ -18,7 +18,7 @@ from ..data._rows import Rows
 from ..estimation.regression._regression import Regression
 from ..inference.covariance._sandwich import Dependence
 from ._passes import total
-from ._pieces import Piece, Reader
+from ._pieces import PartitionBlock, PartitionReader
 from ._source import Source
 
 _SEED = 19_521_201
@@ -36,7 +36,7 @@ class PartitionedRows(AllRows):
         super().__init__(data)
         self._source, self._n_passes = source, 0
         self._piece = partial(
-            Piece,
+            PartitionBlock,
             units=data.units,
             view=view,
             survey_mean=source.survey_mean,
@@ -96,8 +96,8 @@ class PartitionedRows(AllRows):
 
 
 def _sum_pieces(
-    reader: Reader,
-    make_piece: Callable[[Design], Piece],
+    reader: PartitionReader,
+    make_piece: Callable[[Design], PartitionBlock],
     task: Task,
     rate: float,
     partition: pd.DataFrame,

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from ..data._design import Design
-from ._pieces import Reader
+from ._pieces import PartitionReader
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Source:
         As the user gave it, less any rows outside ``subset``.
     columns : list
         Those that the model reads.
-    stand_in : Design
+    subsample_design : Design
         The subsample, with frequency weights that add up to all observations.
     inflation : ndarray
         The part of those weights that is due to sampling.
@@ -33,8 +33,8 @@ class Source:
 
     table: Any
     columns: list[Hashable]
-    reader: Reader
-    stand_in: Design
+    reader: PartitionReader
+    subsample_design: Design
     inflation: Any
     n_rows: int
     survey_mean: float
@@ -47,8 +47,10 @@ class Source:
 
     @property
     def subsample(self) -> pd.DataFrame:
-        """The rows of the table behind `stand_in`."""
-        return self.stand_in.kept_rows().match(self.stand_in.source, "data")
+        """The rows of the table behind `subsample_design`."""
+        return self.subsample_design.kept_rows().match(
+            self.subsample_design.source, "data"
+        )
 
 
 def refuse(what: str, instead: str = "") -> NoReturn:

@@ -29,7 +29,7 @@ class PortableFormula:
     def __init__(self, formula: Formula) -> None:
         states = formula.terms().transform_states()
         self._states = {key: dict(state) for key, state in states.items()}
-        few = formula.take(formula._sample_rows())
+        few = formula.take(formula.sample_rows())
         self._few = replace(few, learned=None, stretch=None, verified=True)
         self.names, self.variables = formula.names, list(formula.frame)
 
@@ -75,7 +75,9 @@ class PortableFormula:
         formula, used = self.formula, roles_by_name(code)
         names = [n for n in self.variables if n in used or "Q" in used]
         known = self._without_unknown(table[names])
-        return column_frame({n: formula._conform(known, n) for n in names}, table.index)
+        return column_frame(
+            {n: formula.conform_column(known, n) for n in names}, table.index
+        )
 
     def _without_unknown(self, table: pd.DataFrame) -> pd.DataFrame:
         for name, fitted in self.formula.frame.items():

@@ -93,7 +93,7 @@ class Fit(ABC):
 
     @property
     def forecaster(self) -> LikelihoodFit:
-        """The fit whose distribution predicts; it may bend away from the line."""
+        """The fit whose distribution predicts; its location may be nonlinear."""
         return self.predictive
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Array
 from ..data._censoring import response_ends, sampled_range
 from ..data._design import Design
-from ..families._base import Family
+from ..families._base import Density
 from ._fit import LikelihoodFit
 from ._problem import Problem
 
@@ -102,7 +102,7 @@ def _spans(design: Array, columns: Array) -> bool:
     return bool((left <= 1e-8 * np.linalg.norm(columns, axis=0)).all())
 
 
-def _contains(family: Family, simpler: Family) -> bool:
+def _contains(family: Density, simpler: Density) -> bool:
     return family.unsmoothed() == simpler.unsmoothed() or any(
         _contains(each, simpler) for each in family.nested()
     )

@@ -135,7 +135,7 @@ def write_file(result: Any, target: Any) -> None:
             os.remove(temporary)
 
 
-class _Reader(pickle.Unpickler):
+class _RestrictedUnpickler(pickle.Unpickler):
     """Reads a pickle that names the loader and nothing else."""
 
     def find_class(self, module: str, name: str) -> Any:
@@ -150,7 +150,7 @@ def read_file(source: Any) -> Any:
         with open(os.fspath(source), "rb") as file:
             return read_file(file)
     try:
-        found = _Reader(source).load()
+        found = _RestrictedUnpickler(source).load()
     except UnreadableResult:
         raise
     except Exception as error:  # a broken pickle raises nearly anything

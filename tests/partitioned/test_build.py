@@ -87,14 +87,16 @@ def test_parquet_files_with_categories_of_their_own(tmp_path):
 def test_many_partitions_give_a_bounded_and_repeatable_subsample():
     data = dd.from_pandas(table(), npartitions=20, sort=False)
     first, second = (smf.student_t("y ~ z", data).design.partitions for _ in range(2))
-    assert first.stand_in.rows.labels.equals(second.stand_in.rows.labels)
+    assert first.subsample_design.rows.labels.equals(
+        second.subsample_design.rows.labels
+    )
     assert 1_400 < len(first.inflation) < 1_700
     assert first.inflation.sum() == pytest.approx(len(table()))
 
 
 def test_columns_that_differ_in_a_few_rows_are_not_omitted():
     frame = table().assign(twin=lambda t: t.z, double=lambda t: 2 * t.z)
-    seen = smf.student_t("y ~ z", partitioned(frame)).design.partitions.stand_in
+    seen = smf.student_t("y ~ z", partitioned(frame)).design.partitions.subsample_design
     unseen = frame.index.difference(seen.rows.labels)[:4]
     frame.loc[unseen, "twin"] += 0.01
     with pytest.warns(CollinearityWarning, match="omitted: double"):

@@ -93,7 +93,9 @@ def test_a_last_step_that_no_pass_checks_still_arrives(monkeypatch):
 def test_all_rows_overrule_a_subsample_that_leans_the_other_way():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"x": rng.normal(size=8_000), "y": rng.normal(size=8_000)})
-    seen = smf.skew_normal("y ~ x", partitioned(frame)).design.partitions.stand_in
+    seen = smf.skew_normal(
+        "y ~ x", partitioned(frame)
+    ).design.partitions.subsample_design
     drawn = frame.index.isin(seen.rows.labels)
     frame["y"] += np.where(drawn, -0.04, 0.03) * frame.y**2
     ours, theirs = both("skew_normal", "y ~ x", frame=frame)

@@ -54,7 +54,7 @@ class Basis(NamedTuple):
         return np.clip((columns - self.mean) @ self.matrix, *self.bounds)
 
 
-class Inputs(NamedTuple):
+class FeatureMap(NamedTuple):
     """What turns a row's line and regressors into the columns behind the bases.
 
     Attributes
@@ -74,7 +74,9 @@ class Inputs(NamedTuple):
     floor: Array
 
     @classmethod
-    def of(cls, line: Array, regressors: Array, endog: Array, shares: Array) -> Inputs:
+    def of(
+        cls, line: Array, regressors: Array, endog: Array, shares: Array
+    ) -> FeatureMap:
         used = np.flatnonzero(np.ptp(regressors, axis=0))
         used = used[: len(used) * (len(used) <= _MOST_REGRESSORS)]
         columns = np.column_stack([line, regressors[:, used]]).T

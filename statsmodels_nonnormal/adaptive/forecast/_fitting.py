@@ -22,7 +22,7 @@ from ...estimation.optimize._newton import FIRST, maximize
 from ...estimation.regression._sample import Sample
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES
 from ...problems._fit import Fit, LikelihoodFit
-from ._features import Basis, Inputs, trimmed_range
+from ._features import Basis, FeatureMap, trimmed_range
 from ._problem import Features, ForecastProblem, forecast_spec, line_and_regressors
 
 _LINE_RIDGE, _SPREAD_RIDGE, _MEAN_SPREAD_RIDGE = 130.0, 300.0, 30.0
@@ -53,7 +53,7 @@ def fit_forecast(fit: Fit) -> Plain | None:
     rows, weights = _fitted_rows(fit)
     line, regressors = line_and_regressors(problem, fit.params, rows)
     shares = weights / weights.sum()
-    inputs = Inputs.of(line, regressors, rows.endog, shares)
+    inputs = FeatureMap.of(line, regressors, rows.endog, shares)
     bases = (Basis.of(each, shares) for each in inputs.columns(line, regressors))
     features = Features(fit.params, inputs, *bases)
     location, spread = features.at(problem, rows)
@@ -125,17 +125,17 @@ def _try(
     name: str, sample: Sample, start: Array, unit: float, typical: float
 ) -> _Trial:
     """Maximize from constant components, and estimate the likelihood of new rows."""
-    n_bends, n_scale = len(sample.exog), len(sample.exog_scale)
+    n_nonlinear, n_scale = len(sample.exog), len(sample.exog_scale)
     ridge = {
-        "line": np.r_[0.0, np.full(n_bends - 1, _LINE_RIDGE)],
+        "line": np.r_[0.0, np.full(n_nonlinear - 1, _LINE_RIDGE)],
         "scale": np.r_[_MEAN_SPREAD_RIDGE, np.full(n_scale - 1, _SPREAD_RIDGE)],
     }
     spec = replace(forecast_spec(name), ridge=_SHAPE_RIDGES | ridge)
     sample = replace(sample, exog_shapes=sample.exog_scale[[0] * len(spec.moving)])
-    coords = Parametrization(spec, n_bends, n_scale, True, 1.0, 0.01)
+    coords = Parametrization(spec, n_nonlinear, n_scale, True, 1.0, 0.01)
     objective = Objective(coords, sample, spec.family, 1.0)
     raw = np.r_[np.zeros(coords.n_linear), start.ravel()]
-    u = coords.from_raw(raw[None], np.eye(n_bends)[0])
+    u = coords.from_raw(raw[None], np.eye(n_nonlinear)[0])
     state = maximize(objective, u, FIRST, 100, 1e-8)
     if not np.isfinite(state.value[0]):
         return _Trial(-np.inf, name, raw, raw)
@@ -147,19 +147,19 @@ def _try(
     point = coords.expand(state.u)
     raw, slopes = point.raw[0], point.slope[0].copy()
     params = np.r_[
-        raw[:n_bends],
+        raw[:n_nonlinear],
         [raw[coords.slots(p)[0]] for p in spec.free],
-        raw[n_bends : coords.n_linear],
+        raw[n_nonlinear : coords.n_linear],
     ]
-    for j, each in enumerate(spec.free, n_bends):
+    for j, each in enumerate(spec.free, n_nonlinear):
         if each.column == LOG_SIGMA:
             params[j] = slopes[j] = unit * np.exp(params[j])
         elif each.column == LOC:
             params[j], slopes[j] = unit * params[j], unit
-    params[:n_bends] *= unit / typical
-    slopes[:n_bends] = unit / typical
+    params[:n_nonlinear] *= unit / typical
+    slopes[:n_nonlinear] = unit / typical
     # The guarded coefficients bring the uncertainty of the level and of the slopes.
-    free = np.arange(len(params)) >= n_bends
+    free = np.arange(len(params)) >= n_nonlinear
     values, vectors = np.linalg.eigh(-state.hessian[0][np.ix_(free, free)])
     root = np.zeros((len(params), free.sum()))
     root[free] = slopes[free, None] * vectors / np.sqrt(np.abs(values) + 0.1)

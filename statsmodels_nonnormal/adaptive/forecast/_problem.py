@@ -1,4 +1,4 @@
-"""A distribution that bends about the guarded line, as a problem that can predict."""
+"""A distribution whose location is nonlinear about the guarded line, to predict."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ...families.densities._johnson import JohnsonSU
 from ...families.densities._normal import Normal
 from ...problems._linear import LinearProblem
 from ...problems._problem import Problem
-from ._features import Basis, Inputs
+from ._features import Basis, FeatureMap
 
 # Saved files name these.
 SPECS = {
@@ -30,14 +30,16 @@ class Features(NamedTuple):
     """The guarded coefficients, and the columns that follow from their line."""
 
     coef: Array
-    inputs: Inputs
+    inputs: FeatureMap
     location: Basis
     spread: Basis
 
     @classmethod
     def read(cls, state: list[Plain]) -> Features:
         coef, inputs, location, spread = state
-        return cls(np.asarray(coef), Inputs(*inputs), Basis(*location), Basis(*spread))  # type: ignore[arg-type]
+        return cls(
+            np.asarray(coef), FeatureMap(*inputs), Basis(*location), Basis(*spread)
+        )  # type: ignore[arg-type]
 
     def at(self, problem: LinearProblem, rows: PerRow) -> tuple[Array, Array]:
         """Return the location's columns, with a constant, and the spread's."""
@@ -72,30 +74,30 @@ class ForecastProblem(Problem):
 
     def __init__(self, design: Design, name: str, features: Features) -> None:
         self.spec, self._features = forecast_spec(name), features
-        self._n_bends, n_scale = (
+        self._n_nonlinear, n_scale = (
             1 + features.location.matrix.shape[1],
             features.spread.matrix.shape[1],
         )
         self.n_shape_slopes = len(self.spec.moving)
-        count = self._n_bends + len(self.spec.free) + n_scale + self.n_shape_slopes
+        count = self._n_nonlinear + len(self.spec.free) + n_scale + self.n_shape_slopes
         own = [f"forecast.{j}" for j in range(count)]
         LinearProblem.__init__(self, design, "adaptive", {}, own, n_params=1)
         self.n_scale = n_scale
 
     @cached_property
     def domains(self) -> Array:
-        anywhere = [(-np.inf, np.inf)] * self._n_bends
+        anywhere = [(-np.inf, np.inf)] * self._n_nonlinear
         return self._ranges(anywhere + [each.domain for each in self.spec.free])
 
     @cached_property
     def _coords(self) -> Parametrization:
         return Parametrization(
-            self.spec, self.n_coef + self._n_bends, self.n_scale, True
+            self.spec, self.n_coef + self._n_nonlinear, self.n_scale, True
         )
 
     def line(self, params: Array, rows: PerRow) -> Array:
-        bends = params[self.n_coef :][: self._n_bends]
-        return super().line(params, rows) + self._features.at(self, rows)[0] @ bends
+        nonlinear = params[self.n_coef :][: self._n_nonlinear]
+        return super().line(params, rows) + self._features.at(self, rows)[0] @ nonlinear
 
     def covariates(self, name: str, rows: PerRow) -> Array | None:
         spread = self._features.at(self, rows)[1]

@@ -89,7 +89,7 @@ class Formula:
         """The roles of each name; the text does not show a column that Q computes."""
         return {name: {"operand"} for name in self.frame} | roles_by_name(self.text)
 
-    def _coded_names(self) -> list[Hashable]:
+    def coded_names(self) -> list[Hashable]:
         """List the columns that go through Python code."""
         roles = self.roles
         return [name for name in self.frame if roles[name] - FACTOR_ROLES]
@@ -137,7 +137,7 @@ class Formula:
             for term, span in self.terms().term_slices().items()
             if (columns := [position[name] for name in every[span] if name in position])
         }
-        if self._coded_names() and np.isnan(self.matrix).any():
+        if self.coded_names() and np.isnan(self.matrix).any():
             self.stretch = Evidence(self.frame, self.matrix).leading_stretch()
 
     def _learn(self, frame: pd.DataFrame) -> Array:
@@ -171,7 +171,7 @@ class Formula:
         if not lost:
             return self
         first = with_level(0)
-        if lost.keys() & self._coded_names():
+        if lost.keys() & self.coded_names():
             # In x.groupby(g).shift(1), the borrowed level would reach the kept rows.
             last = with_level(-1)
             if not np.array_equal(first.matrix[kept], last.matrix[kept]):
@@ -180,17 +180,17 @@ class Formula:
 
     def evaluate(self, data: pd.DataFrame) -> Array:
         """Return the design rows of new data, with NaN where a value is missing."""
-        self._verify()
-        columns = {name: self._conform(data, name) for name in self.frame.columns}
+        self.verify_row_wise()
+        columns = {name: self.conform_column(data, name) for name in self.frame.columns}
         try:
-            matrix = _around_gaps(self._design, column_frame(columns, data.index))
+            matrix = _around_gaps(self.design_matrix, column_frame(columns, data.index))
         except Exception as error:
             message = f"The formula {self.text!r} fails on the new data: {error}"
             raise ValueError(message) from error
         shape = len(data), len(self.names)
         return np.full(shape, np.nan) if matrix is None else matrix
 
-    def _design(self, frame: pd.DataFrame) -> Array:
+    def design_matrix(self, frame: pd.DataFrame) -> Array:
         terms = self.terms()
         position = {name: j for j, name in enumerate(terms.spec.column_names)}
         if position.keys() >= set(self.names):
@@ -202,7 +202,7 @@ class Formula:
             raise ValueError("It no longer gives the fitted columns.")
         return terms.evaluate(frame)[:, wanted]
 
-    def _conform(self, data: pd.DataFrame, name: Hashable) -> Any:
+    def conform_column(self, data: pd.DataFrame, name: Hashable) -> Any:
         """Give a new column the type, and categories, that it had in the fit."""
         column = get_column(data, name, f"the formula {self.text!r}")
         fitted = self.frame[name].dtype
@@ -247,7 +247,7 @@ class Formula:
             self.learned = terms
         return self.learned
 
-    def _verify(self) -> None:
+    def verify_row_wise(self) -> None:
         """Refuse a formula that does not give fitted rows their fitted design."""
         if self.verified:
             return
@@ -256,7 +256,7 @@ class Formula:
             if self.evidence is None:
                 self.evidence = self._find_evidence()
             else:
-                self.evidence.check(self._design, [slice(None)])
+                self.evidence.check(self.design_matrix, [slice(None)])
         except Mismatch as error:
             raise self._refusal(self.names[error.args[0]]) from None
         except Exception as error:
@@ -265,26 +265,28 @@ class Formula:
 
     def _find_evidence(self) -> Evidence | None:
         """Check the formula, and return rows to save if it uses labels or lags."""
-        rows = self._sample_rows()
+        rows = self.sample_rows()
         sample = Evidence(self.frame.iloc[rows], self.matrix[rows])
         # A term that looks at other rows shows itself when a row stands alone.
-        alone = np.searchsorted(rows, [0, *self._extreme_rows()])
+        alone = np.searchsorted(rows, [0, *self.extreme_rows()])
         trials: list[Array | slice] = [slice(None), *np.unique(alone)[:, None]]
         try:
-            sample.check(lambda at: self._design(at.reset_index(drop=True)), trials)
+            sample.check(
+                lambda at: self.design_matrix(at.reset_index(drop=True)), trials
+            )
         except Exception:
             if self.saved is not None:  # its labels and its neighbours are unknown
                 raise
         else:
             return None
         if self.stretch is None:
-            sample.check(self._design, trials)
+            sample.check(self.design_matrix, trials)
             return sample
         with suppress(Exception):
-            sample.check(self._design, trials)
+            sample.check(self.design_matrix, trials)
             return sample
-        self.stretch.check_runs(self._design)
-        return record_runs(self._design, sample.frame, self.stretch)
+        self.stretch.check_runs(self.design_matrix)
+        return record_runs(self.design_matrix, sample.frame, self.stretch)
 
     def _refusal(self, term: str) -> ValueError:
         cause = "it depends on other rows, as x - x.mean() does, or on an outside array"
@@ -297,10 +299,10 @@ class Formula:
             "center(x), or compute the column before fitting."
         )
 
-    def _extreme_rows(self) -> Array:
+    def extreme_rows(self) -> Array:
         """Find the rows at both ends of each variable that goes through code."""
         rows = set()
-        for name in self._coded_names():
+        for name in self.coded_names():
             column = self.frame[name]
             if column.dtype.kind not in "biufmM" or column.isna().all():
                 counts = pd.Series(pd.factorize(column)[0])
@@ -308,10 +310,10 @@ class Formula:
             rows |= {int(column.argmin()), int(column.argmax())}
         return np.array(sorted(rows), dtype=np.intp)
 
-    def _sample_rows(self) -> Array:
+    def sample_rows(self) -> Array:
         """Choose a few rows that hold every category and span every variable."""
         n_rows = len(self.frame)
-        rows = [np.linspace(0, n_rows - 1, _SPREAD_ROWS), self._extreme_rows()]
+        rows = [np.linspace(0, n_rows - 1, _SPREAD_ROWS), self.extreme_rows()]
         for name, roles in self.roles.items():
             if "category" in roles and name in self.frame:
                 rows.append(np.flatnonzero(~self.frame[name].duplicated()))
@@ -333,13 +335,13 @@ class Formula:
         return replace(self._sample(), stretch=None)
 
     def _sample(self) -> Formula:
-        return self.take(self._sample_rows())
+        return self.take(self.sample_rows())
 
     def _settle(self) -> None:
         """Gather the evidence that a copy without all rows and labels will need."""
-        if self.saved is None and self._coded_names():
+        if self.saved is None and self.coded_names():
             with suppress(ValueError):  # prediction will say why
-                self._verify()
+                self.verify_row_wise()
 
     def state(self) -> Plain:
         """Write the formula as plain data, but for `matrix`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._typing import Rows
+from ..._typing import RowSelection
 from ...blockwise._rows import AllRows
 from ...inference.covariance._sandwich import Dependence
 from ...problems._fit import Fit, LikelihoodFit
@@ -28,7 +28,7 @@ def compare_recorded_means(
     fit: Fit,
     is_subsample: bool,
     dependence: Dependence | None = None,
-    rows: Rows = slice(None),
+    rows: RowSelection = slice(None),
 ) -> MeanComparison | None:
     """Set a fit's means of the recorded response beside the data, if it has any.
 
@@ -52,7 +52,7 @@ def compare_recorded_means(
 
 
 def _check_means(fit: Fit, all_rows: AllRows) -> list[str]:
-    rows: Rows = slice(None)
+    rows: RowSelection = slice(None)
     is_named, dependence = isinstance(fit, LikelihoodFit), all_rows.dependence
     is_subsample = not all_rows.is_whole
     if is_named and dependence is None and len(fit.design.endog) > MAX_ROWS:

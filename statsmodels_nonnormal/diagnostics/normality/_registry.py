@@ -15,7 +15,7 @@ from ._simulation import Reject, Statistic
 from ._statistics import Samples
 
 
-class Distribution(NamedTuple):
+class NullDistribution(NamedTuple):
     """A null distribution that ignores the design: its name and its p-values."""
 
     name: str
@@ -54,8 +54,8 @@ class NormalityTest:
     statistic: Statistic
     reject: Reject = "large"
     library: Callable[[Samples], tuple[float, float]] | None = None
-    published: Distribution | None = None
-    limit: Distribution | None = None
+    published: NullDistribution | None = None
+    limit: NullDistribution | None = None
     large_nobs: int | None = _asymptotics.LARGE_NOBS
     min_nobs: int = 3
     costly: bool = False
@@ -63,8 +63,10 @@ class NormalityTest:
     under_limits: type[ConditionalMoments] | None = None
 
 
-def _chi_square(df: int) -> Distribution:
-    return Distribution(f"chi-square({df})", partial(_asymptotics.chi_square, df=df))
+def _chi_square(df: int) -> NullDistribution:
+    return NullDistribution(
+        f"chi-square({df})", partial(_asymptotics.chi_square, df=df)
+    )
 
 
 def _moment_test(name: str, *, robust: bool, rescaled: bool) -> NormalityTest:
@@ -73,7 +75,7 @@ def _moment_test(name: str, *, robust: bool, rescaled: bool) -> NormalityTest:
         name,
         partial(_statistics.moment_statistic, **form),
         published=_chi_square(2),
-        limit=Distribution(
+        limit=NullDistribution(
             "weighted chi-square", partial(_asymptotics.moment_limit, **form)
         ),
     )
@@ -97,14 +99,14 @@ _BUILT_IN = (
         "lilliefors",
         _statistics.lilliefors,
         library=_library.lilliefors,
-        limit=Distribution("Lilliefors table", _asymptotics.lilliefors_limit),
+        limit=NullDistribution("Lilliefors table", _asymptotics.lilliefors_limit),
         min_nobs=4,
     ),
     NormalityTest(
         "anderson",
         _statistics.anderson,
         library=_library.anderson,
-        published=Distribution(
+        published=NullDistribution(
             "D'Agostino-Stephens", _asymptotics.anderson_approximation
         ),
     ),
@@ -113,7 +115,7 @@ _BUILT_IN = (
         _statistics.shapiro,
         reject="small",
         library=_library.shapiro,
-        limit=Distribution("order statistics", _asymptotics.shapiro_limit),
+        limit=NullDistribution("order statistics", _asymptotics.shapiro_limit),
     ),
     _moment_test("rm", robust=False, rescaled=True),
     _moment_test("rjb", robust=True, rescaled=False),
@@ -122,13 +124,13 @@ _BUILT_IN = (
         "correlation",
         _statistics.correlation,
         reject="small",
-        published=Distribution("order statistics", _asymptotics.correlation_limit),
+        published=NullDistribution("order statistics", _asymptotics.correlation_limit),
     ),
     NormalityTest(
         "power_lr",
         _statistics.power_lr,
         published=_chi_square(1),
-        limit=Distribution("scaled chi-square", _asymptotics.power_limit),
+        limit=NullDistribution("scaled chi-square", _asymptotics.power_limit),
         costly=True,
         on_request=True,
     ),
@@ -136,7 +138,7 @@ _BUILT_IN = (
         "tertile_ratio",
         _statistics.tertile_ratio,
         reject="both",
-        published=Distribution("log-normal", _asymptotics.tertile_limit),
+        published=NullDistribution("log-normal", _asymptotics.tertile_limit),
     ),
     NormalityTest(
         "conditional_moment",
@@ -150,11 +152,11 @@ _BUILT_IN = (
 REGISTRY = {test.name: test for test in _BUILT_IN}
 
 
-class _Unasked(str):
+class _DefaultName(str):
     """A default name, which gives way where its test is not valid."""
 
 
-DEFAULT_METHOD: str = _Unasked("rrm")
+DEFAULT_METHOD: str = _DefaultName("rrm")
 
 
 def find_test(name: str) -> NormalityTest:
@@ -222,7 +224,7 @@ def register_normality_test(
 
     published = None
     if callable(asymptotic_pvalue):
-        published = Distribution(
+        published = NullDistribution(
             "registered distribution",
             lambda value, sample: asymptotic_pvalue(value, sample.nobs),
         )

@@ -15,7 +15,7 @@ _MAX_BINS = 80
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
-class Histogram(NamedTuple):
+class HistogramBars(NamedTuple):
     """Bin edges, densities, and the number of observations beyond the edges."""
 
     edges: Array
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
     components: Array | None
 
 
-def histogram(resid: Array, weights: Array, bins: Any) -> Histogram:
+def histogram(resid: Array, weights: Array, bins: Any) -> HistogramBars:
     """Bin the residuals, leaving out those that would squeeze the rest into a bar.
 
     The heights are shares of all observations, so they compare with a density.
@@ -54,7 +54,7 @@ def histogram(resid: Array, weights: Array, bins: Any) -> Histogram:
         count = (window[1] - window[0]) / width if width else _MAX_BINS
         bins = int(np.clip(np.ceil(count), 6, _MAX_BINS))
     counts, edges = np.histogram(resid, bins, window, weights=weights)
-    return Histogram(
+    return HistogramBars(
         edges, counts / np.diff(edges) / total, round(total - counts.sum())
     )
 
@@ -66,7 +66,9 @@ def density_grid(edges: Array) -> Array:
     return np.union1d(np.linspace(low, high, 400), np.clip(0.0, low, high))
 
 
-def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve]) -> Any:
+def draw_density(
+    ax: Any, bars: HistogramBars, grid: Array, curves: Sequence[Curve]
+) -> Any:
     """Draw the histogram and the curves, and return the figure."""
     patches = ax.bar(
         bars.edges[:-1],

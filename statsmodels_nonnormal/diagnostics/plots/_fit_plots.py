@@ -17,7 +17,7 @@ from ...problems._fit import Fit, LikelihoodFit, fit_of
 from .._influence import Influence
 from .._residuals import refitted_residuals
 from ._canvas import four_panels, one_panel
-from ._density import Curve, Histogram, density_grid, draw_density, histogram
+from ._density import Curve, HistogramBars, density_grid, draw_density, histogram
 from ._envelopes import band_levels, quantile_envelope
 from ._qq import draw_qq
 from ._rows import draw_influence, draw_residuals
@@ -102,7 +102,7 @@ def _censored(fit: Fit) -> Array | None:
     return is_censored if is_censored is not None and is_censored.any() else None
 
 
-def _bars(fit: Fit, counts: Array, bins: Any) -> Histogram:
+def _bars(fit: Fit, counts: Array, bins: Any) -> HistogramBars:
     """Bin the residuals; a censored row is shared among the bins of its range."""
     censoring, censored = fit.problem.regression.censoring, _censored(fit)
     if censoring is None or censored is None:
@@ -122,7 +122,7 @@ def _bars(fit: Fit, counts: Array, bins: Any) -> Histogram:
     exact = np.histogram(fit.resid, edges, weights=counts * ~censored)[0]
     spread = np.diff(ranges.cdf(edges[:, None] + line), axis=0) @ mass
     unit = np.diff(edges) * counts.sum()
-    return Histogram(
+    return HistogramBars(
         edges, exact / unit, round(counts @ ~censored - exact.sum()), spread / unit
     )
 

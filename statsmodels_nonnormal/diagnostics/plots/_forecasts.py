@@ -15,7 +15,7 @@ from ...data._columns import UserData, label_text
 from ...data._variables import Variables
 from ...inference._scores import observations, predictor_of, row_weights
 from ...problems._fit import Fit
-from .._residuals import Places
+from .._residuals import ResponseTails
 from ._canvas import (
     BLUE,
     GUIDE,
@@ -64,7 +64,7 @@ def centiles(
     rows, heights, ylabel = rows.take(shown), rows.endog[shown], fit.design.endog_name
     if held or variables.has_row_options:
         # Each row keeps its own centile, so it lies among the curves where it belongs.
-        resid = Places.of(
+        resid = ResponseTails.of(
             predict(rows, False), response_ends(rows.arrays)
         ).quantile_residuals()
         typical = predict(
@@ -108,7 +108,7 @@ def calibration(fit: Fit, data: UserData, fig: Any) -> Any:
     ends, weights = response_ends(rows.arrays), row_weights(rows)
     nobs = int(rows.arrays.get("freq_weights", np.ones(len(weights))).sum())
     weights = weights * nobs / weights.sum()
-    resid = Places.of(predictor_of(fit)(rows, False), ends).quantile_residuals()
+    resid = ResponseTails.of(predictor_of(fit)(rows, False), ends).quantile_residuals()
     left, right = two_panels(fig)
 
     count = int(np.clip(np.sqrt(nobs) / 2, 5, 20))

@@ -19,7 +19,7 @@ _MAX_STEPS = 200
 _TOLERANCE = 1e-11  # on twice the gain that a Newton step in the effects expects
 
 
-class _Rows(NamedTuple):
+class _RowDerivatives(NamedTuple):
     """Weighted rows at some effects, with derivatives in a row's total effect."""
 
     effects: Array
@@ -139,7 +139,7 @@ class Conditional:
             within.solve(cross) @ cross.T,
         )
 
-    def _rows(self, effects: Array) -> _Rows:
+    def _rows(self, effects: Array) -> _RowDerivatives:
         values = np.empty((3, self.base.sample.nrows))
         for block in self.given(effects).blocks(self.raw[None], FIRST, 2):
             at = block.posterior()
@@ -148,7 +148,7 @@ class Conditional:
             values[:, block.rows] = np.concatenate(parts) * block.data.weights
         values[1:] *= self.root
         values[2] *= self.root
-        return _Rows(effects, *values)
+        return _RowDerivatives(effects, *values)
 
     @cached_property
     def _scale(self) -> Array | float:

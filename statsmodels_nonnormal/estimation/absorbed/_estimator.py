@@ -21,7 +21,7 @@ from ..search._search import THOROUGH_ROWS, Search
 from ..search._starts import Starts
 from ..smooth._estimator import ErrorEstimator
 from ._conditional import Conditional
-from ._profiled import ProfiledObjective, Track
+from ._profiled import EffectStarts, ProfiledObjective
 from ._regression import AbsorbedRegression
 
 
@@ -63,7 +63,7 @@ class AbsorbedSearch(Search):
     def objective(self, spec: ErrorSpec, rough: bool = False) -> ProfiledObjective:
         if (key := repr(spec)) not in self._objectives:
             start = np.zeros((1, self.sample.nrows))
-            track = Track(self.data.factors, self.data.root_weights, start)
+            track = EffectStarts(self.data.factors, self.data.root_weights, start)
             plain = super().objective(spec)
             self._objectives[key] = ProfiledObjective(
                 plain.coords,
@@ -202,7 +202,7 @@ class AbsorbedEstimator(ErrorEstimator):
     def _public_point(self, params: Array) -> tuple[ProfiledObjective, Array]:
         plain, raw = super()._public_point(params)
         start = self.units.spread * self._centres_near(params)
-        track = Track(self.data.factors, self.data.root_weights, start)
+        track = EffectStarts(self.data.factors, self.data.root_weights, start)
         return ProfiledObjective(
             plain.coords, plain.sample, plain.family, track=track
         ), raw

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 
 
 class Factors:
@@ -42,7 +42,7 @@ class Factors:
         self.places = [slice(*ends[i : i + 2]) for i in range(len(codes))]
         self.largest = int(np.argmax(self.sizes))
 
-    def expand(self, effects: Array, rows: Rows = slice(None)) -> Array:
+    def expand(self, effects: Array, rows: RowSelection = slice(None)) -> Array:
         """Return D times effects, (..., level), as (..., row)."""
         pairs = zip(self.codes, self.places, strict=True)
         parts = (effects[..., at].take(codes[rows], axis=-1) for codes, at in pairs)

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from ...families._mixture import Derivatives
 from ..likelihood._blocks import RowTerms
 from ..likelihood._likelihood import Likelihood
@@ -25,7 +25,7 @@ from ._within import Within
 
 
 @dataclass(eq=False)
-class Track:
+class EffectStarts:
     """Where each replicate's effects were at the best point so far.
 
     The effects can have several local maxima. Starting from these keeps a search on
@@ -60,7 +60,7 @@ class Track:
 class ProfiledLikelihood(Likelihood):
     """A `Likelihood` that first maximizes over the effects, from those of a `track`."""
 
-    track: Track = field(kw_only=True)
+    track: EffectStarts = field(kw_only=True)
 
     def _solve(self, raw: Array, replicate: int = 0) -> tuple[Conditional, Maximum]:
         base = Likelihood(
@@ -93,7 +93,7 @@ class ProfiledLikelihood(Likelihood):
         given, effects, _ = self.solved(raw)
         return given.given(effects).memberships(raw)
 
-    def row_scores(self, raw: Array) -> Iterator[tuple[Rows, Array]]:
+    def row_scores(self, raw: Array) -> Iterator[tuple[RowSelection, Array]]:
         given, effects, within = self.solved(raw)
         moves, factors = within.solve(given.cross(effects)), self.track.factors
         likelihood = given.given(effects)
@@ -133,7 +133,7 @@ class ProfiledLikelihood(Likelihood):
 class ProfiledObjective(Objective):
     """An `Objective` whose effects follow the best point that it has been given."""
 
-    track: Track = field(kw_only=True)
+    track: EffectStarts = field(kw_only=True)
 
     @cached_property
     def likelihood(self) -> ProfiledLikelihood:

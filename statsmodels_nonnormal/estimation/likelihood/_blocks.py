@@ -1,6 +1,6 @@
 """Some rows' log-likelihoods, with their derivatives in the linear indices.
 
-A `Block` is a density or a tail. The probability of an interval is a difference of two
+A `DensityTerms` is a density or a tail. The probability of an interval is a difference of two
 tails, and truncation divides by one, so both are a `Combination` of two blocks.
 """
 
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from ...families._mixture import Derivatives, Mixture, Posterior
 from ..regression._sample import Sample
 
@@ -26,7 +26,7 @@ class RowTerms(Protocol):
     def members(self) -> slice: ...
 
     @property
-    def rows(self) -> Rows: ...
+    def rows(self) -> RowSelection: ...
 
     @property
     def data(self) -> Sample: ...
@@ -41,11 +41,11 @@ class RowTerms(Protocol):
         """Differentiate each row in the indices, as `Likelihood.designs` lists them."""
 
 
-class Block(NamedTuple):
+class DensityTerms(NamedTuple):
     """The density at some errors, or the tail on their `side`."""
 
     members: slice
-    rows: Rows
+    rows: RowSelection
     data: Sample
     errors: Array  # (member, line, row)
     log_scale: Array | None  # (member, row)
@@ -77,7 +77,7 @@ class Block(NamedTuple):
         if self.log_scale is not None:
             low, high = (end * np.exp(-self.log_scale) for end in (low, high))
 
-        def tail(offset: Array) -> Block:
+        def tail(offset: Array) -> DensityTerms:
             errors = self.errors + offset[:, None]
             return self._replace(errors=errors, mixture=tails, side=side)
 
@@ -140,7 +140,7 @@ class Combination(NamedTuple):
         return self.first.members
 
     @property
-    def rows(self) -> Rows:
+    def rows(self) -> RowSelection:
         return self.first.rows
 
     @property
@@ -189,10 +189,10 @@ class Combination(NamedTuple):
             one.hessian + other.hessian,
         )
         if self.subtracts and found.second:
-            bend, gap = left * right, one.score - other.score
+            product, gap = left * right, one.score - other.score
             gaps = list(map(np.subtract, one.first, other.first))
             for a, b in combinations_with_replacement(range(len(gaps)), 2):
-                found.second[a, b] += bend * gaps[a] * gaps[b]
-            found.cross += [(a, bend * each, gap) for a, each in enumerate(gaps)]
-            found.hessian += (gap * (weights * bend)[:, None]) @ gap.swapaxes(1, 2)
+                found.second[a, b] += product * gaps[a] * gaps[b]
+            found.cross += [(a, product * each, gap) for a, each in enumerate(gaps)]
+            found.hessian += (gap * (weights * product)[:, None]) @ gap.swapaxes(1, 2)
         return found

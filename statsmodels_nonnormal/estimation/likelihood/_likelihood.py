@@ -3,7 +3,7 @@
 An exact row adds weight * (log f(e) - log s), with e = (y - x'b) / s and
 s = exp(w'g). Each of x'b and w'g is an *index*: a design times its own stretch of
 the raw vector (see `_parametrization`). There is one line x'b, or one for each
-component. `Block` differentiates rows in their indices, and the sums over rows
+component. `DensityTerms` differentiates rows in their indices, and the sums over rows
 then treat all indices alike.
 """
 
@@ -16,14 +16,14 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ..._typing import Array, Rows
-from ...families._base import Family
+from ..._typing import Array, RowSelection
+from ...families._base import Density
 from ...families._components import Components
 from ...families._mixture import SHAPES, Derivatives, Mixture
 from ..optimize._newton import FIRST, Evaluation
 from ..regression._chunks import blocks
 from ..regression._sample import Sample
-from ._blocks import Block, Combination, RowTerms
+from ._blocks import Combination, DensityTerms, RowTerms
 from ._single import single_density
 
 _BLOCK_CELLS = 12_000  # keeps a block's many temporaries in the processor's cache
@@ -32,7 +32,7 @@ _SINGLE_CELLS = 60_000
 _TABLE_CELLS = 100  # rows that a member's table of tails counts for
 
 
-def _as_recorded(block: Block, tails: Mixture) -> RowTerms:
+def _as_recorded(block: DensityTerms, tails: Mixture) -> RowTerms:
     """Turn the density of some rows into the likelihood of what is known of them."""
     data = block.data
     found = block if data.censoring is None else block.between(data.censoring, tails)
@@ -46,7 +46,7 @@ def _as_recorded(block: Block, tails: Mixture) -> RowTerms:
 class Likelihood:
     """The log-likelihood of a sample, as a function of raw vectors."""
 
-    family: Family
+    family: Density
     sample: Sample
     n_lines: int = 1
 
@@ -75,7 +75,7 @@ class Likelihood:
                     found = data.errors(linear[members], self.n_lines, family.has_cusp)
                     place = rows if positions is None else positions[rows]
                     yield _as_recorded(
-                        Block(members, place, data, *found, density), tails
+                        DensityTerms(members, place, data, *found, density), tails
                     )
 
     def __call__(self, raw: Array, replicates: Array, order: int) -> Evaluation:
@@ -133,7 +133,7 @@ class Likelihood:
             shares[block.rows] = block.posterior().membership[0].T
         return shares
 
-    def row_scores(self, raw: Array) -> Iterator[tuple[Rows, Array]]:
+    def row_scores(self, raw: Array) -> Iterator[tuple[RowSelection, Array]]:
         """Yield chunks of rows with their unweighted scores, (raw parameter, row)."""
         for block in self.blocks(raw[None], FIRST, 1):
             found = block.derivatives(block.posterior(), block.data.weights)

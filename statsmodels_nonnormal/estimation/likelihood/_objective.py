@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
-from ...families._base import Family
+from ...families._base import Density
 from ...families._mixture import LOG_SIGMA, WEIGHT
 from ...families._penalties import floor_penalty
 from ..optimize._newton import Ascent, Callback, Evaluation, maximize
@@ -28,7 +28,7 @@ class Objective:
 
     Attributes
     ----------
-    family : Family
+    family : Density
         The parametrization's family, or a surrogate for it.
     penalty_scale : float, optional
         The sigma towards which a penalized mixture shrinks; None for no penalty.
@@ -36,7 +36,7 @@ class Objective:
 
     coords: Parametrization
     sample: Sample
-    family: Family
+    family: Density
     penalty_scale: float | None = None
 
     @property

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from ...families._mixture import Derivatives
 from ...families._moving import Jets, values_of
 from ..optimize._newton import Evaluation
@@ -72,7 +72,7 @@ class _Evaluated(NamedTuple):
 
 class _OwnComponents(NamedTuple):
     members: slice
-    rows: Rows
+    rows: RowSelection
     data: Sample
     likelihood: ShapeLikelihood
     raw: Array
@@ -119,8 +119,8 @@ class _OwnComponents(NamedTuple):
         inner = at.found.hessian.reshape(*gradient.shape, -1)
         hessian = jacobian @ inner @ jacobian.swapaxes(2, 3)
         for k, each in enumerate(jets, plain):
-            for (a, b), bend in (each.second or {}).items():
-                hessian[..., plain + a, plain + b] += gradient[..., k] * bend
+            for (a, b), curvature in (each.second or {}).items():
+                hessian[..., plain + a, plain + b] += gradient[..., k] * curvature
                 hessian[..., plain + b, plain + a] = hessian[..., plain + a, plain + b]
         pairs = combinations_with_replacement(range(n_indices), 2)
         found.second = {(a, b): hessian[..., a, b] for a, b in pairs}

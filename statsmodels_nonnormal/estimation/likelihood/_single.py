@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ...families._base import Family
+from ...families._base import Density
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ..optimize._newton import Evaluation
 
 
 def single_density(
-    family: Family, raw: Array, endog: Array, exog: Array, weights: Array, order: int
+    family: Density, raw: Array, endog: Array, exog: Array, weights: Array, order: int
 ) -> Evaluation:
     """Return the log-likelihood of one replicate, with derivatives up to `order`."""
     (batch, size), (count, nrows) = raw.shape, exog.shape

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arguments import check_choice, suggestion
 from ..._typing import Array
-from ...families._base import Family, Shape
+from ...families._base import Density, ShapeParameter
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ...families._moving import Jets, Moving, centred_at_means, moved
 
@@ -35,7 +35,7 @@ class ErrorParameter:
     domain: tuple[float, float]
     bounds: tuple[float, float]
     fixed: float | None = None
-    shape: Shape | None = None
+    shape: ShapeParameter | None = None
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -53,7 +53,7 @@ class ErrorSpec:
     penalized fit shrinks the standard slopes of a kind, "scale" or "line" to zero.
     """
 
-    family: Family
+    family: Density
     n_components: int = 1
     center: str = "mean"
     fixed: Mapping[str, float] = field(default_factory=dict)
@@ -156,7 +156,7 @@ class ErrorSpec:
         named = {*self.fixed, *self.bounds}
         return any({kind, p.name} & named for p in self.parameters if p.kind == kind)
 
-    def relative(self, family: Family, n_components: int) -> ErrorSpec:
+    def relative(self, family: Density, n_components: int) -> ErrorSpec:
         """Return a simpler distribution with those restrictions that apply to it."""
         bare = replace(
             self, family=family, n_components=n_components, fixed={}, bounds={}

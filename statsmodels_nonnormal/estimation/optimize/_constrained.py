@@ -16,7 +16,7 @@ _ROUNDS = 12
 
 
 @dataclass(frozen=True)
-class _Pulled:
+class _AugmentedLagrangian:
     """An objective less a quadratic in `measure`: an augmented Lagrangian."""
 
     objective: Maximand
@@ -52,7 +52,7 @@ def maximize_held(
     """
     curvatures, axes = np.linalg.eigh(objective(u, FIRST).hessian[0])
     variance = (measure(u)[1] @ axes) ** 2 @ (1 / (np.abs(curvatures) + 1e-2))
-    pulled = _Pulled(objective, measure, value, _STIFFNESS / variance)
+    pulled = _AugmentedLagrangian(objective, measure, value, _STIFFNESS / variance)
     for _ in range(_ROUNDS):
         state = maximize(pulled, u, FIRST, maxiter, 1e-9)
         u, gap = state.u, value - measure(state.u)[0]

@@ -210,10 +210,10 @@ def _solve_concave(
     """Do as `_solve` does, but far quicker, for one undamped point on a hill."""
     if len(gradient) > 1 or damping[0] or not gradient.size:
         return None
-    pull, bend = gradient[0], curvature[0]
-    if lapack.dpotrf(bend)[1]:
+    pull, hessian = gradient[0], curvature[0]
+    if lapack.dpotrf(hessian)[1]:
         return None
-    step = lapack.dposv(bend + flat * np.eye(len(bend)), pull)[1]
+    step = lapack.dposv(hessian + flat * np.eye(len(hessian)), pull)[1]
     slope, square = float(pull @ step), float(step @ step)
     sums = [[slope], [slope - flat * square], [slope / (square + 1e-300)], [slope]]
     return _Proposal(step[None], *np.array(sums))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._typing import Array
-from ._problem import Effort, PowerFit, Problem
+from ._problem import PowerFit, PowerRegression, SolverSettings
 from ._smoothed import newton
 from ._vertices import can_enumerate, enumerate_vertices, search_vertices, simplex
 
@@ -14,7 +14,11 @@ _SEARCH_BUDGET = 100_000
 
 
 def solve_direct(
-    problem: Problem, keys: Array, power: Array, start: Array, effort: Effort
+    problem: PowerRegression,
+    keys: Array,
+    power: Array,
+    start: Array,
+    effort: SolverSettings,
 ) -> PowerFit:
     """Minimize the loss from `start`; `keys` label the rows for random choices."""
     if not len(problem.design):
@@ -41,7 +45,7 @@ def solve_direct(
 
 
 def solve_convex(
-    problem: Problem, power: Array, start: Array, effort: Effort
+    problem: PowerRegression, power: Array, start: Array, effort: SolverSettings
 ) -> PowerFit:
     """Minimize the loss at powers of 1 or more by Newton's method."""
     stage = 64.0
@@ -52,7 +56,9 @@ def solve_convex(
     return problem.evaluate(coef, power, converged)
 
 
-def robust_start(problem: Problem, keys: Array, power: Array, effort: Effort) -> Array:
+def robust_start(
+    problem: PowerRegression, keys: Array, power: Array, effort: SolverSettings
+) -> Array:
     """Return median regression for a search below power 1, or least squares."""
     start = problem.least_squares()
     concave = power < 1
@@ -62,7 +68,7 @@ def robust_start(problem: Problem, keys: Array, power: Array, effort: Effort) ->
     return start
 
 
-def tied_plane(problem: Problem, coef: Array) -> Array:
+def tied_plane(problem: PowerRegression, coef: Array) -> Array:
     """Move `coef` onto the rows with the commonest response, if more than p share it.
 
     Below power 1 such a plane (of the zeros of a censored response, say) can be the

@@ -16,7 +16,7 @@ from ..optimize._newton import FIRST, evaluate_starts, maximize
 from ..optimize._optimizers import run_optimizer
 from ..search._search import Search
 from ..smooth._estimator import ErrorEstimator
-from ._problem import BRIEF, THOROUGH, Effort
+from ._problem import BRIEF, THOROUGH, SolverSettings
 from ._solvers import maximize_power_likelihood, minimize_power_loss
 
 
@@ -88,7 +88,7 @@ class PowerEstimator(ErrorEstimator):
         objective: Objective,
         response: Array,
         options: FitOptions,
-        effort: Effort = THOROUGH,
+        effort: SolverSettings = THOROUGH,
     ) -> tuple[Array, Array]:
         """Return each replicate's maximum and whether it was reached."""
         sample = objective.sample
@@ -112,7 +112,7 @@ class PowerEstimator(ErrorEstimator):
         response: Array,
         slopes: Array,
         options: FitOptions,
-        effort: Effort,
+        effort: SolverSettings,
     ) -> tuple[Array, Array]:
         """Maximize over all but the scale slopes."""
         sample, coords = objective.sample, objective.coords

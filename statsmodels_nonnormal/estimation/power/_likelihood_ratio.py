@@ -4,12 +4,12 @@ import numpy as np
 
 from ..._typing import Array
 from ..regression._chunks import BLOCK, blocks
-from ._problem import Effort, Problem, row_keys
+from ._problem import PowerRegression, SolverSettings, row_keys
 from ._profile import PowerLikelihood, maximize_large, maximize_profile
 from ._working_set import NEWTON_ROWS, LargeProblem
 
 # Thousands of samples make a simulated null, so each gets a short search.
-_EFFORT = Effort(tol=1e-7, enumeration=False, n_vertices=6, n_neighbours=8)
+_EFFORT = SolverSettings(tol=1e-7, enumeration=False, n_vertices=6, n_neighbours=8)
 _LIKELIHOOD = PowerLikelihood(tol=1e-4)
 
 
@@ -38,7 +38,9 @@ def power_likelihood_ratio(resid: Array, basis: Array) -> Array:
             raise ValueError("The residuals must be finite and not all zero.")
         response = np.divide(resid[block], largest, dtype=float)
         response /= np.sqrt(np.mean(response**2, axis=1, keepdims=True))
-        problem = Problem(design, response, np.broadcast_to(1.0, response.shape))
+        problem = PowerRegression(
+            design, response, np.broadcast_to(1.0, response.shape)
+        )
         keys = row_keys(problem)
         if large:
             best = maximize_large(LargeProblem(problem, keys), _LIKELIHOOD, _EFFORT)

@@ -15,7 +15,7 @@ ROUNDING = 1e-11
 _LOG_ZERO = -1e9
 
 
-class Effort(NamedTuple):
+class SolverSettings(NamedTuple):
     """How hard the solvers try."""
 
     maxiter: int = 500  # of each stage
@@ -26,8 +26,8 @@ class Effort(NamedTuple):
     seed: int = 0
 
 
-THOROUGH = Effort()
-BRIEF = Effort(enumeration=False, n_vertices=4)  # for one of many replicates
+THOROUGH = SolverSettings()
+BRIEF = SolverSettings(enumeration=False, n_vertices=4)  # for one of many replicates
 
 
 @dataclass
@@ -51,18 +51,18 @@ class PowerFit:
         self.put(better, other.take(better))
 
 
-class Problem(NamedTuple):
+class PowerRegression(NamedTuple):
     """A design (p, n), with responses and weights (B, n)."""
 
     design: Array
     response: Array
     weights: Array
 
-    def take(self, index: Array | slice) -> Problem:
-        return Problem(self.design, self.response[index], self.weights[index])
+    def take(self, index: Array | slice) -> PowerRegression:
+        return PowerRegression(self.design, self.response[index], self.weights[index])
 
-    def rows(self, index: Array) -> Problem:
-        return Problem(*(part.take(index, axis=1) for part in self))
+    def rows(self, index: Array) -> PowerRegression:
+        return PowerRegression(*(part.take(index, axis=1) for part in self))
 
     def residuals(self, coef: Array) -> Array:
         resid = coef @ self.design
@@ -126,7 +126,7 @@ def typical_size(resid: Array, weights: Array) -> Array:
     return np.maximum((roots / weights.sum(axis=1)) ** 2, ROUNDING)
 
 
-def row_keys(problem: Problem) -> Array:
+def row_keys(problem: PowerRegression) -> Array:
     """Label each row by its standardized least squares residual.
 
     Random choices are functions of these labels, not of positions, so that they
@@ -145,7 +145,7 @@ def scramble(keys: Array, multiplier: Array | float) -> Array:
     return np.subtract(1, scaled - np.floor(scaled), out=scaled)
 
 
-def pool_repeated_rows(problem: Problem) -> Problem:
+def pool_repeated_rows(problem: PowerRegression) -> PowerRegression:
     """Move the weight of equal rows to one of them, as frequency weights would."""
     design, response, weights = problem
     projection = np.sqrt(np.arange(len(design)) + np.pi) @ design + response
@@ -168,4 +168,4 @@ def pool_repeated_rows(problem: Problem) -> Problem:
     )
     pooled = np.zeros(order.shape)
     pooled[np.nonzero(leads)[0], order[leads]] = totals
-    return Problem(design, response, pooled)
+    return PowerRegression(design, response, pooled)

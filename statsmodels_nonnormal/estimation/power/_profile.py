@@ -9,7 +9,7 @@ from scipy.special import digamma, gammaln
 
 from ..._typing import Array
 from ._direct import solve_direct
-from ._problem import Effort, Problem, loss_moments
+from ._problem import PowerRegression, SolverSettings, loss_moments
 from ._working_set import LargeProblem, direct_rows
 
 # The profile is first evaluated at the bounds and at those of these powers between.
@@ -65,10 +65,10 @@ class PowerLikelihood(NamedTuple):
 
 
 def maximize_profile(
-    problem: Problem,
+    problem: PowerRegression,
     keys: Array,
     likelihood: PowerLikelihood,
-    effort: Effort,
+    effort: SolverSettings,
     screen: bool = False,
 ) -> Point:
     """Return the highest point of each profile.
@@ -163,7 +163,7 @@ def _interval_peaks(table: Point) -> tuple[Array, Array]:
 
 
 def best_power(
-    problem: Problem, coef: Array, likelihood: PowerLikelihood, grid: Array
+    problem: PowerRegression, coef: Array, likelihood: PowerLikelihood, grid: Array
 ) -> Point:
     """Maximize one problem's likelihood on a `grid`, at fixed coefficients."""
     resid = problem.evaluate(coef, np.ones(1), True).resid
@@ -177,7 +177,7 @@ def best_power(
 
 
 def maximize_large(
-    large: LargeProblem, likelihood: PowerLikelihood, effort: Effort
+    large: LargeProblem, likelihood: PowerLikelihood, effort: SolverSettings
 ) -> Point:
     """Choose the mode on a subsample, then alternate coefficients and power."""
     problem, grid = large.problem, likelihood.grid()

@@ -4,16 +4,22 @@ import numpy as np
 
 from ..._typing import Array
 from ..regression._chunks import gram
-from ._problem import Effort, Problem, loss_shares, solve_damped, typical_size
+from ._problem import (
+    PowerRegression,
+    SolverSettings,
+    loss_shares,
+    solve_damped,
+    typical_size,
+)
 
 _MAX_HALVINGS = 40
 
 
 def newton(
-    problem: Problem,
+    problem: PowerRegression,
     power: Array,
     start: Array,
-    effort: Effort,
+    effort: SolverSettings,
     fixed_width: float | None = None,
 ) -> tuple[Array, Array]:
     """Return the minimizing coefficients, and whether each problem converged.

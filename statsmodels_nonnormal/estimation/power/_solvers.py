@@ -9,7 +9,14 @@ from ..._random import repeatable_generator
 from ..._typing import Array, Seed
 from ..regression._chunks import blocks, gram
 from ._direct import robust_start, solve_direct, tied_plane
-from ._problem import THOROUGH, Effort, PowerFit, Problem, pool_repeated_rows, row_keys
+from ._problem import (
+    THOROUGH,
+    PowerFit,
+    PowerRegression,
+    SolverSettings,
+    pool_repeated_rows,
+    row_keys,
+)
 from ._profile import (
     Point,
     PowerLikelihood,
@@ -39,7 +46,7 @@ def minimize_power_loss(
     weights: Array | None = None,
     *,
     start: Array | None = None,
-    effort: Effort = THOROUGH,
+    effort: SolverSettings = THOROUGH,
     n_starts: int = 1,
     rng: Seed = None,
 ) -> PowerFit:
@@ -100,7 +107,7 @@ def maximize_power_likelihood(
     power_bounds: tuple[float, float] = (0.3, 50.0),
     sigma_bounds: tuple[float, float] = (0.0, np.inf),
     penalty: Callable[[Array], Array] | None = None,
-    effort: Effort = THOROUGH,
+    effort: SolverSettings = THOROUGH,
     n_starts: int = 1,
     rng: Seed = None,
 ) -> JointFit:
@@ -132,11 +139,11 @@ def maximize_power_likelihood(
 
 
 def _solve(
-    problem: Problem,
+    problem: PowerRegression,
     keys: Array,
     power: Array,
     start: Array | None,
-    effort: Effort,
+    effort: SolverSettings,
     direct: int,
 ) -> PowerFit:
     large = problem.response.shape[1] > direct
@@ -162,7 +169,10 @@ def _solve(
 
 
 def _maximize(
-    problem: Problem, keys: Array, likelihood: PowerLikelihood, effort: Effort
+    problem: PowerRegression,
+    keys: Array,
+    likelihood: PowerLikelihood,
+    effort: SolverSettings,
 ) -> Point:
     direct = direct_rows(len(problem.design))
     if problem.response.shape[1] > direct:
@@ -196,7 +206,7 @@ def _as_problem(
     weights: Array | None,
     start: Array | None,
     shape: tuple[int, ...],
-) -> tuple[Problem, tuple[int, ...]]:
+) -> tuple[PowerRegression, tuple[int, ...]]:
     """Check and broadcast the data; also return the shape of the batch."""
     response = np.asarray(response, dtype=float)
     weights = np.asarray(1 if weights is None else weights, dtype=float)
@@ -210,12 +220,12 @@ def _as_problem(
     response, weights = np.broadcast_to(response, full), np.broadcast_to(weights, full)
     if not weights.any(axis=1).all():
         raise ValueError("The weights must not all be zero.")
-    return Problem(design, response, weights), shape
+    return PowerRegression(design, response, weights), shape
 
 
 def _parts(
-    problem: Problem, direct: int, pool: bool
-) -> Iterator[tuple[Array, Problem, Array]]:
+    problem: PowerRegression, direct: int, pool: bool
+) -> Iterator[tuple[Array, PowerRegression, Array]]:
     """Yield the identified problems in batches, with their positions and keys.
 
     Problems with more than `direct` rows come singly.

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..regression._chunks import BLOCK, blocks
-from ._problem import Effort, PowerFit, Problem, scramble, typical_size
+from ._problem import PowerFit, PowerRegression, SolverSettings, scramble, typical_size
 
 # A row that moves less than this along an edge is taken to stay where it is.
 _PARALLEL = 1e-9
@@ -74,7 +74,7 @@ def _first_vertex(
 
 
 def _vertex_fit(
-    problem: Problem, basis: Array, power: Array, converged: Array | bool
+    problem: PowerRegression, basis: Array, power: Array, converged: Array | bool
 ) -> PowerFit:
     """Return the fit through the rows `basis`, free of the pivots' rounding."""
     heights = np.take_along_axis(problem.response, basis, axis=1)
@@ -87,7 +87,9 @@ def _break_ties(weights: Array, keys: Array) -> Array:
     return weights * (1 + 1e-9 * scramble(keys, 737.3))
 
 
-def simplex(problem: Problem, keys: Array, start: Array, effort: Effort) -> PowerFit:
+def simplex(
+    problem: PowerRegression, keys: Array, start: Array, effort: SolverSettings
+) -> PowerFit:
     """Minimize the absolute loss by steepest edges and exact line searches."""
     p, n = problem.design.shape
     weights = _break_ties(problem.weights, keys)
@@ -125,13 +127,13 @@ def simplex(problem: Problem, keys: Array, start: Array, effort: Effort) -> Powe
     return _vertex_fit(problem, basis, np.ones(len(basis)), converged)
 
 
-def can_enumerate(problem: Problem, effort: Effort) -> bool:
+def can_enumerate(problem: PowerRegression, effort: SolverSettings) -> bool:
     """Tell whether trying every vertex is allowed and cheap."""
     n = int(np.count_nonzero(problem.weights, axis=1).max())
     return effort.enumeration and comb(n, len(problem.design)) * n <= _ENUMERATION_LIMIT
 
 
-def enumerate_vertices(problem: Problem, keys: Array, power: Array) -> PowerFit:
+def enumerate_vertices(problem: PowerRegression, keys: Array, power: Array) -> PowerFit:
     """Return the best of all the exact fits."""
     p = len(problem.design)
     basis = np.empty((len(power), p), dtype=np.intp)
@@ -151,7 +153,11 @@ def enumerate_vertices(problem: Problem, keys: Array, power: Array) -> PowerFit:
 
 
 def search_vertices(
-    problem: Problem, keys: Array, power: Array, start: Array, effort: Effort
+    problem: PowerRegression,
+    keys: Array,
+    power: Array,
+    start: Array,
+    effort: SolverSettings,
 ) -> PowerFit:
     """Descend from the vertex next to `start` and from random ones; keep the best."""
     design = problem.design
@@ -197,7 +203,7 @@ def _descend(
     power: Array,
     noise: Array,
     owner: Array,
-    effort: Effort,
+    effort: SolverSettings,
 ) -> tuple[Array, Array, Array]:
     """Move to the best neighbour until none is better; return basis, loss, success."""
     count, p = tableau.basis.shape
@@ -250,7 +256,7 @@ def _best_neighbour(
     weights: Array,
     power: Array,
     noise: Array,
-    effort: Effort,
+    effort: SolverSettings,
 ) -> tuple[Array, Array]:
     """Return the most promising edge of `group`, and the row to stop at."""
     count, n = weights.shape

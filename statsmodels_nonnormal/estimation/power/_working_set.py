@@ -6,9 +6,9 @@ from ..._typing import Array
 from ..regression._chunks import gram
 from ._direct import robust_start, solve_convex, solve_direct
 from ._problem import (
-    Effort,
     PowerFit,
-    Problem,
+    PowerRegression,
+    SolverSettings,
     log_size,
     loss_shares,
     scramble,
@@ -29,7 +29,7 @@ def direct_rows(p: int) -> int:
 class LargeProblem:
     """A batch of one problem with many rows."""
 
-    def __init__(self, problem: Problem, keys: Array) -> None:
+    def __init__(self, problem: PowerRegression, keys: Array) -> None:
         self.problem, self.keys = problem, keys
         self.p = len(problem.design)
         self.n = int(np.count_nonzero(problem.weights))
@@ -37,7 +37,7 @@ class LargeProblem:
         self.reach = np.sqrt(np.einsum("pn,pn->n", problem.design, problem.design))
         self.reach += 1e-100
 
-    def subsample(self, size: int, seed: int) -> tuple[Problem, Array]:
+    def subsample(self, size: int, seed: int) -> tuple[PowerRegression, Array]:
         """Draw rows and their keys, favouring heavy rows and rare categories."""
         if size >= self.n:
             rows = np.flatnonzero(self.problem.weights)
@@ -50,7 +50,7 @@ class LargeProblem:
         design, response, weights = self.problem.rows(rows)
         weights = weights * np.maximum(1, threshold / importance[rows])
         # A faint pull towards zero stands in for any direction that the draw missed.
-        sample = Problem(
+        sample = PowerRegression(
             np.hstack([design, np.eye(self.p)]),
             np.hstack([response, np.zeros((1, self.p))]),
             np.hstack([weights, np.full((1, self.p), 1e-9 * weights.min())]),
@@ -59,7 +59,7 @@ class LargeProblem:
 
     def summarize(
         self, coef: Array, power: Array, size: int
-    ) -> tuple[Problem, Array, float]:
+    ) -> tuple[PowerRegression, Array, float]:
         """Return a small problem in the step from `coef`, its keys and its radius.
 
         It keeps the rows where the loss is least like a quadratic: those next to zero
@@ -88,7 +88,7 @@ class LargeProblem:
             columns, *pseudo = self._pseudo_rows(resid, power, radius)
             small = [np.hstack(pair) for pair in zip(small, pseudo, strict=True)]
         del resid
-        summary = Problem(np.hstack([design[:, rows], columns]), *small[:2])
+        summary = PowerRegression(np.hstack([design[:, rows], columns]), *small[:2])
         return summary, small[2], radius
 
     def _pseudo_rows(self, resid: Array, power: Array, radius: float) -> list[Array]:
@@ -111,7 +111,9 @@ class LargeProblem:
         columns = np.hstack([mean[:, None] + spread, mean[:, None] - spread])
         return [columns, height * ones, np.exp(log_loss) / ones.size * ones, ones]
 
-    def solve(self, power: Array, start: Array | None, effort: Effort) -> PowerFit:
+    def solve(
+        self, power: Array, start: Array | None, effort: SolverSettings
+    ) -> PowerFit:
         """Minimize the loss; `start`, if given, is already near the minimum."""
         if not self.p:
             return self.problem.evaluate(np.zeros((1, 0)), power, True)
@@ -130,7 +132,12 @@ class LargeProblem:
         return self._refine(power, start, direct_rows(self.p), effort, on_vertices=True)
 
     def _refine(
-        self, power: Array, coef: Array, size: int, effort: Effort, on_vertices: bool
+        self,
+        power: Array,
+        coef: Array,
+        size: int,
+        effort: SolverSettings,
+        on_vertices: bool,
     ) -> PowerFit:
         """Solve summaries of a convex problem until they promise no more."""
         origin = np.zeros_like(coef)
@@ -155,7 +162,7 @@ class LargeProblem:
         return self.problem.evaluate(coef, power, False)
 
     def _solve_concave(
-        self, power: Array, start: Array | None, effort: Effort
+        self, power: Array, start: Array | None, effort: SolverSettings
     ) -> PowerFit:
         """Follow the minimum of an ever less smoothed loss, then search vertices."""
         if start is None:
@@ -166,7 +173,9 @@ class LargeProblem:
         # The start stays in play: smoothing loses a plane that many rows lie on.
         return self.polish(power, [coef, start], effort)
 
-    def _follow_smoothed(self, power: Array, coef: Array, effort: Effort) -> Array:
+    def _follow_smoothed(
+        self, power: Array, coef: Array, effort: SolverSettings
+    ) -> Array:
         rough = effort._replace(tol=0.01 / self.n, maxiter=min(effort.maxiter, 15))
         sample = self.subsample(max(self.n // 12, NEWTON_ROWS), effort.seed)[0]
         for share in (0.3, 0.1):
@@ -189,7 +198,9 @@ class LargeProblem:
                 size //= 3
         return coef
 
-    def polish(self, power: Array, starts: list[Array], effort: Effort) -> PowerFit:
+    def polish(
+        self, power: Array, starts: list[Array], effort: SolverSettings
+    ) -> PowerFit:
         """Search the vertices around the first start, and any that beats its result."""
         best = self._search_near(power, starts[0], effort)
         for start in starts[1:]:
@@ -197,7 +208,9 @@ class LargeProblem:
                 best.keep_better(self._search_near(power, start, effort))
         return best
 
-    def _search_near(self, power: Array, coef: Array, effort: Effort) -> PowerFit:
+    def _search_near(
+        self, power: Array, coef: Array, effort: SolverSettings
+    ) -> PowerFit:
         small, keys, _ = self.summarize(coef, power, direct_rows(self.p) // 2)
         origin = np.zeros_like(coef)
         before = self.problem.evaluate(coef, power, False).log_loss

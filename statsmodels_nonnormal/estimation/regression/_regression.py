@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from ._censoring import Censoring
 from ._least_squares import LeastSquares, OLSSolution
 from ._pilot import Pilot, fit_pilot
@@ -139,7 +139,7 @@ class Regression:
         return 0
 
     def least_squares(
-        self, sample: Sample | None = None, rows: Rows = slice(None)
+        self, sample: Sample | None = None, rows: RowSelection = slice(None)
     ) -> LeastSquares:
         """Return OLS in standard units, on some rows of the data or of a replicate."""
         # New weights give centred columns a mean, which must not pass for a level.

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from ._censoring import THIRDS, normal_points
 
 
@@ -74,7 +74,9 @@ class Sample:
             return self.weights
         return self.weights * (self.censoring[0] == self.censoring[1])
 
-    def part(self, replicates: Rows, rows: Rows = slice(None)) -> Sample:
+    def part(
+        self, replicates: RowSelection, rows: RowSelection = slice(None)
+    ) -> Sample:
         """Return some rows of some replicates."""
 
         def columns(values: Array) -> Array:

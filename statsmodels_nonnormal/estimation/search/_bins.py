@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...families._base import Family
+from ...families._base import Density
 from ...families._mixture import LOC, SHAPES, Mixture
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
@@ -96,7 +96,7 @@ class Bins:
 class BinnedLikelihood(NamedTuple):
     """A likelihood on one line and one scale, with each row's terms read from bins."""
 
-    family: Family
+    family: Density
     rows: Sample
     spread: float
 

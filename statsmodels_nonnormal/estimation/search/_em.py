@@ -14,7 +14,7 @@ import numpy as np
 from ..._typing import Array
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ...families.densities._scale_mixture import SKEW
-from ..likelihood._blocks import Block
+from ..likelihood._blocks import DensityTerms
 from ..likelihood._objective import Objective
 from ..optimize._newton import (
     FIRST,
@@ -65,7 +65,7 @@ def _expect(objective: Objective, raw: Array, replicates: Array) -> tuple[Array,
         likelihood = replace(likelihood, sample=completed(likelihood, raw, replicates))
         replicates = np.arange(len(raw))
     for block in likelihood.blocks(raw, replicates, 1):
-        assert isinstance(block, Block)
+        assert isinstance(block, DensityTerms)
         z = block.mixture.standardize(block.errors)
         z[np.abs(z) < _TINY_Z] = _TINY_Z
         at = block.mixture.posterior(z)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
-from ...families._base import Family
+from ...families._base import Density
 from ...families._mixture import LOG_SIGMA, SHAPES, WEIGHT
 from ...families._penalties import floor_penalty
 from ...families.densities._student import DF, SkewT
@@ -34,7 +34,7 @@ def widest(specs: Sequence[ErrorSpec]) -> ErrorSpec:
 
 
 def restated(
-    raw: Array, source: Family, target: Family, neutral: bool = False
+    raw: Array, source: Density, target: Density, neutral: bool = False
 ) -> Array:
     """Return raw vectors with another family's shapes; they come last in a row.
 

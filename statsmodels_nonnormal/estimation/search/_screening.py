@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...families._base import Family
+from ...families._base import Density
 from ...families._mixture import LOG_SIGMA, Mixture
 from ..regression._least_squares import whitener
 
@@ -31,7 +31,7 @@ _LEAST_HALF = 0.1  # of the rows, on each side of a hole
 _HOLES_APART = 0.03  # of the rows
 
 
-class Places(NamedTuple):
+class ComponentStarts(NamedTuple):
     """Components, best first: normals, or half-normals that lie on a `side` of 1 or -1.
 
     `line` numbers the row of errors that each belongs to.
@@ -45,14 +45,14 @@ class Places(NamedTuple):
 
 
 def best_additions(
-    family: Family,
+    family: Density,
     comps: Array,
     errors: Array,
     weights: Array,
     sides: tuple[int, ...],
     narrowest: float,
     number: int,
-) -> Places:
+) -> ComponentStarts:
     """Return the components that add most to a mixture, on any of some lines.
 
     `errors` is (line, row), and `narrowest` the least width over that of the widest.
@@ -77,10 +77,12 @@ def best_additions(
         found[2, :, j] = places[:, None]
     line, which, *_ = chosen = _peaks(found[0], _NEIGHBOURS, number)
     share, location, width = (each[chosen] for each in found[1:])
-    return Places(line, share, location, width, np.array(sides)[which])
+    return ComponentStarts(line, share, location, width, np.array(sides)[which])
 
 
-def best_holes(errors: Array, weights: Array, number: int) -> tuple[Places, Places]:
+def best_holes(
+    errors: Array, weights: Array, number: int
+) -> tuple[ComponentStarts, ComponentStarts]:
     """Return the pairs of half-normals, back to back across a gap, that fit best."""
     order = np.argsort(errors, axis=1)
     errors = np.take_along_axis(errors, order, 1)
@@ -94,7 +96,9 @@ def best_holes(errors: Array, weights: Array, number: int) -> tuple[Places, Plac
     gains[shares.min(axis=0) < _LEAST_HALF] -= 1e3
     line, _ = chosen = _peaks(gains, int(_HOLES_APART * errors.shape[1]), number)
     low, high = (
-        Places(line, shares[j][chosen], edges[j][chosen], widths[j][chosen], side)
+        ComponentStarts(
+            line, shares[j][chosen], edges[j][chosen], widths[j][chosen], side
+        )
         for j, side in enumerate(np.array([[-1], [1]]).repeat(number, axis=1))
     )
     return low, high

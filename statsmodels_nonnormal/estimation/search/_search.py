@@ -41,8 +41,8 @@ _CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
 _TILTED = 0.4  # spreads between the lines of OLS and of the resistant fit
 _ROUND = 24
 _CHAINED = 4  # rounds that each build on the one before
-_DECISIVE = 25.0  # gain over one component less
-_BY_CHANCE = 10.0  # what a component gains that leans on a few rows
+DECISIVE_GAIN = 25.0  # gain over one component less
+_BY_CHANCE = 10.0  # what a component gains that rests on a few rows
 _SCREENED_ROWS = 250  # with fewer, maxima lie on lines far from those screened
 # (shift, widen, share) of the ways to split a component in two.
 _SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
@@ -181,7 +181,7 @@ class Search:
         key = repr((spec, n_starts))
         if key not in self._found:
             # Many rows take their starts from bins, whose own search is mirrored.
-            if spec.has_mirror and not self.is_large and self.leans_left:
+            if spec.has_mirror and not self.is_large and self.is_left_skewed:
                 found = self.mirrored._multistart(spec, n_starts)
                 found = found._replace(
                     raw=self.objective(spec).coords.mirror(found.raw)
@@ -194,11 +194,11 @@ class Search:
         return self._found[key]
 
     @cached_property
-    def leans_left(self) -> bool:
+    def is_left_skewed(self) -> bool:
         """Whether the least squares residuals have their longer tail on the left.
 
         Starts and their order are not symmetric. So that y and -y get one fit, the
-        search always runs on whichever of them leans right.
+        search always runs on whichever of them is skewed to the right.
         """
         sample, fitted = self.sample, self.pilot.least_squares
         if sample.nreplicates > 1 or fitted is None:
@@ -213,7 +213,7 @@ class Search:
         if not self.sample.is_limited:
             pilot = self.pilot.mirrored(len(self.sample.exog))
         other = replace(self, sample=self.sample.mirrored(), known_pilot=pilot)
-        other.leans_left = False  # even if rounding says otherwise
+        other.is_left_skewed = False  # even if rounding says otherwise
         return other
 
     def _release_shapes(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
@@ -285,9 +285,9 @@ class Search:
         is_open = self._is_open(spec, found) if left is None else left > 0
         if is_open and self._screens(spec) and not spec.family.nested():
             # With no simpler family to ask, only now is it known that these are needed.
-            leaning = self._leaning(spec, starts)[:, :left]
-            found = _Stage(objective, found, self.maxiter, False).extend(leaning)
-            left = left and left - leaning.shape[1]
+            tilted = self._tilted(spec, starts)[:, :left]
+            found = _Stage(objective, found, self.maxiter, False).extend(tilted)
+            left = left and left - tilted.shape[1]
         left = self._effort(spec, found) if left is None else left
         rng = np.random.default_rng([self.seed, spec.n_components])
         # Most small samples have a higher maximum on the boundary, where an infinite
@@ -337,9 +337,9 @@ class Search:
             planned = [starts.split(fewer, *how) for how in splits]
             return np.concatenate([*planned, starts.insert(fewer, 1)], axis=1)
         planned = inherited or [starts.clusters()]
-        if not any(gain.min() > _DECISIVE for gain in gains):
+        if not any(gain.min() > DECISIVE_GAIN for gain in gains):
             if simpler and self._screens(spec):
-                planned.append(self._leaning(spec, starts))
+                planned.append(self._tilted(spec, starts))
             if not (simpler and self._screening_suffices(spec)):  # those were split
                 planned += [starts.split(fewer, *how) for how in _SPLITS]
             planned.append(starts.insert(fewer, 3))
@@ -356,9 +356,9 @@ class Search:
     def _screens(self, spec: ErrorSpec) -> bool:
         return spec.n_components > 1 and spec.family.has_em and not self.penalized
 
-    def _leaning(self, spec: ErrorSpec, starts: Starts) -> Array:
+    def _tilted(self, spec: ErrorSpec, starts: Starts) -> Array:
         rng = np.random.default_rng([self.seed, spec.n_components, 1])
-        return starts.leaning(self.optima(spec.fewer()), rng)
+        return starts.tilted(self.optima(spec.fewer()), rng)
 
     def _screening_suffices(self, spec: ErrorSpec) -> bool:
         """Whether it finds more maxima than other starts, which are then cut.
@@ -376,15 +376,15 @@ class Search:
         return has_many_rows and np.max(self._simpler_gains(spec)) < _BY_CHANCE
 
     def _is_open(self, spec: ErrorSpec, found: Optima) -> bool:
-        """Whether a maximum that leans on a few rows could still win.
+        """Whether a maximum that rests on a few rows could still win.
 
         A penalty removes those, and they cannot match a fit far ahead of its rivals.
         """
-        if self.penalized or (self.rival - found.value[:, 0]).min() > _DECISIVE:
+        if self.penalized or (self.rival - found.value[:, 0]).min() > DECISIVE_GAIN:
             return False
         if spec.n_components == 1:
             return spec.family.is_mixture
-        return not self._gain(spec, found).min() > _DECISIVE
+        return not self._gain(spec, found).min() > DECISIVE_GAIN
 
     def _effort(self, spec: ErrorSpec, found: Optima) -> int:
         """Return the default number of random starts, which seek such maxima."""
@@ -428,7 +428,7 @@ class Search:
             return raw
         # No line of its own makes up for a lag that grows with the rows.
         nobs = self.sample.nobs[0]
-        lag = _DECISIVE + hidden_by_bins(nobs, coords.n_linear) + 0.01 * nobs
+        lag = DECISIVE_GAIN + hidden_by_bins(nobs, coords.n_linear) + 0.01 * nobs
         least = binned.value[0, 0] - lag
         near = [
             simpler

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from ...families._base import Family
+from ...families._base import Density
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT, Mixture, shape_columns
 from ...families.densities._scale_mixture import SKEW
 from ..likelihood._parametrization import Parametrization
@@ -17,7 +17,7 @@ from ..optimize._newton import FIRST
 from ..regression._pilot import Pilot
 from ..regression._sample import Sample
 from ._clusters import SortedErrors
-from ._screening import Places, best_additions, best_holes
+from ._screening import ComponentStarts, best_additions, best_holes
 
 _SCREENED_ERRORS = 60
 _GRID = {"skew": (-6.0, -2.5, -1.0, 1.0, 2.5, 6.0), "df": (1.5, 3.0, 6.0, 20.0)}
@@ -39,7 +39,7 @@ class Starts:
         self._count = coords.spec.n_components
         self._typical = np.array([shape.starts[0] for shape in self._family.shapes])
 
-    def embed(self, simpler: Family, raw: Array) -> Array:
+    def embed(self, simpler: Density, raw: Array) -> Array:
         """Restate optima of a nested family, with the same likelihood."""
         linear, comps = self._split(raw, simpler)
         known = [shape.name for shape in simpler.shapes]
@@ -51,7 +51,7 @@ class Starts:
             wide[..., column] = shape.neutral if found is None else comps[..., found]
         return self._join(linear, wide)
 
-    def release(self, simpler: Family, raw: Array) -> Array:
+    def release(self, simpler: Density, raw: Array) -> Array:
         """Move optima of a nested family into this one, off the neutral shapes."""
         linear, comps = self._split(self.embed(simpler, raw), self._family)
         known = [shape.name for shape in simpler.shapes]
@@ -194,7 +194,7 @@ class Starts:
         added[..., shared] = comps[:, :, :1, shared]
         return self._join(linear, np.concatenate([comps, added], axis=2))
 
-    def leaning(self, fewer: Array, rng: np.random.Generator) -> Array:
+    def tilted(self, fewer: Array, rng: np.random.Generator) -> Array:
         """Return what screening adds to the best fit with one component less."""
         linear, comps = self._split(fewer[:, :1], self._family)
         error = self._pilot.spread / self._given.nobs**0.5
@@ -205,7 +205,7 @@ class Starts:
             order = np.argsort(rows.errors(lines[:1])[0][0, 0])
             rows = rows.part(FIRST, order[rows.weights[0, order] > 0])
             with np.errstate(all="ignore"):
-                found.append(self._leaning(lines, own, rows))
+                found.append(self._tilted(lines, own, rows))
         return np.array(found)
 
     def _tilts(self, rng: np.random.Generator) -> Array:
@@ -220,7 +220,7 @@ class Starts:
         tilts[2::2] = -tilts[1::2]
         return tilts
 
-    def _leaning(self, lines: Array, comps: Array, rows: Sample) -> Array:
+    def _tilted(self, lines: Array, comps: Array, rows: Sample) -> Array:
         errors, weights = rows.errors(lines)[0][:, 0], rows.weights[0]
         narrowest = self._coords.spec.max_variance_ratio**-0.5
         skewed = SKEW in self._family.shapes
@@ -236,7 +236,7 @@ class Starts:
             found.insert(0, self._join(lines[None, halves[0].line], pairs[None])[0])
         return np.vstack(found)
 
-    def _placed(self, places: Places, like: Array, skew: float) -> Array:
+    def _placed(self, places: ComponentStarts, like: Array, skew: float) -> Array:
         """Return (start, 1, parameter); the tails are those of the component `like`."""
         comps = np.tile(like, (len(places.line), 1))
         comps[:, WEIGHT], comps[:, LOG_SIGMA] = places.share, np.log(places.width)
@@ -357,7 +357,7 @@ class Starts:
         comps[..., LOG_SIGMA] += np.log(width)
         return comps
 
-    def _split(self, raw: Array, family: Family) -> tuple[Array, Array]:
+    def _split(self, raw: Array, family: Density) -> tuple[Array, Array]:
         cut = self._coords.n_linear
         comps = raw[..., cut:].reshape(*raw.shape[:2], -1, SHAPES + len(family.shapes))
         return raw[..., :cut], comps
@@ -368,13 +368,13 @@ class Starts:
         return np.concatenate([linear, comps.reshape(*comps.shape[:2], -1)], axis=2)
 
 
-def shape_grid(family: Family) -> Array:
+def shape_grid(family: Density) -> Array:
     """Return the shapes, (start, shape), of a relative of the skew-t that are tried."""
     return np.array([*product(*(_GRID[shape.name] for shape in family.shapes))])
 
 
 @cache
-def _quantiles(family: Family, shapes: tuple[tuple[float, ...], ...]) -> Array:
+def _quantiles(family: Density, shapes: tuple[tuple[float, ...], ...]) -> Array:
     """Return rough quantiles at `_MATCHED`, (level, row of shapes)."""
     nodes = np.linspace(-9, 9, 601)
     columns = [*np.array(shapes).T[..., None, None]]

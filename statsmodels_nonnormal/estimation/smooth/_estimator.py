@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from .._estimate import Estimate, FitOptions, Linearization, Refits
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
@@ -179,7 +179,7 @@ class ErrorEstimator:
 
     def _scores(
         self, objective: Objective, raw: Array, to_raw: Array
-    ) -> Iterator[tuple[Rows, Array]]:
+    ) -> Iterator[tuple[RowSelection, Array]]:
         """Yield chunks of one observation's scores, (row, direction)."""
         factors = self.data.survey_factors
         for rows, chunk in objective.likelihood.row_scores(raw):

@@ -39,7 +39,7 @@ def fit_survivors(
     """
     gaussian, *others = estimators
     search = gaussian.search(options)
-    searched = search.mirrored if search.leans_left else search
+    searched = search.mirrored if search.is_left_skewed else search
     maxima = surviving_maxima(searched, [each.spec for each in others], cost)
     found = {id(each.spec): each for each in maxima}
     return [_gaussian(gaussian, search)] + [
@@ -86,7 +86,7 @@ def _estimate(
     coords = objective.coords
     vectors = np.vstack([point.raw, basis.T @ point.jacobian()[0]])
     vectors = restated(vectors, wide.family, objective.family)
-    vectors = vectors * coords.mirror_signs if search.leans_left else vectors
+    vectors = vectors * coords.mirror_signs if search.is_left_skewed else vectors
     order: Array = coords.order_of(vectors[:1]).repeat(len(vectors), axis=0)
     raw, *directions = coords.reordered(vectors, order)
     estimate = estimator.estimate_at(

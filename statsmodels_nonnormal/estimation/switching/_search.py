@@ -16,7 +16,7 @@ from ..regression._sample import Sample
 from ..search._clusters import SortedErrors
 from ..search._em import em_update
 from ..search._multistart import Optima, StartSet, multistart
-from ..search._search import _DECISIVE, MIN_SIGMA, Search
+from ..search._search import DECISIVE_GAIN, MIN_SIGMA, Search
 from ._parametrization import SwitchingParametrization
 
 _RANDOM_STARTS = 32
@@ -54,7 +54,7 @@ class SwitchingSearch(Search):
         if not self.is_large or self.sample.is_limited or spec.moving:
             return super().best(spec, n_starts)
         size = max(self.sample.nrows // _THINNING, self._enough_rows)
-        thinned = _thinned(self.sample, size, -1 if self.leans_left else 1)
+        thinned = _thinned(self.sample, size, -1 if self.is_left_skewed else 1)
         smaller = replace(self, sample=thinned, known_pilot=None)
         start = smaller.best(spec, n_starts).u
         return maximize(self.objective(spec), start, FIRST, self.maxiter, 1e-6)
@@ -108,7 +108,7 @@ class SwitchingSearch(Search):
         )
         shares = np.diff(levels)
         per_row = np.log(shares / np.maximum(widths, coords.min_sigma)) @ shares
-        return bool(heights.max() > sample.nobs[0] * per_row.max() + _DECISIVE)
+        return bool(heights.max() > sample.nobs[0] * per_row.max() + DECISIVE_GAIN)
 
     def _blank(self, coords: Parametrization, linear: Array) -> Array:
         """Return raw vectors whose regimes all have one line."""

@@ -42,12 +42,12 @@ def differenced(
     centre, up, down = values[0], values[1::2], values[2::2]
     terms = Terms(centre, [(up[a] - down[a]) / (2 * steps[a]) for a in range(size)])
     if order > 1:
-        bends = up + down - 2 * centre
-        terms.second = {(a, a): bends[a] / steps[a] ** 2 for a in range(size)}
+        curvatures = up + down - 2 * centre
+        terms.second = {(a, a): curvatures[a] / steps[a] ** 2 for a in range(size)}
         for both, (a, b) in zip(
-            bends[size:], combinations(range(size), 2), strict=True
+            curvatures[size:], combinations(range(size), 2), strict=True
         ):
-            terms.second[a, b] = (both - bends[a] - bends[b]) / (
+            terms.second[a, b] = (both - curvatures[a] - curvatures[b]) / (
                 2 * steps[a] * steps[b]
             )
     return terms

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from .._base import Shape
+from .._base import ShapeParameter
 from .._links import IDENTITY, Curve, Link, link_for
 from .._tails import TailTable
 from . import _custom
@@ -21,7 +21,9 @@ _MOST_STRETCH = 60.0  # of the density's width, up to which a shape is followed
 _MASS_TOLERANCE = 1e-4
 
 
-def surveyed(source: _custom.Family, key: object, is_scipy: bool) -> NumericalFamily:
+def inspect_density(
+    source: _custom.Family, key: object, is_scipy: bool
+) -> NumericalFamily:
     """Return a family with starts and bounds, or raise ValueError if it is unfit.
 
     SciPy's ranges do not tell of limits that join two shapes, so there a start at which
@@ -75,12 +77,12 @@ def _trial_values(shape: _custom.Shape) -> list[float]:
 
 def _shape(
     given: _custom.Shape, starts: list[float], bounds: tuple[float, float] | None
-) -> Shape:
+) -> ShapeParameter:
     domain = float(given.low), float(given.high)
     link = link_for(domain)
     penalty = partial(_squared_distance, link=link, centre=starts[0])
     ends = starts[0], min(starts), max(starts)
-    return Shape(
+    return ShapeParameter(
         given.name,
         domain,
         bounds or domain,
@@ -94,9 +96,9 @@ def _shape(
 
 def _squared_distance(value: Array, link: Link, centre: float) -> Curve:
     at = link.to_coordinate(value)
-    _, slope, bend = link.to_parameter(at)
+    _, slope, curvature = link.to_parameter(at)
     gap = at - link.to_coordinate(np.array(centre))
-    return gap**2 / 4, gap / (2 * slope), (1 - gap * bend / slope) / (2 * slope**2)
+    return gap**2 / 4, gap / (2 * slope), (1 - gap * curvature / slope) / (2 * slope**2)
 
 
 def _on_grid(family: NumericalFamily, shapes: Array) -> Array:

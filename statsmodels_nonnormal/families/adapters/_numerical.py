@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..._typing import Array
-from .._base import Family, Shape, smoothing_widths
+from .._base import Density, ShapeParameter, smoothing_widths
 from .._components import Components
 from .._distribution import Distribution
 from .._tails import TailTable
@@ -23,8 +23,8 @@ GRID, _GRID_WIDTHS = 0.01 * np.sinh(_V), 0.01 * np.cosh(_V) * (_V[1] - _V[0])
 
 
 @dataclass(frozen=True, kw_only=True)
-class NumericalFamily(Family):
-    """A user's or SciPy's density, with what `_survey.surveyed` has found out about it.
+class NumericalFamily(Density):
+    """A user's or SciPy's density, with what `inspect_density` found out about it.
 
     Attributes
     ----------
@@ -37,7 +37,7 @@ class NumericalFamily(Family):
     source: _custom.Family = field(repr=False, compare=False)
     key: object  # equal for equal densities
     label: str = ""  # type: ignore[misc]
-    shapes: tuple[Shape, ...] = field(default=(), repr=False, compare=False)  # type: ignore[misc]
+    shapes: tuple[ShapeParameter, ...] = field(default=(), repr=False, compare=False)  # type: ignore[misc]
     has_cusp: bool = field(default=False, compare=False)  # type: ignore[misc]
     is_symmetric: bool = field(default=False, compare=False)
     starts: Array = field(
@@ -49,17 +49,17 @@ class NumericalFamily(Family):
     def start_shapes(self) -> Array:
         return self.starts
 
-    def for_search(self) -> Family:
+    def for_search(self) -> Density:
         return replace(self, smoothing=0.02) if self.has_cusp else self
 
-    def smoothings(self, nrows: int) -> tuple[Family, ...]:
+    def smoothings(self, nrows: int) -> tuple[Density, ...]:
         widths = smoothing_widths(nrows) if self.has_cusp else []
         return tuple(replace(self, smoothing=width) for width in widths)
 
-    def rounded(self, width: float) -> Family:
+    def rounded(self, width: float) -> Density:
         return replace(self, smoothing=width) if self.has_cusp else self
 
-    def unsmoothed(self) -> Family:
+    def unsmoothed(self) -> Density:
         return replace(self, smoothing=0.0)
 
     def cusp_power(self, shapes: Array) -> Array:

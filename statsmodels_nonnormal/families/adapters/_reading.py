@@ -11,7 +11,7 @@ from scipy import stats
 
 from ..._arguments import suggestion
 from . import _custom
-from ._inspection import surveyed
+from ._inspection import inspect_density
 from ._numerical import NumericalFamily
 from ._scipy import scipy_family
 
@@ -39,7 +39,7 @@ def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
     if isinstance(given, type) and issubclass(given, _custom.Family):
         given = given()
     if isinstance(given, _custom.Family):
-        return surveyed(
+        return inspect_density(
             given, _place(given) or (given if vars(given) else type(given)), False
         ), {}
     if (found := scipy_family(given)) is None:
@@ -49,7 +49,7 @@ def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
         )
     source, fixed = found
     place = _place(source)
-    return _from_scipy(place[1]) if place else surveyed(
+    return _from_scipy(place[1]) if place else inspect_density(
         source, getattr(given, "dist", given), True
     ), fixed
 
@@ -58,7 +58,7 @@ def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
 def _from_scipy(name: str) -> NumericalFamily:
     found = scipy_family(getattr(stats, name))
     assert found is not None
-    return surveyed(found[0], ("scipy.stats", name), True)
+    return inspect_density(found[0], ("scipy.stats", name), True)
 
 
 def _place(source: _custom.Family) -> tuple[str, str] | None:

@@ -6,14 +6,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..._typing import Array
-from .._base import Family, Shape
+from .._base import Density, ShapeParameter
 from .._links import LOG, LOGIT
 from .._penalties import beta_penalty
 from ..numerics._terms import Terms
 from ._normal import SkewNormal
 from ._scale_mixture import SKEW, ScaleMixture
 
-CONTAMINATION = Shape(
+CONTAMINATION = ShapeParameter(
     "contamination",
     domain=(0.0, 1.0),
     bounds=(0.01, 0.99),
@@ -22,7 +22,7 @@ CONTAMINATION = Shape(
     starts=(0.15, 0.03, 0.95),
     penalty=beta_penalty,
 )
-PRECISION_RATIO = Shape(
+PRECISION_RATIO = ShapeParameter(
     "precision_ratio",
     domain=(0.0, 1.0),
     bounds=(0.01, 1.0),
@@ -40,7 +40,7 @@ class SkewContaminatedNormal(ScaleMixture):
     shapes = (SKEW, CONTAMINATION, PRECISION_RATIO)
     is_mixture = True
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (SkewNormal(),)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family, Shape, smoothing_widths
+from .._base import Density, ShapeParameter, smoothing_widths
 from .._links import LOG
 from .._penalties import log_normal_penalty
 from ..numerics._terms import Terms
 from ._normal import Normal
 
-POWER = Shape(
+POWER = ShapeParameter(
     "power",
     domain=(0.0, np.inf),
     bounds=(0.3, 50.0),
@@ -26,7 +26,7 @@ POWER = Shape(
 )
 
 
-class ExponentialPower(Family):
+class ExponentialPower(Density):
     """The density exp(-|z|**power) / (2 Gamma(1 + 1 / power)).
 
     At z = 0, where they may not exist, the derivatives in z are given as zero.
@@ -36,10 +36,10 @@ class ExponentialPower(Family):
     shapes = (POWER,)
     has_cusp = True
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (Normal(),)
 
-    def rounded(self, width: float) -> Family:
+    def rounded(self, width: float) -> Density:
         return SmoothableExponentialPower(width)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -83,16 +83,16 @@ class SmoothableExponentialPower(ExponentialPower):
     shapes = (replace(POWER, starts=(2.0, 1.0, 4.0)),)
     has_mirror = True
 
-    def sigma_over(self, simpler: Family) -> float:
+    def sigma_over(self, simpler: Density) -> float:
         return 2**0.5
 
-    def for_search(self) -> Family:
+    def for_search(self) -> Density:
         return replace(self, smoothing=0.02)
 
-    def smoothings(self, nrows: int) -> tuple[Family, ...]:
+    def smoothings(self, nrows: int) -> tuple[Density, ...]:
         return tuple(replace(self, smoothing=w) for w in smoothing_widths(nrows))
 
-    def unsmoothed(self) -> Family:
+    def unsmoothed(self) -> Density:
         return ExponentialPower()
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

@@ -9,7 +9,7 @@ from numpy.polynomial import polynomial
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family, Shape, smoothing_widths
+from .._base import Density, ShapeParameter, smoothing_widths
 from .._links import Curve, link_for
 from .._penalties import beta_penalty
 from ..numerics._terms import Jet, Terms
@@ -24,7 +24,7 @@ def _skew_penalty(skew: Array) -> Curve:
     return value, slope / 2, curvature / 4
 
 
-TWO_PIECE_SKEW = Shape(
+TWO_PIECE_SKEW = ShapeParameter(
     "skew",
     domain=(-1.0, 1.0),
     bounds=(-0.99, 0.99),
@@ -100,7 +100,7 @@ def _damped(log_t: Array, k: Array, order: int) -> Terms:
 
 
 @dataclass(frozen=True)
-class SkewedGeneralizedT(Family):
+class SkewedGeneralizedT(Density):
     """Two halves of a t whose square is any power, with widths 1 - skew and 1 + skew.
 
     `smoothing` rounds off the cusp that it has for a power of one or less.
@@ -113,22 +113,22 @@ class SkewedGeneralizedT(Family):
     has_cusp = True
     has_mirror = True
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (StudentT(), SmoothableExponentialPower())
 
-    def sigma_over(self, simpler: Family) -> float:
+    def sigma_over(self, simpler: Density) -> float:
         return 2**0.5 if isinstance(simpler, StudentT) else 1.0
 
-    def for_search(self) -> Family:
+    def for_search(self) -> Density:
         return replace(self, smoothing=0.02)
 
-    def smoothings(self, nrows: int) -> tuple[Family, ...]:
+    def smoothings(self, nrows: int) -> tuple[Density, ...]:
         return tuple(replace(self, smoothing=w) for w in smoothing_widths(nrows))
 
-    def rounded(self, width: float) -> Family:
+    def rounded(self, width: float) -> Density:
         return replace(self, smoothing=width)
 
-    def unsmoothed(self) -> Family:
+    def unsmoothed(self) -> Density:
         return SkewedGeneralizedT()
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -153,9 +153,9 @@ class SkewedGeneralizedT(Family):
             share = slope * y
             terms.first = [slope * shrink, share * lever]
         if order > 1:
-            bend = (1 - 2 * share) / square * (1.0 if self.smoothing else z != 0)
+            curvature = (1 - 2 * share) / square * (1.0 if self.smoothing else z != 0)
             terms.second = {
-                (0, 0): bend * shrink**2,
+                (0, 0): curvature * shrink**2,
                 (0, 1): 2 * slope * (1 - share) * shrink * lever,
                 (1, 1): share * (3 - 2 * share) * lever**2,
             }

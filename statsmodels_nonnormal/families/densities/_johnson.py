@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family, Shape
+from .._base import Density, ShapeParameter
 from .._links import IDENTITY, LOG, Curve
 from .._penalties import log_normal_penalty
 from ..numerics._special import LOG_SQRT_2PI, normal_log_cdf
@@ -28,7 +28,7 @@ _SKEW = replace(
     starts=(0.5, -2.0, 2.0),
     penalty=_mild_square,
 )
-_TAIL = Shape(
+_TAIL = ShapeParameter(
     "tail",
     domain=(0.0, np.inf),
     bounds=(0.02, 1.6),
@@ -56,7 +56,7 @@ def _normal_score(
     )
 
 
-class JohnsonSU(Family):
+class JohnsonSU(Density):
     """(sinh(tail w + skew) - sinh(skew)) / (tail cosh(skew)), for a standard normal w.
 
     It runs from the normal to the lognormal, and has every moment and closed quantiles.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family
+from .._base import Density
 from ..numerics._special import LOG_SQRT_2PI, normal_log_cdf
 from ..numerics._terms import Terms
 from ._scale_mixture import SKEW, ScaleMixture
@@ -54,7 +54,7 @@ class SkewNormal(Normal):
     label = "skew-normal"
     shapes = (SKEW,)
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (Normal(),)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family, Shape, smoothing_widths
+from .._base import Density, ShapeParameter, smoothing_widths
 from .._links import LOG
 from .._penalties import log_normal_penalty
 from ..numerics._special import LOG_SQRT_2PI, SQRT_2_OVER_PI, normal_log_cdf
@@ -17,7 +17,7 @@ from ..numerics._terms import Terms
 from ._normal import Normal, SkewNormal
 from ._scale_mixture import SKEW
 
-ALPHA = Shape(
+ALPHA = ShapeParameter(
     "alpha",
     domain=(0.0, np.inf),
     bounds=(0.01, 1000.0),
@@ -40,7 +40,7 @@ def _rule() -> tuple[Array, Array]:
     return (edges[:-1, None] + radius * (1 + nodes)).ravel(), (radius * weights).ravel()
 
 
-class _NumericalMoments(Family):
+class _NumericalMoments(Density):
     """A light-tailed family whose moments have no closed form."""
 
     def moment(self, power: int, shapes: Sequence[float]) -> float:
@@ -76,7 +76,7 @@ class PowerNormal(_NumericalMoments):
     label = "power-normal"
     shapes = (ALPHA,)
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (Normal(),)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -119,7 +119,7 @@ class BimodalPowerNormal(_NumericalMoments):
     has_cusp = True
     has_mirror = True
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (SkewNormal(),)
 
     def kink_inflation(self, shapes: Sequence[float], columns_per_row: float) -> float:
@@ -138,16 +138,16 @@ class BimodalPowerNormal(_NumericalMoments):
         move = SQRT_2_OVER_PI * np.sqrt(columns_per_row / information)
         return float(1 + 2 * jump**2 * height * move / information)
 
-    def for_search(self) -> Family:
+    def for_search(self) -> Density:
         return replace(self, smoothing=0.02)
 
-    def rounded(self, width: float) -> Family:
+    def rounded(self, width: float) -> Density:
         return BimodalPowerNormal(width, rounds_dip=True)
 
-    def unsmoothed(self) -> Family:
+    def unsmoothed(self) -> Density:
         return BimodalPowerNormal()
 
-    def smoothings(self, nrows: int) -> tuple[Family, ...]:
+    def smoothings(self, nrows: int) -> tuple[Density, ...]:
         return tuple(replace(self, smoothing=w) for w in smoothing_widths(nrows))
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

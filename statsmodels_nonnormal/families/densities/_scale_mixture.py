@@ -10,13 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._typing import Array
-from .._base import Family, Shape
+from .._base import Density, ShapeParameter
 from .._links import ASINH
 from .._penalties import skew_penalty
 from ..numerics._special import SQRT_2_OVER_PI
 from ..numerics._terms import Terms
 
-SKEW = Shape(
+SKEW = ShapeParameter(
     "skew",
     domain=(-np.inf, np.inf),
     bounds=(-200.0, 200.0),
@@ -28,7 +28,7 @@ SKEW = Shape(
 )
 
 
-class ScaleMixture(Family):
+class ScaleMixture(Density):
     """A family defined by the distribution of its precision U."""
 
     has_em = True

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family, Shape
+from .._base import Density, ShapeParameter
 from .._links import RECIPROCAL
 from .._penalties import gamma_penalty
 from ..numerics._interpolation import cubic_cells, interpolate
@@ -22,7 +22,7 @@ from ..numerics._terms import Terms
 from ._normal import SkewNormal
 from ._scale_mixture import SKEW, ScaleMixture
 
-TAIL = Shape(
+TAIL = ShapeParameter(
     "tail",
     domain=(0.0, np.inf),
     bounds=(0.25, 1e4),
@@ -167,14 +167,14 @@ class SkewSlash(ScaleMixture):
     label = "skew-slash"
     shapes = (SKEW, TAIL)
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (SkewNormal(),)
 
     @property
     def precision(self) -> float:  # type: ignore[override]
         return super().precision if self.nodes >= SkewSlash.nodes else 1e-3
 
-    def for_search(self) -> Family:
+    def for_search(self) -> Density:
         return SkewSlash(nodes=14, cells=54, end=400.0)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family, Shape
+from .._base import Density, ShapeParameter
 from .._links import RECIPROCAL
 from .._penalties import gamma_penalty
 from ..numerics._special import (
@@ -22,7 +22,7 @@ from ..numerics._terms import Terms
 from ._normal import Normal, SkewNormal
 from ._scale_mixture import SKEW, ScaleMixture
 
-DF = Shape(
+DF = ShapeParameter(
     "df",
     domain=(0.0, np.inf),
     bounds=(0.5, 1e8),
@@ -39,9 +39,9 @@ class StudentT(ScaleMixture):
     """The t density: U is gamma with mean one."""
 
     label = "Student t"
-    shapes: ClassVar[tuple[Shape, ...]] = (DF,)
+    shapes: ClassVar[tuple[ShapeParameter, ...]] = (DF,)
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (Normal(),)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -90,7 +90,7 @@ class SkewT(StudentT):
     label = "skew-t"
     shapes = (SKEW, DF)
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (SkewNormal(), StudentT())
 
     def bind(

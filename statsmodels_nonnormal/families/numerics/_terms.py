@@ -75,21 +75,21 @@ class Jet:
                 _add_scaled(found.second, each.second or {}, slope)
         if found.second is None:
             return found
-        for (i, j), bend in outer.second.items():
+        for (i, j), curvature in outer.second.items():
             pairs = product(inner[i].first.items(), inner[j].first.items())
             for (a, left), (b, right) in pairs:
                 if i != j or a <= b:
                     term = (2 if a == b and i != j else 1) * left * right
-                    _add_scaled(found.second, {(min(a, b), max(a, b)): term}, bend)
+                    _add_scaled(found.second, {(min(a, b), max(a, b)): term}, curvature)
         return found
 
     def terms(self, n_variables: int) -> Terms:
         first = [np.asarray(self.first.get(a, 0.0)) for a in range(n_variables)]
         return Terms(self.value, first, self.second or {})
 
-    def through(self, value: Array, slope: Any, bend: Any) -> Jet:
+    def through(self, value: Array, slope: Any, curvature: Any) -> Jet:
         """Return a function of this jet, given its value and two derivatives."""
-        return Jet.composed(Terms(value, [slope], {(0, 0): bend}), [self])
+        return Jet.composed(Terms(value, [slope], {(0, 0): curvature}), [self])
 
     def exp(self) -> Jet:
         value = np.exp(self.value)
@@ -116,9 +116,9 @@ class Jet:
     def __mul__(self, other: Jet | Array | float) -> Jet:
         if not isinstance(other, Jet):
             return Jet.composed(Terms(self.value * other, [np.asarray(other)]), [self])
-        slopes, bends = [other.value, self.value], {(0, 1): np.ones(())}
+        slopes, curvatures = [other.value, self.value], {(0, 1): np.ones(())}
         return Jet.composed(
-            Terms(self.value * other.value, slopes, bends), [self, other]
+            Terms(self.value * other.value, slopes, curvatures), [self, other]
         )
 
     __radd__, __rmul__ = __add__, __mul__

@@ -10,7 +10,11 @@ from statsmodels_nonnormal.estimation.power._direct import solve_direct
 from statsmodels_nonnormal.estimation.power._likelihood_ratio import (
     power_likelihood_ratio,
 )
-from statsmodels_nonnormal.estimation.power._problem import Effort, Problem, row_keys
+from statsmodels_nonnormal.estimation.power._problem import (
+    PowerRegression,
+    SolverSettings,
+    row_keys,
+)
 from statsmodels_nonnormal.estimation.power._solvers import (
     maximize_power_likelihood,
     minimize_power_loss,
@@ -62,7 +66,7 @@ def test_enumerated_optima_of_real_data(name, expected, enumeration):
     powers = np.array([0.3, 0.5, 0.75, 1])
     design, spread = orthogonal(sm.add_constant(exog)), endog.std()
     fit = minimize_power_loss(
-        design, endog / spread, powers, effort=Effort(enumeration=enumeration)
+        design, endog / spread, powers, effort=SolverSettings(enumeration=enumeration)
     )
     found = [loglike(r * spread, t) for r, t in zip(fit.resid, powers, strict=True)]
     assert_allclose(found, expected, atol=1e-5, rtol=0)
@@ -75,7 +79,7 @@ def test_enumerated_optima_of_real_data(name, expected, enumeration):
 def test_vertices_match_brute_force(power, discrete, enumeration):
     design, response = sample(0, 20, 3, batch=(8,), discrete=discrete)
     fit = minimize_power_loss(
-        design, response, power, effort=Effort(enumeration=enumeration)
+        design, response, power, effort=SolverSettings(enumeration=enumeration)
     )
     assert_allclose(
         np.exp(fit.log_loss), [brute_force(design, y, power) for y in response]
@@ -91,7 +95,7 @@ def test_hit_rate_of_the_search(n, p, discrete):
     for seed, (power, truth) in enumerate([(0.3, 2), (0.3, 0.5), (0.5, 1), (0.8, 1)]):
         design, response = sample(seed, n, p, truth, (40,), discrete)
         fit = minimize_power_loss(
-            design, response, power, effort=Effort(enumeration=False)
+            design, response, power, effort=SolverSettings(enumeration=False)
         )
         exact = [brute_force(design, y, power) for y in response]
         hits.extend(np.log(np.exp(fit.log_loss) / exact) * n / power < 1e-4)
@@ -166,7 +170,12 @@ def test_more_starts_never_lose():
     design, response = sample(6, 80, 6, 2, batch=(6,))
     losses = [
         minimize_power_loss(
-            design, response, 0.3, n_starts=k, rng=1, effort=Effort(n_vertices=2)
+            design,
+            response,
+            0.3,
+            n_starts=k,
+            rng=1,
+            effort=SolverSettings(n_vertices=2),
         ).log_loss
         for k in (1, 2, 5)
     ]
@@ -178,7 +187,7 @@ def test_start_at_a_vertex_is_never_lost():
     design, response = sample(6, 80, 6, 2, batch=(6,))
     good = minimize_power_loss(design, response, 0.3)
     again = minimize_power_loss(
-        design, response, 0.3, start=good.coef, effort=Effort(n_vertices=1)
+        design, response, 0.3, start=good.coef, effort=SolverSettings(n_vertices=1)
     )
     assert (again.log_loss <= good.log_loss + 1e-12).all()
 
@@ -188,16 +197,18 @@ def test_start_at_a_vertex_is_never_lost():
 def test_one_iteration_does_not_converge(power, n):
     design, response = sample(7, n, 5)
     assert not minimize_power_loss(
-        design, response, power, effort=Effort(maxiter=1)
+        design, response, power, effort=SolverSettings(maxiter=1)
     ).converged
 
 
 @pytest.mark.parametrize("power", [1, 1.05, 3, 50])
 def test_working_sets_reach_the_optimum_of_all_rows(power):
     design, response = sample(8, 30_000, 3)
-    problem = Problem(design, response[None], np.ones((1, 30_000)))
+    problem = PowerRegression(design, response[None], np.ones((1, 30_000)))
     start = problem.least_squares()
-    exact = solve_direct(problem, row_keys(problem), np.array([power]), start, Effort())
+    exact = solve_direct(
+        problem, row_keys(problem), np.array([power]), start, SolverSettings()
+    )
     fit = minimize_power_loss(design, response, power)
     assert fit.converged
     assert_allclose(fit.log_loss, exact.log_loss[0], atol=1e-10, rtol=0)
@@ -209,7 +220,9 @@ def test_plane_through_many_tied_rows_is_found(n):
     response[: 3 * n // 10] = response.mean()
     fit = minimize_power_loss(design, response, 0.3)
     assert (fit.resid[: 3 * n // 10] == 0).all()
-    joint = maximize_power_likelihood(design, response, effort=Effort(n_vertices=4))
+    joint = maximize_power_likelihood(
+        design, response, effort=SolverSettings(n_vertices=4)
+    )
     assert joint.objective >= loglike(fit.resid, 0.3) - 1e-8
 
 
