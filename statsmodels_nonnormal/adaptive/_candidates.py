@@ -150,7 +150,7 @@ class AdaptiveProblem(LinearProblem):
         other = self.on(self.design)
         other.spread = columns
         if "regression" in vars(self):
-            other.regression = self.regression
+            return other.with_regression(self.regression)
         return other
 
     def gaussian(self) -> Problem | None:
@@ -179,7 +179,7 @@ class AdaptiveProblem(LinearProblem):
         if problem.n_effects and self.within:
             problem = problem.within_transformed()
         if data is not None and problem.may_centre_scale:
-            problem.regression = data
+            return problem.with_regression(data)
         return problem
 
 

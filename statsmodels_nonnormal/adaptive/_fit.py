@@ -17,7 +17,7 @@ from ..data._plain import Plain
 from ..estimation._estimate import FitOptions, Refitter
 from ..estimation.smooth._cluster_start import refit_from_clusters
 from ..estimation.smooth._estimator import ErrorEstimator
-from ..problems._fit import Fit, LikelihoodFit
+from ..problems._fit import Figures, Fit, LikelihoodFit
 from ..problems._records import Record
 from ._candidate_fits import CandidateFits
 from ._candidates import AdaptiveProblem
@@ -50,16 +50,17 @@ class AdaptiveFit(Fit):
 
     problem: AdaptiveProblem
     record: AdaptiveRecord
+    _candidates: CandidateFits | None
 
     def __init__(
         self,
         problem: AdaptiveProblem,
         record: AdaptiveRecord,
-        known: Plain | None = None,
+        known: Figures | None = None,
         candidates: CandidateFits | None = None,
     ) -> None:
         super().__init__(problem, record, known)
-        self._candidates = candidates
+        self._initialize(_candidates=candidates)
 
     @property
     def candidates(self) -> CandidateFits:
@@ -122,7 +123,7 @@ class AdaptiveFit(Fit):
     def _predictive_number(self) -> int:
         if "predictive" not in self.known:
             number, errors = self._choose_predictive()
-            self.known.update(predictive=number, predictive_errors=errors)
+            self.remember_all({"predictive": number, "predictive_errors": errors})
         return self.known["predictive"]
 
     def _choose_predictive(self) -> tuple[int, Array]:

@@ -15,7 +15,7 @@ from ..data._plain import Plain
 from ..estimation._estimate import FitOptions, Refitter
 from ..inference.covariance._request import CovarianceRequest, read_request
 from ..inference.covariance._sandwich import Dependence
-from ..problems._fit import Fit, LikelihoodFit
+from ..problems._fit import Figures, Fit, LikelihoodFit
 from ._alternatives import Efficient, GuardedRefitter
 from ._candidate_fits import CandidateFits, fit_candidates
 from ._candidates import AdaptiveProblem
@@ -64,18 +64,20 @@ class GuardedFit(AdaptiveFit):
     """
 
     record: GuardedRecord
+    pruned: CandidateFits | None
+    _efficient: AdaptiveFit | None
 
     def __init__(
         self,
         problem: AdaptiveProblem,
         record: GuardedRecord,
-        known: Plain | None = None,
+        known: Figures | None = None,
         candidates: CandidateFits | None = None,
         pruned: CandidateFits | None = None,
         efficient: AdaptiveFit | None = None,
     ) -> None:
         super().__init__(problem, record, known, candidates)
-        self.pruned, self._efficient = pruned, efficient
+        self._initialize(pruned=pruned, _efficient=efficient)
 
     @cached_property
     def candidates(self) -> CandidateFits:

@@ -11,6 +11,7 @@ from .._typing import Array, RowSelection
 from ..data._design import Design
 from ..data._inputs import Block, Derived
 from ..estimation.regression._regression import Regression
+from ..estimation.regression._subsampling import systematic_sample
 from ..estimation.regression._units import Units
 from ..inference.covariance._sandwich import Dependence
 from ..inference.covariance._score_sums import ClusterCodes
@@ -125,11 +126,12 @@ class AllRows:
         They are evenly spaced in the size of their residuals, so neither the order of
         the rows nor the sign of the response matters.
         """
-        dependence, step = self.dependence, -(-self.n_rows // most)
-        if step == 1 or (dependence is not None and dependence.groups is None):
+        dependence = self.dependence
+        if self.n_rows <= most or (
+            dependence is not None and dependence.groups is None
+        ):
             return TestedRows(self.data, slice(None), dependence, False)
-        order = np.argsort(np.abs(self.data.standard.endog[0]))
-        rows = np.sort(order[step // 2 :: step])
+        rows = np.sort(systematic_sample(np.abs(self.data.standard.endog[0]), most))
         if dependence is not None and dependence.groups is not None:
             dependence = replace(dependence, groups=dependence.groups[rows])
         return TestedRows(self.data, rows, dependence, True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -223,9 +224,11 @@ class FamilyModel(DesignModel):
             report(results._fit, results._fit.trouble())
             return NonNormalResultsWrapper(results)
         request = read_request(problem, cov_type, cov_kwds, bool(use_t))
-        fit = LikelihoodFit.of(problem, problem.estimator.fit(options), options)
+        estimate = problem.estimator.fit(options)
         if path:
-            fit.optimizer_output = {**fit.optimizer_output, "allvecs": path}
+            output = {**estimate.optimizer_output, "allvecs": path}
+            estimate = replace(estimate, optimizer_output=output)
+        fit = LikelihoodFit.of(problem, estimate, options)
         fit = fit.with_record(covariance=covariance_of(fit, request))
         rows = AllRows(problem.regression, request.between_rows)
         fit = with_findings(

@@ -120,8 +120,8 @@ class Fitting:
                 figures["rsquared"] = found.rsquared(coef, bool(has_constant))
             if isinstance(each, LikelihoodFit) and not self.rows.is_whole:
                 figures["boundary_note"] = ""
-                figures["penalized_coef"] = each.known.get("penalized_coef")
-            each.known.update(figures)
+                figures["penalized_coef"] = None  # unless the search found them
+            each.remember_all(figures)
         for each in fit.with_members():
             each.cache_before_remove_data()
             slopes_f_test(each, 1.0)

@@ -41,7 +41,9 @@ class PortableFit:
         if design.rows is not None:  # a few rows have no standard units of their own
             none = np.zeros(problem.n_coef)
             units = Units(none, none, none, none, 1.0, None)
-            problem.regression = PartitionBlock(design, units, self._view).data
+            problem = problem.with_regression(
+                PartitionBlock(design, units, self._view).data
+            )
         return LikelihoodFit(problem, self._record)
 
 

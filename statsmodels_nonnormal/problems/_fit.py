@@ -7,7 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from types import MappingProxyType
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,8 @@ from ._problem import Problem
 from ._records import Covariance, Effects, LikelihoodRecord, Record, search_settings
 
 Self = TypeVar("Self", bound="Fit")
+Value = TypeVar("Value")
+Figures: TypeAlias = Mapping[str, Any]
 
 
 def fit_of(result: object) -> Fit | None:
@@ -57,14 +60,33 @@ class Fit(ABC):
 
     Attributes
     ----------
-    known : dict
-        Figures that need the rows, kept here so that they outlive them.
+    problem, record
+        What was asked and what was found. No attribute can be assigned.
     """
 
+    problem: LinearProblem
+    record: Record
+    _known: Plain
+
     def __init__(
-        self, problem: LinearProblem, record: Record, known: Plain | None = None
+        self, problem: LinearProblem, record: Record, known: Figures | None = None
     ):
-        self.problem, self.record, self.known = problem, record, dict(known or {})
+        self._initialize(problem=problem, record=record, _known=dict(known or {}))
+
+    def _initialize(self, **attributes: object) -> None:
+        """Set the attributes of a fit that is being built."""
+        vars(self).update(attributes)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"Cannot set {name}: a fit is read-only. Use with_record.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"Cannot delete {name}: a fit is read-only.")
+
+    @property
+    def known(self) -> Figures:
+        """Figures that need the rows and outlive them; only `remember` adds one."""
+        return MappingProxyType(self._known)
 
     @property
     def design(self) -> Design:
@@ -122,20 +144,29 @@ class Fit(ABC):
 
     def state(self) -> Plain:
         """Write the fit as plain data, without its problem."""
-        known = self.known if self.design.rows is None else {}
+        known = dict(self.known) if self.design.rows is None else {}
         return {"state": self.record.state(), "known": known}
 
-    def remember(self, name: str, compute: Callable[[], Any]) -> Any:
-        if name not in self.known:
-            self.known[name] = compute()
-        return self.known[name]
+    def remember(self, name: str, compute: Callable[[], Value]) -> Value:
+        """Return the figure of that name, which is computed at most once."""
+        if name not in self._known:
+            self._known[name] = compute()
+        return self._known[name]
+
+    def remember_all(self, figures: Figures) -> None:
+        """Remember figures that were computed elsewhere; known ones are kept."""
+        for name, value in figures.items():
+            self._known.setdefault(name, value)
 
     def with_record(self: Self, **changes: Any) -> Self:
-        """Return the same estimate with another covariance, or other findings."""
-        other = copy.copy(self)
-        other.record = replace(self.record, **changes)
-        for name in ("predictive", "forecaster"):
-            vars(other).pop(name, None)
+        """Return the same estimate with another covariance, or other findings.
+
+        The new fit shares what was derived from the estimate alone.
+        """
+        stale = "predictive", "forecaster"  # they hold the covariance
+        kept = {name: each for name, each in vars(self).items() if name not in stale}
+        other = object.__new__(type(self))
+        other._initialize(**kept | {"record": replace(self.record, **changes)})
         return other
 
     def on(self: Self, design: Design) -> Self:
@@ -284,7 +315,21 @@ class LikelihoodFit(Fit):
 
     problem: Problem
     record: LikelihoodRecord
-    optimizer_output: Mapping[str, Any] = {}
+    optimizer_output: Mapping[str, Any]
+
+    def __init__(
+        self,
+        problem: Problem,
+        record: LikelihoodRecord,
+        known: Figures | None = None,
+        *,
+        local: Linearization | None = None,
+        optimizer_output: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(problem, record, known)
+        self._initialize(optimizer_output=dict(optimizer_output or {}))
+        if local is not None:  # otherwise it is computed on first use
+            self._initialize(local=local)
 
     @classmethod
     def of(
@@ -305,9 +350,13 @@ class LikelihoodFit(Fit):
             **search_settings(options),
         )
         llf = {} if estimate.llf is None else {"llf": estimate.llf}
-        fit = cls(problem, record, llf | (known or {}))
-        fit.local, fit.optimizer_output = estimate.local, estimate.optimizer_output
-        return fit.with_effects()
+        return cls(
+            problem,
+            record,
+            llf | (known or {}),
+            local=estimate.local,
+            optimizer_output=estimate.optimizer_output,
+        ).with_effects()
 
     @classmethod
     def from_state(cls, problem: Problem, saved: Plain) -> LikelihoodFit:
@@ -322,7 +371,7 @@ class LikelihoodFit(Fit):
         self.boundary_note()
         self.penalized_coef()
         if self.problem.reports_gain:
-            self.known["likelihood_gain"] = self.likelihood_gain
+            self.remember("likelihood_gain", lambda: self.likelihood_gain)
 
     @property
     def predictive(self) -> LikelihoodFit:

@@ -163,6 +163,12 @@ class LinearProblem:
         other.design = replace(design, k_constant=self.design.k_constant)
         return other
 
+    def with_regression(self: Self, regression: Regression) -> Self:
+        """Return the same problem, on arrays that were already built from its rows."""
+        other = copy.copy(self)
+        other.regression = regression
+        return other
+
     def columns(self, rows: PerRow) -> Array:
         """Return the design at some rows, without the omitted columns."""
         omitted = self.design.omitted

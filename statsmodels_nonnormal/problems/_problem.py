@@ -77,8 +77,7 @@ class Problem(LinearProblem):
     def with_spec(self, spec: ErrorSpec) -> Problem:
         """Return the problem of another smooth distribution on the very same arrays."""
         other = Problem(self.design, self.name, self.options, spec)
-        other.regression = self.regression
-        return other
+        return other.with_regression(self.regression)
 
     @property
     def label(self) -> str:

@@ -41,7 +41,7 @@ def without_rows(fit: Self) -> Self:
             each.cache_before_remove_data()
             shape_of(each)
             if not each.design.is_limited:
-                each.known["rsquared"] = each.rsquared
+                each.remember_all({"rsquared": each.rsquared})
             if each.problem.n_lines == 1:
                 slopes_f_test(each, 1.0)
     return fit.on(fit.design.without_rows())

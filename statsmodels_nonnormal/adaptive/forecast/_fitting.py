@@ -20,6 +20,7 @@ from ...estimation.likelihood._objective import Objective
 from ...estimation.likelihood._parametrization import Parametrization
 from ...estimation.optimize._newton import FIRST, maximize
 from ...estimation.regression._sample import Sample
+from ...estimation.regression._subsampling import systematic_sample
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES
 from ...problems._fit import Fit, LikelihoodFit
 from ._features import Basis, FeatureMap, trimmed_range
@@ -116,8 +117,7 @@ def _fitted_rows(fit: Fit) -> tuple[NewRows, Array]:
     rows = NewRows(fit.rows(needs="distribution").arrays | {"endog": fit.design.endog})
     chosen = np.flatnonzero(weights)
     if len(chosen) > _MOST_ROWS:
-        step = -(-len(chosen) // _MOST_ROWS)
-        chosen = chosen[np.argsort(fit.resid[chosen])][step // 2 :: step]
+        chosen = chosen[systematic_sample(fit.resid[chosen], _MOST_ROWS)]
     return rows.take(chosen), weights[chosen]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._typing import Array, RowSelection
 from ._censoring import THIRDS, normal_points
+from ._subsampling import systematic_sample
 
 
 @dataclass(frozen=True)
@@ -222,10 +223,7 @@ class Sample:
             keys = keys + 1e3 * (
                 np.isinf(self.censoring[1, 0]) * 1.0 - np.isinf(self.censoring[0, 0])
             )
-        order = np.argsort(keys)
-        below = np.cumsum((weights * rarity)[order])
-        step = below[-1] / size
-        rows = order[np.searchsorted(below, (np.arange(size) + 0.5) * step)]
+        rows = systematic_sample(keys, size, weights * rarity)
         rows, counts = np.unique(rows, return_counts=True)
         return replace(self.part(slice(1), rows), weights=(counts / rarity[rows])[None])
 

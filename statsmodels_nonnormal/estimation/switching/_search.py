@@ -13,6 +13,7 @@ from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, Ascent, maximize
 from ..regression._sample import Sample
+from ..regression._subsampling import systematic_sample
 from ..search._clusters import SortedErrors
 from ..search._em import em_update
 from ..search._multistart import Optima, StartSet, multistart
@@ -222,7 +223,5 @@ def _heights(objective: Objective, raw: Array) -> Array:
 
 def _thinned(sample: Sample, size: int, sign: int) -> Sample:
     """Take evenly spaced rows in order of their response, whatever their own order."""
-    order = np.argsort(sign * sample.endog[0])
-    below = np.cumsum(sample.weights[0, order])
-    rows = order[np.searchsorted(below, (np.arange(size) + 0.5) * below[-1] / size)]
+    rows = systematic_sample(sign * sample.endog[0], size, sample.weights[0])
     return replace(sample.part(FIRST, rows), weights=np.ones((1, size)))
