@@ -36,7 +36,7 @@ def overfitting_allowance(
     A distribution with a sharp peak or edge can steer the slopes to put rows on it, and
     then wins by chance. Integrating over the slopes, instead of maximizing, costs
     it the log determinant of their information. A mixture also pays its penalty;
-    `components` has rows of weight and of sigma over the errors' spread.
+    `components` has rows of weight and of sigma over the errors' scale.
     """
     cost = -np.linalg.slogdet(slope_covariance)[1]
     if components.shape[1] > 1:

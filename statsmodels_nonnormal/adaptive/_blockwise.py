@@ -152,7 +152,7 @@ def with_exact_scale_columns(
     problem: AdaptiveProblem, rows: AllRows
 ) -> AdaptiveProblem:
     """Give the heteroscedastic candidates the line and the range of all rows."""
-    if (columns := problem.spread) is None or rows.in_memory:
+    if (columns := problem.scale_columns) is None or rows.in_memory:
         return problem
     matrix = columns.matrix
     if np.array_equal(matrix[:-1, 0], problem.shown(rows.data.units.origin)):

@@ -182,7 +182,7 @@ def fit_candidates(problem: AdaptiveProblem, options: FitOptions) -> CandidateFi
     else:
         attempts = _attempt(problem.problems, options)
     for j, each in enumerate(problem.candidates):
-        if each.changes_spread and problem.spread is None:
+        if each.is_heteroscedastic and problem.scale_columns is None:
             attempts[j] = "not needed"
     return compare_candidates(problem, attempts)
 
@@ -345,11 +345,11 @@ def _status(fit: LikelihoodFit) -> str:
 
 
 def _relative_sigmas(fit: LikelihoodFit) -> Array:
-    """Return the components' sigmas over the resistant spread of the errors."""
+    """Return the components' sigmas over the robust scale of the errors."""
     data = fit.problem.regression
     slopes = fit.problem.scale_slopes(fit.params)
-    spread = data.pilot.spread[0] * data.units.spread
-    return fit.components.sigmas * np.exp(slopes @ data.units.scale_origin) / spread
+    scale = data.pilot.scale[0] * data.units.scale
+    return fit.components.sigmas * np.exp(slopes @ data.units.scale_origin) / scale
 
 
 def _allowance(fit: LikelihoodFit) -> float:

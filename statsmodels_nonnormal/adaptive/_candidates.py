@@ -19,7 +19,7 @@ from ..models._johnson import JohnsonSUModel
 from ..problems._linear import LinearProblem, TooFewRows
 from ..problems._problem import Problem
 from ..problems._regression import build_regression
-from ._spread import spread_columns, with_spread
+from ._scale_columns import default_scale_columns, with_scale_model
 
 MAX_SHIFT = 0.5  # standard errors
 _DEFAULTS: dict[str, list[Any]] = {
@@ -33,19 +33,24 @@ _DEFAULTS: dict[str, list[Any]] = {
         ("normal_mixture", {"n_components": 2, "common_scale": True}),
     ],
 }
-# Under censoring a changing spread biases the slopes, so some candidates model it. So
+# Under censoring heteroscedasticity biases slopes, so some candidates model it. So
 # does too light a tail: the skew-normal would win narrowly where the skew-t is right.
 # Johnson's SU has the lognormal's tail, which lies between the normal's and the t's.
 # The skew-t keeps one scale: otherwise its barely finite mean would enter the slopes.
-_SPREAD = {"changing_spread": True}
+_HETEROSCEDASTIC = {"changing_spread": True}
 _LIMITED: list[Any] = [
     *(each for each in _DEFAULTS["other"] if each != "skew_normal"),
     JohnsonSUModel,
-    *((name, _SPREAD) for name in ("gaussian", "student_t", JohnsonSUModel)),
-    ("normal_mixture", {"n_components": 2, **_SPREAD}),
+    *((name, _HETEROSCEDASTIC) for name in ("gaussian", "student_t", JohnsonSUModel)),
+    ("normal_mixture", {"n_components": 2, **_HETEROSCEDASTIC}),
 ]
 # The default of files that were saved before Johnson's SU was a candidate.
-_FORMERLY_LIMITED = [*_LIMITED[:5], *_LIMITED[6:8], ("skew_t", _SPREAD), _LIMITED[9]]
+_FORMERLY_LIMITED = [
+    *_LIMITED[:5],
+    *_LIMITED[6:8],
+    ("skew_t", _HETEROSCEDASTIC),
+    _LIMITED[9],
+]
 _NO_CANDIDATES = ("adaptive", "switching_regression", "tobit")
 _GAUSSIAN = ("gaussian", "normal", "ols", "tobit")
 
@@ -62,7 +67,7 @@ class Candidate(NamedTuple):
         return (self.name, self.options) == ("normal_mixture", {"n_components": 1})
 
     @property
-    def changes_spread(self) -> bool:
+    def is_heteroscedastic(self) -> bool:
         return bool(self.options.get("changing_spread"))
 
 
@@ -82,25 +87,27 @@ class AdaptiveProblem(LinearProblem):
             other = "censoring or truncation, under which OLS is biased"
             raise ValueError(
                 "max_shift bounds the distance of the guarded estimate from OLS. It "
-                f"cannot go with {other if design.is_limited else f'{strategy=}'}."
+                "cannot be used with "
+                f"{other if design.is_limited else f'strategy={strategy!r}'}."
             )
         self.within = not design.is_limited
         for name in {"absorb", "survey_weights"} & design.blocks.keys():
             if strategy == "pretest":
-                raise ValueError(f'strategy="pretest" cannot go with {name}.')
+                raise ValueError(f'strategy="pretest" cannot be used with {name}.')
         if strategy == "pretest" and design.is_limited:
             raise ValueError(
-                'strategy="pretest" cannot go with censoring or truncation.'
+                'strategy="pretest" cannot be used with censoring or truncation.'
             )
         if design.shape_names:
             raise ValueError(
                 "An adaptive model cannot take shape_formulas, since its candidates "
-                "have different shapes. Its predictions let them change unasked; or "
-                "use a named model."
+                "have different shapes. Its predictions already let the shape change "
+                "with the regressors. To choose the formulas yourself, use a named "
+                "model such as skew_t."
             )
         usual = read_candidates(_LIMITED if design.is_limited else None, strategy)
         if design.scale_names:
-            usual = [each for each in usual if not each.changes_spread]
+            usual = [each for each in usual if not each.is_heteroscedastic]
         self.candidates = candidates = candidates or usual
         self.has_own_candidates = candidates != usual and not (
             design.is_limited and _was_default(candidates)
@@ -114,10 +121,12 @@ class AdaptiveProblem(LinearProblem):
         options["max_shift"] = max_shift
         least = len(design.coef_names) + len(design.scale_names) + 1
         super().__init__(design, "adaptive", options, (), least)
-        # For the candidates whose spread changes. A saved fit brings its own.
-        self.spread: Derived | None = None
-        if design.rows is not None and any(each.changes_spread for each in candidates):
-            self.spread = spread_columns(self)
+        # For the heteroscedastic candidates. A saved fit brings its own.
+        self.scale_columns: Derived | None = None
+        if design.rows is not None and any(
+            each.is_heteroscedastic for each in candidates
+        ):
+            self.scale_columns = default_scale_columns(self)
         if self.has_own_candidates:  # a mistake in their options should raise now
             self.problems = [*map(self._pose, candidates)]
 
@@ -148,7 +157,7 @@ class AdaptiveProblem(LinearProblem):
         if columns is None:
             return self
         other = self.on(self.design)
-        other.spread = columns
+        other.scale_columns = columns
         if "regression" in vars(self):
             return other.with_regression(self.regression)
         return other
@@ -157,20 +166,22 @@ class AdaptiveProblem(LinearProblem):
         return self._pose(_read("gaussian"))
 
     @cached_property
-    def _spread_rows(self) -> tuple[Design, Regression | None]:
-        assert self.spread is not None
-        design = with_spread(self.design, self.spread)
+    def _heteroscedastic_rows(self) -> tuple[Design, Regression | None]:
+        assert self.scale_columns is not None
+        design = with_scale_model(self.design, self.scale_columns)
         return design, build_regression(
             design, True, self.within
         ) if design.rows else None
 
     def _pose(self, candidate: Candidate) -> Problem | None:
         design, data = self.design, vars(self).get("regression")
-        if candidate.changes_spread:
-            if self.spread is None:
+        if candidate.is_heteroscedastic:
+            if self.scale_columns is None:
                 return None
-            design, data = self._spread_rows
-        options = {k: v for k, v in candidate.options.items() if k not in _SPREAD}
+            design, data = self._heteroscedastic_rows
+        options = {
+            k: v for k, v in candidate.options.items() if k not in _HETEROSCEDASTIC
+        }
         try:
             problem = problem_of(MODELS[candidate.name](design, **options))
         except TooFewRows:
@@ -210,7 +221,10 @@ def read_candidates(given: Any, strategy: str) -> list[Candidate]:
 
 def _was_default(candidates: list[Candidate]) -> bool:
     former = [*map(_read, _FORMERLY_LIMITED)]
-    return candidates in (former, [each for each in former if not each.changes_spread])
+    return candidates in (
+        former,
+        [each for each in former if not each.is_heteroscedastic],
+    )
 
 
 def _is_family(given: Any) -> bool:

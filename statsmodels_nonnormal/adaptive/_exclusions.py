@@ -80,7 +80,7 @@ def lacks_information(fit: LikelihoodFit, slopes_only: bool = False) -> bool:
     standard = np.linalg.solve(data.units.coef_map, root)
     if slopes_only and data.constant is not None:
         standard -= np.outer(data.constant, data.constant @ standard)
-    return bool(np.linalg.norm(standard, 2) > data.pilot.spread[0])
+    return bool(np.linalg.norm(standard, 2) > data.pilot.scale[0])
 
 
 def _uninformed(fits: dict[int, LikelihoodFit], scores: Array) -> list[int]:
@@ -135,8 +135,8 @@ def describe_exclusions(
     if best is not None and scores[best] < scores[shares > 0].min() - _VERY_STRONG:
         found.caveats.append(
             "No candidate distribution describes these data well, so the coefficients "
-            "may be biased and their standard errors too small. "
-            f"{labels[best]} fits much better than those that have weight, but with it "
-            f"{status[best].removeprefix(EXCLUDED)}. {OLS_ADVICE}"
+            f"may be biased and their standard errors too small. {labels[best]} fits "
+            "much better than the candidates in the average, but it was excluded "
+            f"because with it {status[best].removeprefix(EXCLUDED)}. {OLS_ADVICE}"
         )
     return found

@@ -190,7 +190,7 @@ class AdaptiveFit(Fit):
     def state(self) -> Plain:
         return super().state() | {
             "candidates": self.candidates.state(),
-            "spread": self.problem.spread,
+            "spread": self.problem.scale_columns,
         }
 
     @classmethod

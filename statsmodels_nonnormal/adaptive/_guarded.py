@@ -32,8 +32,8 @@ from ._strategies import averaged, ols_variances
 
 _GROSS = 1e5  # scales, at which one response gets a warning
 _FLOOR = (
-    " A coefficient that rests on very few rows gets at least its classical standard "
-    "error."
+    " A coefficient that depends on very few observations gets at least its classical "
+    "standard error."
 )
 
 
@@ -213,8 +213,8 @@ def _ols_covariance(
         return replace(found, description=f"{found.description} They are those of OLS.")
     if request.cov_type in INFORMATION:
         description = (
-            "Standard errors are the classical ones of OLS, which assume independent "
-            "errors of one variance."
+            "Standard errors are the classical ones of OLS, which assume independent, "
+            "homoscedastic errors."
         )
         return replace(ols.classical(), description=description)
     found, is_raised = ols.robust_with_floor()

@@ -129,7 +129,7 @@ class GuardedFit(AdaptiveFit):
         gap = found.best.params[:count] - self.params
         number = int(found.shares.argmax())
         if np.linalg.norm(np.linalg.solve(data.units.coef_map, gap)) < (
-            0.5 * data.pilot.spread[0]
+            0.5 * data.pilot.scale[0]
         ):
             return number, found.best.params[count:]
         # The best fits about another line, so its distribution would miss the data.

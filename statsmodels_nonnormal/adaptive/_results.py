@@ -144,8 +144,8 @@ class AdaptiveResults(Results):
         """
         if method != "wald":
             raise ValueError(
-                f"An adaptive fit has no {method!r} intervals, for it has no single "
-                "likelihood. Use best.conf_int, or bootstrap()."
+                f"An adaptive fit has no {method!r} intervals, because it has no "
+                "single likelihood. Use best.conf_int, or bootstrap()."
             )
         half = np.outer(self._reference.critical_value(alpha) * self.bse, [-1.0, 1.0])
         draws = self._fit.record.draws

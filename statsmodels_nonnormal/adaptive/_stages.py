@@ -44,7 +44,7 @@ def _restricted_candidates(problem: AdaptiveProblem) -> dict[int, int]:
         j: k
         for j, wider in every
         for k, each in every
-        if not each.changes_spread
+        if not each.is_heteroscedastic
         and (wider.name, wider.options)
         == (each.name, each.options | {"changing_spread": True})
     }

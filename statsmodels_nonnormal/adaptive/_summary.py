@@ -18,8 +18,8 @@ from ._independence import Independence
 
 _CAUSE_WIDTH = 30
 _GAIN = (
-    "The gain is {0}'s variance over ours, with the same kind of standard error: the "
-    "factor by which {0} would need more rows to be as precise."
+    "The gain is {0}'s variance divided by that of this fit, with the same kind of "
+    "standard error: the factor by which {0} would need more rows to be as precise."
 )
 
 
@@ -38,8 +38,8 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
     is_guarded = isinstance(record, GuardedRecord)
     if not is_guarded and not np.isfinite(fit.weighed.best.error_dist.var()):
         notes.append(
-            "The leading distribution has infinite variance, so the intercept, as a "
-            "mean, is poorly determined."
+            "The distribution with the largest weight has infinite variance, so the "
+            "intercept, as a mean, is poorly determined."
         )
     trouble = fit.failures if consulted else fit.trouble()
     return summary_parts(
@@ -104,9 +104,10 @@ def _describe_verdict(found: Independence) -> str:
         return (
             "The last three columns assume that the errors are independent of the "
             "regressors; the result's .efficient is that fit. OLS would need 'gain' "
-            "times the rows to be as precise. The data do not reject the assumption"
-            f"{test}. Passing the test does not prove it: a dependence that is too "
-            "small to detect can make that fit's intervals miss."
+            "times the rows to be as precise. The data do not reject the "
+            f"assumption{test}. Passing the test does not prove it: a dependence that "
+            "is too small to detect can make that fit's confidence intervals cover "
+            "too rarely."
         )
     remedies = f" You might try {'; or '.join(found.remedies)}." * bool(found.remedies)
     return (
@@ -126,15 +127,19 @@ def _beside_rival(
     title = "Beside Gaussian Tobit" if is_limited else "Precision gained over OLS"
     notes = [fit.covariance.description, _GAIN.format(rival)]
     if isinstance(record, GuardedRecord):
-        loss = " Below 1, the allowance for bias outweighs the precision that was won."
+        loss = (
+            " A gain below 1 means that the correction for possible bias is larger "
+            "than the reduction in variance."
+        )
         notes[-1] += loss * bool((errors < 0.97 * fit.covariance.bse).any())
         notes = [*record.notes, *notes]
     if is_limited:
         notes.insert(
             0,
             "The coefficients are effects on the latent response, averaged over the "
-            "candidates; get_margeff() gives those on the recorded one. Tobit's are "
-            "biased unless the errors are normal and homoscedastic.",
+            "candidates; get_margeff() gives the effects on the observed response. "
+            "Tobit estimates are biased unless the errors are normal and "
+            "homoscedastic.",
         )
     header = [f"{rival} coef", f"{rival} s.e.", "gain"]
     return [table(rows, header, names, title)], notes

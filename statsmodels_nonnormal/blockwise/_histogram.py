@@ -28,21 +28,21 @@ class Histogram:
     """The weighted points of `Bins`, from any number of pieces."""
 
     points: Sample
-    spread: float
+    scale: float
 
     def __add__(self, other: Histogram) -> Histogram:
         if not (self.points.nrows and other.points.nrows):  # rows without weight
             return self if self.points.nrows else other
-        both = Histogram(Sample.joined([self.points, other.points], 1), self.spread)
+        both = Histogram(Sample.joined([self.points, other.points], 1), self.scale)
         return both if both.points.nrows < _MOST_POINTS else both.rebinned()
 
     def rebinned(self) -> Histogram:
         """Return it with two points in each bin."""
-        bins = Bins(self.points, np.zeros(1), self.spread, FINE_WIDTH)
-        return Histogram(bins.sample, self.spread)
+        bins = Bins(self.points, np.zeros(1), self.scale, FINE_WIDTH)
+        return Histogram(bins.sample, self.scale)
 
 
-def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
+def bins_suffice(objective: Objective, u: Array, sigma: float) -> bool:
     """Tell whether fine bins give the subsample's likelihood and derivatives at `u`.
 
     They do unless the density has a sharp edge or a narrow component. The subsample's
@@ -55,7 +55,7 @@ def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
     with np.errstate(all="ignore"):
         exact = point.chain(objective.likelihood(point.raw, FIRST, 2))
         binned = point.chain(
-            BinnedLikelihood(objective.family, sample, spread)(point.raw)
+            BinnedLikelihood(objective.family, sample, sigma)(point.raw)
         )
     value, gradient, hessian = ((a - b)[0] for a, b in zip(binned, exact, strict=True))
     if not np.isfinite(value + gradient.sum() + hessian.sum()):
@@ -89,7 +89,7 @@ def better_start(
     """Return the best distribution about the line of `u`, unless `u` has it already."""
     spec, coords = estimator.spec, objective.coords
     raw, fine = coords.to_raw(u)[0], histogram.rebinned().points
-    coarse = Bins(fine, np.zeros(1), histogram.spread).sample
+    coarse = Bins(fine, np.zeros(1), histogram.scale).sample
     found = estimator.search(options, coarse).optima(spec, options.n_starts)[0, :1]
     alone = replace(estimator.search(options, coarse).objective(spec), sample=fine)
     starts = alone.from_raw(np.vstack([np.r_[0.0, raw[coords.n_linear :]], found]))

@@ -139,13 +139,13 @@ def _ascend(
     objective = estimator.search(options).objective(estimator.spec)
     u = estimator.to_coordinates(objective, start)
     power = request.dependence.leverage_power if request.dependence else 0.0
-    spread = float(estimator.data.pilot.spread[0])
+    scale = float(estimator.data.pilot.scale[0])
     plain = LikelihoodSums(
         objective.coords,
         estimator.units,
         view,
         u,
-        spread,
+        scale,
         has_gram=power > 0,
     )
     wanted = replace(
@@ -261,7 +261,7 @@ def _in_order(objective: Objective, u: Array) -> Array:
 def _task_at(task: LikelihoodSums, objective: Objective, u: Array) -> LikelihoodSums:
     """Return the task at another point, on bins if they are as good there."""
     is_many = objective.sample.nobs[0] >= MANY_ROWS
-    on_bins = is_many and bins_suffice(objective, u, task.spread)
+    on_bins = is_many and bins_suffice(objective, u, task.scale)
     return replace(task, u=u, on_bins=on_bins)
 
 

@@ -29,7 +29,7 @@ class LikelihoodSums:
     ----------
     power : float, optional
         Asks for the sums of a sandwich, with that power of the leverage in `gram`.
-    spread : float
+    scale : float
         Sizes the bins of the errors.
     on_bins : bool
         Whether each row's terms are read from fine bins, and not computed.
@@ -39,7 +39,7 @@ class LikelihoodSums:
     units: Units
     view: DesignView
     u: Array
-    spread: float
+    scale: float
     order: int = 2
     on_bins: bool = False
     has_histogram: bool = False
@@ -60,16 +60,16 @@ class LikelihoodSums:
             "surveyed": data.surveyed(weights).sum(),
         }
         if self.on_bins or self.has_histogram:
-            bins = Bins(sample, raw[0, : self.coords.n_linear], self.spread, FINE_WIDTH)
+            bins = Bins(sample, raw[0, : self.coords.n_linear], self.scale, FINE_WIDTH)
         if self.on_bins:
-            binned = BinnedLikelihood(spec.family, sample, self.spread)
+            binned = BinnedLikelihood(spec.family, sample, self.scale)
             found = binned.at(raw[0], bins, self.order)
             value, gradient, hessian = (np.array([each]) for each in found)
             sums["likelihood"] = value, gradient, hessian
         else:
             sums["likelihood"] = tuple(likelihood(raw, FIRST, self.order))
         if self.has_histogram:
-            sums["histogram"] = Histogram(bins.sample, self.spread)
+            sums["histogram"] = Histogram(bins.sample, self.scale)
         if self.has_entropy:
             shares = likelihood.memberships(raw[0])
             sums["entropy"] = special.entr(shares).sum(axis=1) @ weights

@@ -62,7 +62,7 @@ class Overview:
             units,
             origin=units.coefficients(solution.to_design @ solution.coef),
             coef_map=scale * units.coef_map @ np.linalg.inv(triangle),
-            spread=scale * units.spread,
+            scale=scale * units.scale,
             constant=constant,
         )
 
@@ -75,13 +75,13 @@ class Overview:
     def eigenvalues(self) -> Array:
         """Return those of the design's cross products, from the largest down."""
         sizes = np.linalg.svd(self.units.coef_map, compute_uv=False)[::-1]
-        return self.solution.nobs * (self.units.spread / sizes) ** 2
+        return self.solution.nobs * (self.units.scale / sizes) ** 2
 
     def rsquared(self, coef: Array, has_constant: bool) -> float:
         totals, shift = self._totals, self.units.standard_coefficients(coef)
         about = totals.endog / totals.weight if has_constant else -self._centre
         total = totals.squares - 2 * about * totals.endog + about**2 * totals.weight
-        residual = self.solution.nobs * self.units.spread**2 * (1 + shift @ shift)
+        residual = self.solution.nobs * self.units.scale**2 * (1 + shift @ shift)
         return float(1 - residual / total)
 
 

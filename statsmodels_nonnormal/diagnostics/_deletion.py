@@ -64,9 +64,9 @@ def cooks_distances(standardized: Array, covariance: Array, errors: Array) -> Ar
     usable = errors > 0
     if not usable.any():
         return np.full(len(standardized), np.nan)
-    spread = errors[usable]
+    scale = errors[usable]
     values, vectors = np.linalg.eigh(
-        covariance[np.ix_(usable, usable)] / spread / spread[:, None]
+        covariance[np.ix_(usable, usable)] / scale / scale[:, None]
     )
     kept = values > _SINGULAR
     whitened = standardized[:, usable] @ (vectors[:, kept] / np.sqrt(values[kept]))

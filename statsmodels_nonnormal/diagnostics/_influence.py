@@ -234,7 +234,8 @@ class Influence:
             more = f" and {count - 5:,} more" * (count > 5)
             warn_caller(
                 f"The influence of row{'s' * (count > 1)} {shown}{more} is NaN: "
-                f"without the row {reason}. Such a row may matter most of all.",
+                f"without the row {reason}. Such a row may be the most influential "
+                "one.",
                 category,
             )
 

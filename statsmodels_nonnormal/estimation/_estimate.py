@@ -135,7 +135,8 @@ class Estimator(Protocol):
         """Return a smoother estimate: penalized, and with any cusp rounded off.
 
         `params` were fitted with `options`. The reference may have a simpler error
-        distribution, but starts with the same coefficients and ends with the same slopes.
+        distribution, but starts with the same coefficients and ends with the same
+        slopes.
         """
 
     def profile(

@@ -105,7 +105,9 @@ def compare_fits(
     rows, status = np.array([*map(criteria_row, plain)]), [*map(fit_status, plain)]
     effects = [getattr(fit, "design_effect", 1.0) for fit in plain]
     if np.ptp(effects) > 1e-9:
-        raise ValueError("Likelihoods compare only under the same survey_weights.")
+        raise ValueError(
+            "Likelihoods can be compared only under the same survey_weights."
+        )
     if any(isinstance(fit, LikelihoodFit) and fit.problem.within for fit in plain):
         raise ValueError(
             "With absorb, an adaptive fit or a distribution with a cusp has only the "
@@ -134,10 +136,11 @@ def check_same_response(first: Any, second: Any) -> None:
         same = np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
     if not same:
         raise ValueError(
-            "Likelihoods compare only on the same response and rows, but these fits "
-            f"differ in them ({first.nobs:g} and {second.nobs:g} observations of "
-            f"{first.model.endog_names!r} and {second.model.endog_names!r}). Missing "
-            "values may have dropped different rows."
+            "Likelihoods can be compared only on the same response and rows, but "
+            f"these fits differ in them ({first.nobs:g} and {second.nobs:g} "
+            f"observations of {first.model.endog_names!r} and "
+            f"{second.model.endog_names!r}). Missing values may have dropped "
+            "different rows."
         )
 
 

@@ -18,14 +18,14 @@ def error_curvatures(fit: LikelihoodFit, step: float) -> tuple[Array, Array]:
     The fit has exact rows and one distribution for all their errors.
     """
     data = fit.problem.regression
-    sample, spread = data.standard, float(data.pilot.spread[0])
+    sample, scale = data.standard, float(data.pilot.scale[0])
     line = data.units.standard_coefficients(fit.params[: fit.problem.n_coef])
     if sample.nrows > DIRECT_ROWS:
-        sample = Bins(sample, line, spread).sample
+        sample = Bins(sample, line, scale).sample
         errors = sample.endog[0]
     else:
         errors = sample.endog[0] - line @ sample.exog
-    return _second_differences(fit, errors * data.units.spread, step), sample.weights[0]
+    return _second_differences(fit, errors * data.units.scale, step), sample.weights[0]
 
 
 def _second_differences(fit: LikelihoodFit, errors: Array, step: float) -> Array:

@@ -76,8 +76,9 @@ def likelihood_ratio_test(
     )
     if (failed := np.isnan(null).mean()) > 0.02:
         warn_caller(
-            f"{failed:.0%} of the replicates did not converge. They count against "
-            "the test, so the p-value is too large by up to that much.",
+            f"{failed:.0%} of the replicates did not converge. They are counted as "
+            "exceeding the observed statistic, so the p-value may be too large by up "
+            "to that share.",
             ConvergenceWarning,
         )
     # The observed statistic counts in; so do ties at zero, and failures.

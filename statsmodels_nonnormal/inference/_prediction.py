@@ -136,7 +136,10 @@ class PredictionResults:
             One less the coverage.
         """
         if not isinstance(obs, bool | np.bool_):
-            raise TypeError(f"obs must be True or False, not {obs!r}; name alpha=.")
+            raise TypeError(
+                f"obs must be True or False, not {obs!r}. To set the level, use the "
+                "keyword alpha=."
+            )
         critical = self._critical_value(alpha)
         if obs:
             return np.column_stack([self._end(alpha / 2, side) for side in (-1, 1)])

@@ -33,7 +33,7 @@ def validation_scores(results: list[Any], data: UserData, cv: Any) -> pd.DataFra
     for each in results:
         if not (fit_of(each) or isinstance(each.model, OLS)):
             raise TypeError(
-                "Of least squares only OLS can be scored. For WLS use "
+                "Among least squares fits, only OLS can be scored. For WLS use "
                 "smf.normal_mixture with n_components=1 and weights."
             )
     if cv is None:
@@ -42,8 +42,8 @@ def validation_scores(results: list[Any], data: UserData, cv: Any) -> pd.DataFra
         sums = [sum(_over_folds(each, cv), np.zeros(1)) for each in results]
     if np.ptp([each[-1] for each in sums]) > 1e-9 * sums[0][-1]:
         raise ValueError(
-            "Missing values leave the fits different rows to be scored on. Drop the "
-            "incomplete rows of data first."
+            "Because of missing values, the fits would be scored on different rows. "
+            "Drop the incomplete rows of data first."
         )
     return pd.DataFrame(map(mean_scores, sums))
 
@@ -100,7 +100,8 @@ def _over_folds(result: Any, cv: Any) -> Iterator[Array]:
         return
     if fit.problem.n_effects:
         raise ValueError(
-            "cv cannot go with absorb, as a fold may lack a level. Pass data."
+            "cv cannot be used with absorb, because a level may be missing from a "
+            "fold. Pass new rows as data instead."
         )
     fit = fit.by_observation()
     design, record = replace(fit.design, omitted=None), fit.record

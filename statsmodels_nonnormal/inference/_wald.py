@@ -118,14 +118,14 @@ def whitened_restrictions(
 
 def _whiten(root: Array, covariance: Covariance | None) -> Array:
     """Return W, with as many rows as the rank, for which W root is orthonormal."""
-    spread = np.linalg.norm(root, axis=1)
-    spread[spread == 0] = 1.0
-    left, sizes, _ = np.linalg.svd(root / spread[:, None], full_matrices=False)
+    scale = np.linalg.norm(root, axis=1)
+    scale[scale == 0] = 1.0
+    left, sizes, _ = np.linalg.svd(root / scale[:, None], full_matrices=False)
     rank = int(np.count_nonzero(sizes > _SINGULAR * len(root)))
     if covariance is not None and covariance.cov_type == "cluster":
         # A blend of clustered covariances hides how little each can tell.
         rank = min(rank, sum(covariance.keywords["n_groups"]) - 1)
-    return (left[:, :rank] / sizes[:rank]).T / spread
+    return (left[:, :rank] / sizes[:rank]).T / scale
 
 
 def term_restrictions(

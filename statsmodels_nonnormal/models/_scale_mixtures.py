@@ -127,7 +127,7 @@ class SkewSlashModel(MixtureModel):
 
 @with_shared_sections
 class SkewContaminatedNormalModel(MixtureModel):
-    """Linear regression with skew-normal errors of which a share is more spread out.
+    """Linear regression with skew-normal errors of which a share has a larger variance.
 
     The error parameters are ``sigma``, ``skew``, ``contamination`` (the share) and
     ``precision_ratio``, by which that share's variance is divided.

@@ -11,7 +11,7 @@ class SwitchingRegressionModel(MixtureModel):
     """Linear regression with regimes that have their own coefficients and ``sigma``.
 
     Use it when unobserved groups respond differently to the regressors. If they
-    differ only in level or spread, there is one line and a mixture of errors:
+    differ only in level or scale, there is one line and a mixture of errors:
     `NormalMixtureModel` then estimates the slopes from all rows together.
 
     ``params`` holds the coefficients of regime 1 (``x_1``), of regime 2 and so on,

@@ -110,8 +110,9 @@ def build_model(
         extra = join(more).iloc[: 50 * _TELLING_ROWS]
         if len(rows) > len(drawn.rows) + 500 * _TELLING_ROWS:
             raise ValueError(
-                f"The columns {', '.join(subsample_design.omitted_names[:8])} are collinear "
-                "with the others in nearly all rows, but not in all. Leave them out."
+                f"The columns {', '.join(subsample_design.omitted_names[:8])} are "
+                "collinear with the others in nearly all rows, but not in all. Remove "
+                "them from the formula."
             )
         rows, inflation = join([rows, extra]), np.r_[inflation, np.ones(len(extra))]
 
@@ -181,7 +182,7 @@ def _refuse_problem(model: DesignModel) -> None:
     for each in filter(None, problems):
         assert isinstance(each, Problem)
         if each.spec.family.has_cusp or type(each.estimator) is not ErrorEstimator:
-            refuse(each.name, "The smooth families can, such as student_t and skew_t.")
+            refuse(each.name, "Use a smooth distribution, such as student_t or skew_t.")
 
 
 def _plan(

@@ -55,8 +55,8 @@ class Source:
 
 def refuse(what: str, instead: str = "") -> NoReturn:
     raise ValueError(
-        f"{what} needs all rows in memory, so it cannot go with a Dask DataFrame. "
-        + (instead or "Fit data.compute(), or a sample of it.")
+        f"{what} needs all rows in memory, so it cannot be used with a Dask "
+        "DataFrame. " + (instead or "Fit data.compute(), or a sample of it.")
     )
 
 

@@ -127,7 +127,7 @@ def _check(call: _Call, transform: Any, rows: pd.DataFrame) -> None:
         if "knots" in given and not isinstance(given.get("constraints"), str):
             return
     raise ValueError(
-        f"{call.factor!r} needs all rows in memory, so it cannot go with a Dask "
+        f"{call.factor!r} needs all rows in memory, so it cannot be used with a Dask "
         "DataFrame. These can: center, standardize, bs, and cr and cc with knots= and "
         'without constraints="center".'
     )

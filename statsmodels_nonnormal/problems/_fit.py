@@ -220,7 +220,7 @@ class Fit(ABC):
             values = data.factors.split(
                 data.least_squares_effects(self.params[: problem.n_coef])
             )
-        variance = data.units.spread**2 * problem.nobs / max(problem.df_resid, 1)
+        variance = data.units.scale**2 * problem.nobs / max(problem.df_resid, 1)
         parts = data.regressor_effects, variance * data.effect_variances
         return self.with_record(effects=Effects(np.concatenate(values), *parts))
 
@@ -295,8 +295,9 @@ class Fit(ABC):
         )
         if problem.n_effects:
             raise ValueError(
-                "Normality tests need the whole design, so they cannot follow absorb. "
-                'Write the effects as C(...), or use test_normality(resid="quantile").'
+                "Normality tests need the whole design, so they cannot be used with "
+                "absorb. Write the effects as C(...), or use "
+                'test_normality(resid="quantile").'
             )
         endog, exog = data.plain.endog[0], data.plain.exog.T
         if self.design.freq_weights is None and not problem.n_scale:
@@ -453,7 +454,7 @@ class LikelihoodFit(Fit):
 
         def compute() -> float:
             data = self.problem.regression
-            variance = data.units.spread**2
+            variance = data.units.scale**2
             mean_llf = (
                 self.llf - np.sum(data.log_jacobian(data.plain))
             ) / self.problem.nobs
@@ -516,9 +517,9 @@ class LikelihoodFit(Fit):
                 return ""
             return (
                 f"A higher maximum, with log-likelihood {found[1]:.2f}, lies on the "
-                f"bound skew = {found[0]:g}. It rests on the few most extreme rows, so "
-                "this one is preferred. To get it, build the model with "
-                f'fixed={{"skew": {found[0]:g}}}.'
+                f"bound skew = {found[0]:g}. That maximum depends on the few most "
+                "extreme observations, so the reported one is preferred. To get the "
+                f'higher one, build the model with fixed={{"skew": {found[0]:g}}}.'
             )
 
         return self.remember("boundary_note", compute)

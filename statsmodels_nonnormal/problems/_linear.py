@@ -143,7 +143,7 @@ class LinearProblem:
     def refuse_survey_weights(self, what: str, instead: str) -> None:
         if self.is_surveyed:
             raise ValueError(
-                f"{what} is not valid with survey_weights, since the rows are no "
+                f"{what} is not valid with survey_weights, since the rows are not a "
                 f"random sample of the fitted distribution. Use {instead}."
             )
 

@@ -71,8 +71,9 @@ def check_same_limits(one: Design | None, other: Design | None) -> None:
         same = np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
     if not same:
         raise ValueError(
-            "Likelihoods compare only under the same censoring and truncation, and "
-            "these fits differ in them. The Gaussian fit under limits is smf.tobit."
+            "Likelihoods can be compared only under the same censoring and "
+            "truncation, and these fits differ in them. The Gaussian fit under limits "
+            "is smf.tobit."
         )
 
 

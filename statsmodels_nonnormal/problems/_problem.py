@@ -186,20 +186,21 @@ class Problem(LinearProblem):
         mean, variance = self.distribution(params).stats("mv")
         if np.isnan(mean) and not self.spec.moving:
             return [
-                "The fitted errors have no mean and no finite variance; the line "
-                "passes through their location."
+                "The fitted errors have no mean and no finite variance; the "
+                "regression line is their location, not their mean."
             ]
         notes = [
-            "The errors have mean zero, so the coefficients compare with those of OLS."
+            "The errors have mean zero, so the coefficients are comparable with those "
+            "of OLS."
             if self.spec.center == "mean"
-            else f"The errors have location zero and mean {mean:.4g}, which the "
-            "intercept leaves out."
+            else f"The errors have location zero and mean {mean:.4g}, which is not "
+            "included in the intercept."
         ]
         if self.design.is_limited:
             notes = [
                 "The coefficients are effects on the latent response, whose errors "
-                f"have {self.spec.center} zero. get_margeff() gives those on the "
-                "recorded one."
+                f"have {self.spec.center} zero. get_margeff() gives the effects on "
+                "the observed response."
             ]
         if self.spec.moving:
             links = ", ".join(
@@ -209,8 +210,9 @@ class Problem(LinearProblem):
                 notes[0]
                 if self.spec.center == "mean"
                 else "The errors have location zero.",
-                f"Slopes of shapes are on the scale of a link ({links}). The plain "
-                "parameter is the value where their regressors are zero.",
+                "The coefficients of shape_formulas are on the scale of a link "
+                f"function ({links}). The shape parameter itself is the value where "
+                "those regressors are zero.",
             ]
         if np.isinf(variance):
             notes.append(

@@ -15,11 +15,11 @@ AnyRecord = TypeVar("AnyRecord", bound="Record")
 
 def square_root(matrix: Array) -> Array:
     """Return a factor of a covariance, in which rounding error counts as zero."""
-    spread = np.sqrt(np.diag(matrix).clip(0))
-    unit = np.where(spread > 0, spread, 1.0)
+    scale = np.sqrt(np.diag(matrix).clip(0))
+    unit = np.where(scale > 0, scale, 1.0)
     values, vectors = np.linalg.eigh(matrix / np.outer(unit, unit))
     values[values < 1e-15 * len(values) * values.max(initial=0)] = 0.0
-    return spread[:, None] * vectors * np.sqrt(values)
+    return scale[:, None] * vectors * np.sqrt(values)
 
 
 @dataclass(frozen=True)

@@ -135,6 +135,7 @@ def omission_note(design: Design) -> list[str]:
     effects = " or with the absorbed effects" * ("absorb" in design.blocks)
     note = (
         f"Columns that are collinear with those before them{effects} are omitted: "
-        f"{shown}. Such a column has the coefficient 0, and the others take its part."
+        f"{shown}. Such a column has the coefficient 0, and its effect is included in "
+        "the other coefficients."
     )
     return [note] * bool(names)

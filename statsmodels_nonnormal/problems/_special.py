@@ -75,7 +75,7 @@ class CuspProblem(Problem):
         units = self.regression.units
         gram = (design * (exact + 1e-3 * sample.weights[0])) @ design.T
         own = units.coef_map @ np.linalg.inv(np.linalg.cholesky(gram)).T
-        own = np.pad(own * excess**0.5 / units.spread, ((0, len(root) - count), (0, 0)))
+        own = np.pad(own * excess**0.5 / units.scale, ((0, len(root) - count), (0, 0)))
         source = "the expected information, widened by simulation for this power"
         return np.hstack([root, own]), source
 
@@ -119,10 +119,8 @@ class PowerProblem(CuspProblem):
         if self.n_scale:
             design = sample.exog / self.modelled_scale(params, self.design)
             gram = (design * sample.weights) @ design.T
-        spread = (
-            simulated_variance(power, self.nobs, count) ** 0.5 * sigma / units.spread
-        )
-        own = spread * units.coef_map @ np.linalg.inv(np.linalg.cholesky(gram)).T
+        scale = simulated_variance(power, self.nobs, count) ** 0.5 * sigma / units.scale
+        own = scale * units.coef_map @ np.linalg.inv(np.linalg.cholesky(gram)).T
         source = "simulation, since no information matrix is reliable at this power"
         return linalg.block_diag(own, root[count:]), source
 
@@ -188,6 +186,6 @@ class SwitchingProblem(Problem):
 
     def notes(self, params: Array) -> list[str]:
         return [
-            "A coefficient's number is its regime's. Regimes are ordered by their "
-            "height at the mean of the regressors."
+            "The number in a coefficient's name is that of its regime. Regimes are "
+            "ordered by their fitted value at the mean of the regressors."
         ]

@@ -45,7 +45,7 @@ class DiagnosticMethods(ResultsBase):
         If the fitted distribution holds, these are close to a standard normal sample.
         A censored row gets a random place within its range, from a fixed seed.
         """
-        return _residuals.Places.of_fit(self._fit).quantile_residuals()
+        return _residuals.ResponseTails.of_fit(self._fit).quantile_residuals()
 
     @cached_property
     def resid_martingale(self) -> Array:
@@ -53,7 +53,7 @@ class DiagnosticMethods(ResultsBase):
 
         For a censored row it is the mean of that over the row's range.
         """
-        return _residuals.Places.of_fit(self._fit).martingale_residuals()
+        return _residuals.ResponseTails.of_fit(self._fit).martingale_residuals()
 
     @cached_property
     def resid_deviance(self) -> Array:
@@ -61,7 +61,7 @@ class DiagnosticMethods(ResultsBase):
 
         It has the sign of m, so it is negative for a response far above the line.
         """
-        return _residuals.Places.of_fit(self._fit).deviance_residuals()
+        return _residuals.ResponseTails.of_fit(self._fit).deviance_residuals()
 
     def test_normality(
         self,

@@ -14,7 +14,8 @@ _REASONS = {
         "compare_lr_test"
     ),
     "compare_lr_test hessv score_obsv": (
-        "an adaptive fit has no single likelihood. Use that of best"
+        "an adaptive fit has no single likelihood. Use that of best, its best-fitting "
+        "candidate"
     ),
     "wresid outlier_test": (
         "it assumes normal errors. Use resid_quantile, which is standard normal under "
@@ -30,8 +31,8 @@ _REASONS = {
         "error distribution alone"
     ),
     "fit_constrained expandparams reduceparams": (
-        "error parameters are held with the model's fixed=, and coefficients with its "
-        "offset="
+        "error parameters are fixed with the model's fixed=, and coefficients with "
+        "its offset="
     ),
     "wexog wendog whiten pinv_wexog": (
         "the fit is not weighted least squares, as the bands of OLS plots and the "

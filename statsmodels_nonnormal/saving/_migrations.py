@@ -36,7 +36,7 @@ def _separate_candidates(contents: Plain) -> None:
     state |= {key: first[key] for key in ("maxiter", "penalized", "n_starts", "seed")}
     state["likelihood_weight"] = np.ones(len(state["params"]))
     state["caveats"] = state.pop("heavily_tied") * [
-        "Over a quarter of the responses share one value. A flexible distribution then "
-        "fits the ties, which pulls slopes to zero and shrinks standard errors. Refit "
-        "with the default strategy."
+        "Over a quarter of the responses share one value. A flexible distribution "
+        "then fits the ties, which biases the slopes toward zero and makes the "
+        "standard errors too small. Refit with the default strategy."
     ]

@@ -84,7 +84,7 @@ def test_it_resamples_clusters_and_absorbs():
 
 
 def test_what_cannot_work_is_refused():
-    with pytest.raises(ValueError, match="cannot go with censoring"):
+    with pytest.raises(ValueError, match="cannot be used with censoring"):
         smf.adaptive("y ~ x", draw("gamma"), left=0, strategy="pretest")
     with pytest.raises(ValueError, match="cannot take shape_formulas"):
         smf.adaptive("y ~ x", draw("gamma"), shape_formulas={"skew": "~ x"})

@@ -155,7 +155,7 @@ def test_tails_by_group_on_many_rows():
         (
             {"shape_formulas": {"df": "~ x"}, "absorb": "g"},
             ValueError,
-            "absorb cannot go with",
+            "absorb cannot be used with",
         ),
     ],
 )

@@ -350,7 +350,7 @@ def test_conditional_moments_are_jarque_beras_without_limits_and_have_power():
         (
             "interval(y, y) ~ x",
             {"censored": np.zeros(300)},
-            "cannot go with an interval",
+            "cannot be used with an interval",
         ),
         (
             "I(y * (g != 'c')) ~ x + g",

@@ -196,7 +196,9 @@ def test_partitions_that_change_are_noticed():
     ],
 )
 def test_options_that_are_refused_by_name(name, options, fit, what):
-    with pytest.raises(ValueError, match=f"{what}.*cannot go with a Dask DataFrame"):
+    with pytest.raises(
+        ValueError, match=f"{what}.*cannot be used with a Dask DataFrame"
+    ):
         getattr(smf, name)("y ~ z", partitioned(table()), **options).fit(**fit)
 
 

@@ -1,4 +1,4 @@
-"""The columns along which a forecast's location, spread and shape may change.
+"""The columns along which a forecast's location, scale and shape may change.
 
 All are bounded by what the fitted rows had, so an extreme row moves along the guarded
 line with the distribution of the nearest ordinary one.
@@ -65,7 +65,7 @@ class FeatureMap(NamedTuple):
         The trimmed range of the line, and of each regressor.
     floor : ndarray
         The end of the responses that the errors lean away from, and the least distance
-        from it that counts. A spread in proportion to that distance is one slope.
+        from it that counts. A scale in proportion to that distance is one slope.
     """
 
     used: Array
@@ -92,7 +92,7 @@ class FeatureMap(NamedTuple):
         return cls(used, squared, bounds, np.array([end, least * (1 - 2 * side)]))
 
     def columns(self, line: Array, regressors: Array) -> tuple[Array, Array]:
-        """Return those of the location, linear ones first, and those of the spread."""
+        """Return those of the location, linear ones first, and those of the scale."""
         regressors, (end, least) = regressors[:, self.used], self.floor
         trimmed = np.clip(np.column_stack([line, regressors]), *self.bounds)
         distance = np.log(np.maximum((trimmed[:, 0] - end) / least, 1.0))

@@ -1,6 +1,6 @@
-"""Fit a forecast's shrunken location, spread and shape, and judge it.
+"""Fit a forecast's shrunken location, scale and shape, and judge it.
 
-The ridges are precisions on orthonormal columns, in units of the errors' spread. So
+The ridges are precisions on orthonormal columns, in units of the errors' scale. So
 each counts as that many rows that say "no change", and fades as real rows are added.
 The manual has their origin.
 """
@@ -26,7 +26,7 @@ from ...problems._fit import Fit, LikelihoodFit
 from ._features import Basis, FeatureMap, trimmed_range
 from ._problem import Features, ForecastProblem, forecast_spec, line_and_regressors
 
-_LINE_RIDGE, _SPREAD_RIDGE, _MEAN_SPREAD_RIDGE = 130.0, 300.0, 30.0
+_LINE_RIDGE, _SCALE_RIDGE, _MEAN_SCALE_RIDGE = 130.0, 300.0, 30.0
 _SHAPE_RIDGES = {"skew": 30.0, "tail": 15.0, "weight": 10.0}
 _MARGIN = (
     1.0  # of expected log-likelihood, by which it must beat a constant distribution
@@ -57,8 +57,8 @@ def fit_forecast(fit: Fit) -> Plain | None:
     inputs = FeatureMap.of(line, regressors, rows.endog, shares)
     bases = (Basis.of(each, shares) for each in inputs.columns(line, regressors))
     features = Features(fit.params, inputs, *bases)
-    location, spread = features.at(problem, rows)
-    if not spread.shape[1]:
+    location, scale = features.at(problem, rows)
+    if not scale.shape[1]:
         return None
     root = np.ones(len(line)) if rows.weights is None else np.sqrt(rows.weights)
     resid = (rows.endog - line) * root
@@ -67,7 +67,7 @@ def fit_forecast(fit: Fit) -> Plain | None:
     if not unit > 0:
         return None
     sample = Sample(
-        resid[None] / unit, location.T * root / typical, spread.T, weights[None]
+        resid[None] / unit, location.T * root / typical, scale.T, weights[None]
     )
 
     constant = fit.predictive
@@ -128,7 +128,7 @@ def _try(
     n_nonlinear, n_scale = len(sample.exog), len(sample.exog_scale)
     ridge = {
         "line": np.r_[0.0, np.full(n_nonlinear - 1, _LINE_RIDGE)],
-        "scale": np.r_[_MEAN_SPREAD_RIDGE, np.full(n_scale - 1, _SPREAD_RIDGE)],
+        "scale": np.r_[_MEAN_SCALE_RIDGE, np.full(n_scale - 1, _SCALE_RIDGE)],
     }
     spec = replace(forecast_spec(name), ridge=_SHAPE_RIDGES | ridge)
     sample = replace(sample, exog_shapes=sample.exog_scale[[0] * len(spec.moving)])

@@ -32,22 +32,21 @@ class Features(NamedTuple):
     coef: Array
     inputs: FeatureMap
     location: Basis
-    spread: Basis
+    scale: Basis
 
     @classmethod
     def read(cls, state: list[Plain]) -> Features:
-        coef, inputs, location, spread = state
-        return cls(
-            np.asarray(coef), FeatureMap(*inputs), Basis(*location), Basis(*spread)
-        )  # type: ignore[arg-type]
+        coef, inputs, location, scale = state
+        parts = FeatureMap(*inputs), Basis(*location), Basis(*scale)  # type: ignore[arg-type]
+        return cls(np.asarray(coef), *parts)
 
     def at(self, problem: LinearProblem, rows: PerRow) -> tuple[Array, Array]:
-        """Return the location's columns, with a constant, and the spread's."""
-        location, spread = self.inputs.columns(
+        """Return the location's columns, with a constant, and the scale's."""
+        location, scale = self.inputs.columns(
             *line_and_regressors(problem, self.coef, rows)
         )
-        return np.insert(self.location.at(location), 0, 1.0, axis=1), self.spread.at(
-            spread
+        return np.insert(self.location.at(location), 0, 1.0, axis=1), self.scale.at(
+            scale
         )
 
 
@@ -64,7 +63,7 @@ def line_and_regressors(
 
 
 def forecast_spec(name: str) -> ErrorSpec:
-    """Return a distribution whose shapes move with the first column of the spread."""
+    """Return a distribution whose shapes move with the first column of the scale."""
     family, count, moving = SPECS[name]
     return ErrorSpec(family, count, "location", shape_widths=dict.fromkeys(moving, 1))
 
@@ -76,7 +75,7 @@ class ForecastProblem(Problem):
         self.spec, self._features = forecast_spec(name), features
         self._n_nonlinear, n_scale = (
             1 + features.location.matrix.shape[1],
-            features.spread.matrix.shape[1],
+            features.scale.matrix.shape[1],
         )
         self.n_shape_slopes = len(self.spec.moving)
         count = self._n_nonlinear + len(self.spec.free) + n_scale + self.n_shape_slopes
@@ -100,5 +99,5 @@ class ForecastProblem(Problem):
         return super().line(params, rows) + self._features.at(self, rows)[0] @ nonlinear
 
     def covariates(self, name: str, rows: PerRow) -> Array | None:
-        spread = self._features.at(self, rows)[1]
-        return spread if name == "exog_scale" else spread[:, :1]
+        scale = self._features.at(self, rows)[1]
+        return scale if name == "exog_scale" else scale[:, :1]

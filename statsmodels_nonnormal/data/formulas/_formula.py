@@ -20,7 +20,7 @@ from ._namespace import decode_namespace, encode_namespace
 from ._plain_sum import plain_sum
 from ._text import FACTOR_ROLES, roles_by_name
 
-_SPREAD_ROWS = 24
+_SPACED_ROWS = 24
 
 
 def column_frame(columns: dict[Hashable, Any], index: pd.Index) -> pd.DataFrame:
@@ -313,7 +313,7 @@ class Formula:
     def sample_rows(self) -> Array:
         """Choose a few rows that hold every category and span every variable."""
         n_rows = len(self.frame)
-        rows = [np.linspace(0, n_rows - 1, _SPREAD_ROWS), self.extreme_rows()]
+        rows = [np.linspace(0, n_rows - 1, _SPACED_ROWS), self.extreme_rows()]
         for name, roles in self.roles.items():
             if "category" in roles and name in self.frame:
                 rows.append(np.flatnonzero(~self.frame[name].duplicated()))

@@ -26,8 +26,9 @@ _FEW_ROWS = 4.0  # per coefficient
 INCIDENTAL_ROWS = 15.0  # the same for many of them, unless the fit is OLS
 _RARE_ROWS = 8.0  # behind one coefficient
 MOSTLY = 0.8  # their share in it
-_CODE = 1e7  # spreads from the median, beyond which rounding error hides the other rows
-_FAR = 100.0  # spreads, at which one response is worth a remark
+# In scale units from the median. Beyond it, rounding error hides the other rows.
+_CODE = 1e7
+_FAR = 100.0  # scale units, at which one response is worth a remark
 
 
 class AssumptionWarning(ModelWarning):
@@ -89,8 +90,8 @@ def is_heaped(ties: Ties) -> bool:
     return ties.at_end or ties.end_share > 0.15 or stands_out
 
 
-def find_outlier(problem: LinearProblem, spreads: float = _CODE) -> Findings:
-    """Name a response far from all others; beyond `spreads` it is a caveat."""
+def find_outlier(problem: LinearProblem, threshold: float = _CODE) -> Findings:
+    """Name a response far from all others; beyond `threshold` it is a caveat."""
     data, label = problem.regression, problem.design.kept_rows().label
     endog = data.endog if data.offset is None else data.endog - data.offset
     sample = endog[:: -(-len(endog) // TESTED_ROWS)]
@@ -102,12 +103,12 @@ def find_outlier(problem: LinearProblem, spreads: float = _CODE) -> Findings:
     others = sizes[(sizes > 0) & (sizes < distances[row])]
     far = distances[row] / _quantile(np.sort(others), 0.75) if others.size else 0.0
     note = [
-        f"The response in row {label(row)!r} is {data.endog[row]:g}, so far from "
-        "the rest that it can decide the fit. If it is a code for a missing value, "
+        f"The response in row {label(row)!r} is {data.endog[row]:g}, so far from the "
+        "rest that it can dominate the fit. If it is a code for a missing value, "
         "replace it by NaN."
     ]
     return (
-        Findings(note, []) if far > spreads else Findings([], note * bool(far > _FAR))
+        Findings(note, []) if far > threshold else Findings([], note * bool(far > _FAR))
     )
 
 
@@ -132,7 +133,7 @@ def mean_coefficients(fit: Fit) -> Array:
         return lines[0]
     # The errors' mean, which the line leaves out, has a slope of its own here.
     means = (
-        np.nan_to_num(fit.error_dist.mean()) * fit.modelled_scale() / data.units.spread
+        np.nan_to_num(fit.error_dist.mean()) * fit.modelled_scale() / data.units.scale
     )
     shift = data.standard.exog @ (means * data.plain.weights[0]) / problem.nobs
     return lines[0] + data.units.coef_map @ shift
@@ -184,9 +185,9 @@ class AssumptionCheck:
             )
             found.caveats.append(
                 f"Many responses share one value: {describe_ties(ties)}. A continuous "
-                "distribution then fits the ties, which pulls slopes to zero and "
-                f"shrinks standard errors. {both} {remedy} use smf.adaptive, OLS or a "
-                "model for counts."
+                "distribution then fits the ties, which biases the slopes toward zero "
+                f"and makes the standard errors too small. {both} {remedy} use "
+                "smf.adaptive, OLS or a model for counts."
             )
             return
         if not matters.any():
@@ -222,14 +223,15 @@ class AssumptionCheck:
             f"The fitted mean of the response is {fitted:.4g}, but that of the sample, "
             f"and of OLS, is {mean:.4g}."
         )
-        # A line between the mode and the mean is what a resistant fit is for.
+        # A line between the mode and the mean is what a robust fit is for.
         overshoots = level * self.ols.third_moment > 0
         root = self.fit.covariance.factor[: len(self.coef)]
         own_error = np.linalg.norm(of_params @ root) if self.has_one_line else 0.0
         if overshoots and abs(level) > np.clip(np.nan_to_num(2 * own_error), 0.3, 1.0):
             found.caveats.append(
-                f"{both} The intercept rests on a tail that the distribution "
-                'extrapolates. Use smf.adaptive for the mean, or center="location".'
+                f"{both} The intercept depends on a tail of the distribution that is "
+                "extrapolated, not observed. Use smf.adaptive for the mean, or "
+                'center="location".'
             )
         elif not found.caveats and abs(level) > 0.1 and self._pvalue < _CHANCE:
             found.caveats.append(
@@ -238,8 +240,9 @@ class AssumptionCheck:
             )
         else:
             found.remarks.append(
-                f"{both} The distribution misses the errors' skew or tails, so do not "
-                "read the intercept or the predictions as means."
+                f"{both} The distribution does not fit the skewness or the tails of "
+                "the errors, so do not interpret the intercept or the predictions as "
+                "means."
             )
 
     def _check_rows(self, found: Findings) -> None:
@@ -258,8 +261,9 @@ class AssumptionCheck:
         shares = shares_of_rare_rows(self.rows.data, self.ols)
         if shares.max(initial=0.0) > MOSTLY and not is_ols:
             found.remarks.append(
-                f"{self.names[int(shares.argmax())]} rests on a few rows, so its "
-                "standard error may be too small. smf.adaptive allows for that."
+                f"{self.names[int(shares.argmax())]} depends on only a few "
+                "observations, so its standard error may be too small. smf.adaptive "
+                "allows for that."
             )
 
     @cached_property
@@ -313,7 +317,8 @@ class AssumptionCheck:
     def _cause(self) -> str:
         clauses = self._description[0]
         return join(
-            clauses or ["they are further from those of OLS than chance allows"]
+            clauses
+            or ["they are further from those of OLS than sampling error can explain"]
         )
 
     @property

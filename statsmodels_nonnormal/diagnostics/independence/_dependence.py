@@ -41,7 +41,9 @@ def describe_dependence(
     clauses = [_CLAUSES[name].format(column) for name, column in where.items()]
     ols, remedies = tests.fit, []
     if where and data.endog.min() > 0 and ols.mean(ols.resid**2 * ols.resid) > 0.5:
-        remedies.append("the logarithm of the response, if relative effects will do")
+        remedies.append(
+            "the logarithm of the response, if you can use effects in percent"
+        )
     if "spread" in where:
         remedies.append(f"a scale_formula with {where['spread']}")
     if "curvature" in where:

@@ -18,8 +18,8 @@ from ._assumptions import (
     find_outlier,
     is_heaped,
 )
+from ._heteroscedasticity import MAX_ROWS, heteroscedasticity_test
 from ._recorded_means import MeanComparison, compare_means
-from ._spread_score import MAX_ROWS, spread_score_test
 
 OLS_ADVICE = "OLS estimates effects on the recorded response without any distribution."
 
@@ -102,10 +102,10 @@ def findings_under_limits(fit: Fit, all_rows: AllRows) -> Findings:
         )
     test = None
     if all_rows.is_whole and isinstance(fit, LikelihoodFit):
-        test = spread_score_test(fit)
+        test = heteroscedasticity_test(fit)
     if test is not None and test.pvalue < CLEAR:
         found.remarks.append(
-            f"The spread seems to change with the regressors (score test: p = "
+            f"The variance seems to change with the regressors (score test: p = "
             f"{test.pvalue:.2g}), which biases the slopes of a censored or truncated "
             "response. Try a scale_formula, or smf.adaptive."
         )

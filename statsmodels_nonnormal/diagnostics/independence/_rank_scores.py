@@ -1,4 +1,4 @@
-"""Scores of residuals that stand for their level, spread and shape.
+"""Scores of residuals that stand for their level, scale and shape.
 
 They are polynomials in smoothed ranks, and so bounded however heavy the tails are.
 """
@@ -13,7 +13,7 @@ from ...estimation.regression._huber import HuberFit
 from ...estimation.regression._least_squares import LeastSquares, whitener
 
 _LEVELS = (np.arange(32) + 0.5) / 32
-_SMOOTHING = 0.25  # spreads, times the fourth root of the mean leverage
+_SMOOTHING = 0.25  # scale units, times the fourth root of the mean leverage
 _SHARPENINGS = 2
 _BLURRED_ROWS = 2_000  # per coefficient; beyond this any fitted line is sharp
 _MANY_ROWS = 3_000

@@ -1,6 +1,6 @@
 """Tests of whether the errors' distribution changes with the regressors.
 
-Each regresses rank scores of resistant residuals on orthonormal directions, and its
+Each regresses rank scores of robust residuals on orthonormal directions, and its
 sum of squares is about chi-square.
 """
 
@@ -75,7 +75,7 @@ class RankTests:
     scale : ndarray, optional
         Each row's scale, by which its error is divided.
     scale_design : ndarray (column, row), optional
-        The columns to which `scale` was fitted. They leave no spread to test.
+        The columns to which `scale` was fitted. They leave no variance to test.
     """
 
     fit: LeastSquares

@@ -18,7 +18,7 @@ from ._statistics import (
 LARGE_NOBS = 5000
 _LILLIEFORS_TABLE_NOBS = 1600
 _MAX_COLUMNS_PER_ROW = 0.02
-_MAX_LEVERAGE_SPREAD = 0.03
+_MAX_LEVERAGE_VARIANCE = 0.03
 # The limiting variance of sqrt(n) m4 / J**4. It is 58.2, where the papers use 64.
 _ROBUST_KURTOSIS_VARIANCE = 72 * np.pi - 168
 
@@ -34,7 +34,7 @@ def design_is_negligible(basis: Array) -> bool:
     leverage = np.einsum("ij,ij->i", basis, basis)
     return bool(
         rank <= _MAX_COLUMNS_PER_ROW * nobs
-        and np.sqrt(nobs) * leverage.var() <= _MAX_LEVERAGE_SPREAD
+        and np.sqrt(nobs) * leverage.var() <= _MAX_LEVERAGE_VARIANCE
     )
 
 

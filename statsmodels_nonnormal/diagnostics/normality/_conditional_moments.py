@@ -17,7 +17,7 @@ from ..._random import repeatable_generator
 from ..._typing import Array, Seed
 from ...estimation._estimate import FitOptions
 from ...estimation.likelihood._spec import ErrorSpec
-from ...estimation.regression._censoring import normal_points, spread_levels
+from ...estimation.regression._censoring import normal_points, uniform_levels
 from ...estimation.smooth._estimator import ErrorEstimator
 from ...families.densities._normal import Normal
 from ...families.numerics._special import LOG_SQRT_2PI
@@ -34,8 +34,8 @@ class ConditionalMoments:
         fit.problem.refuse_survey_weights("A test of normality", "plot_error_density")
         if fit.problem.n_effects:
             raise ValueError(
-                "Normality tests need the whole design, so they cannot follow absorb. "
-                "Write the effects as C(...)."
+                "Normality tests need the whole design, so they cannot be used with "
+                "absorb. Write the effects as C(...)."
             )
         self._data = fit.by_observation().problem.regression
         assert self._data.censoring is not None
@@ -105,7 +105,8 @@ class ConditionalMoments:
         count = int(np.clip(3 * _BATCH_CELLS // self.nobs, 4, 120))
         step, products = 2 * _REACH / count, np.zeros((4, 4, self.nobs))
         nodes = (
-            step * (np.arange(count)[:, None] + spread_levels(sample.endog[0])) - _REACH
+            step * (np.arange(count)[:, None] + uniform_levels(sample.endog[0]))
+            - _REACH
         )
         for part in np.array_split(nodes, -(-nodes.size // (3 * _BATCH_CELLS))):
             ends = self._censoring.record(self._quantiles(special.ndtr(part)))[1]

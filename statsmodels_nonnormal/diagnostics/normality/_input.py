@@ -31,7 +31,10 @@ def least_squares_residuals(x: Any, exog: Any = None) -> LeastSquaresResiduals:
     """
     if _is_result(x):
         if exog is not None:
-            raise ValueError("exog goes with residuals; a result has its own design.")
+            raise ValueError(
+                "Pass exog only with an array of residuals; a result already has its "
+                "regressors."
+            )
         x, exog = _regression_data(x)
     elif hasattr(x, "fit") and hasattr(x, "endog"):
         raise TypeError("x is a model; pass the result of its fit().")

@@ -52,9 +52,9 @@ class Samples:
         half = self.nobs // 2
         values = self.standardized
         deviation = values[:, -half:].sum(axis=1) - values[:, :half].sum(axis=1)
-        spread = np.sqrt(np.pi / 2) * deviation / self.nobs
+        scale = np.sqrt(np.pi / 2) * deviation / self.nobs
         skewness, kurtosis = self.shape
-        return skewness / spread**3, kurtosis / spread**4
+        return skewness / scale**3, kurtosis / scale**4
 
     @cached_property
     def studentized(self) -> Array:

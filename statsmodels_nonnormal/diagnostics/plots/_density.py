@@ -95,7 +95,7 @@ def draw_density(
         )
         entries = [
             *entries[: bool(tallest)],
-            (patches, "Censored rows, spread as fitted"),
+            (patches, "Censored rows, imputed from the fit"),
         ]
         tallest = (bars.heights + bars.censored).max()
     for curve, colour, dashes in zip(curves, cycle(COLOURS), cycle(_DASHES)):

@@ -64,8 +64,8 @@ def least_squares_envelope(
     ranks = _shown_ranks(nobs)
 
     def ordered(values: Array) -> Array:
-        spread = np.linalg.norm(values, axis=-1, keepdims=True) / np.sqrt(nobs - rank)
-        return np.sort(values)[..., ranks - 1] / spread
+        scale = np.linalg.norm(values, axis=-1, keepdims=True) / np.sqrt(nobs - rank)
+        return np.sort(values)[..., ranks - 1] / scale
 
     if nrep is None and nobs > LARGE_NOBS and design_is_negligible(basis):
         constant_share = np.sum(basis.sum(axis=0) ** 2) / nobs
@@ -110,7 +110,7 @@ def _known_distribution_band(ranks: Array, nobs: int, levels: Array) -> Array:
 def _large_sample_band(
     ranks: Array, nobs: int, levels: Array, constant_share: float
 ) -> Array:
-    """Narrow a known distribution's band by what mean and spread take out."""
+    """Narrow a known distribution's band by what mean and scale take out."""
     band, z = _known_distribution_band(ranks, nobs, levels), _normal_scores(ranks, nobs)
     variance = special.ndtr(z) * special.ndtr(-z) / stats.norm.pdf(z) ** 2
     return band[1] + (band - band[1]) * np.sqrt(

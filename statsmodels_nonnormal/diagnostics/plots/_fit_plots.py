@@ -120,10 +120,10 @@ def _bars(fit: Fit, counts: Array, bins: Any) -> HistogramBars:
     weights = np.r_[counts * ~censored, np.tile(mass / 10, 10)]
     edges = histogram(np.r_[fit.resid, points.ravel()], weights, bins).edges
     exact = np.histogram(fit.resid, edges, weights=counts * ~censored)[0]
-    spread = np.diff(ranges.cdf(edges[:, None] + line), axis=0) @ mass
+    imputed = np.diff(ranges.cdf(edges[:, None] + line), axis=0) @ mass
     unit = np.diff(edges) * counts.sum()
     return HistogramBars(
-        edges, exact / unit, round(counts @ ~censored - exact.sum()), spread / unit
+        edges, exact / unit, round(counts @ ~censored - exact.sum()), imputed / unit
     )
 
 

@@ -34,8 +34,8 @@ def check_absorbable(spec: ErrorSpec) -> None:
         )
     if spec.moving:
         raise ValueError(
-            "absorb cannot go with shape_formulas. Write the effects as C(...) in the "
-            "formula."
+            "absorb cannot be used with shape_formulas. Write the effects as C(...) "
+            "in the formula."
         )
     if spec.family.has_cusp:
         raise ValueError(
@@ -46,7 +46,7 @@ def check_absorbable(spec: ErrorSpec) -> None:
 
 @dataclass
 class AbsorbedSearch(Search):
-    """Compares starts on the errors of the resistant fit, then frees the effects."""
+    """Compares starts on the errors of the robust fit, then frees the effects."""
 
     data: AbsorbedRegression = field(kw_only=True)
     _objectives: dict[str, ProfiledObjective] = field(default_factory=dict, init=False)
@@ -87,8 +87,8 @@ class AbsorbedSearch(Search):
     def _binned(self) -> Search:
         pilot = self.pilot
         net = replace(self.sample, endog=self.sample.endog - pilot.effects)
-        net = net.imputed(pilot.linear, pilot.spread[:, None])
-        bins = Bins(net, pilot.linear[0], float(pilot.spread[0]))
+        net = net.imputed(pilot.linear, pilot.scale[:, None])
+        bins = Bins(net, pilot.linear[0], float(pilot.scale[0]))
         return Search(**self.arguments(sample=bins.sample, known_pilot=None))
 
     def _maximum(self, spec: ErrorSpec, n_starts: int | None) -> tuple[Ascent, Array]:
@@ -172,12 +172,12 @@ class AbsorbedEstimator(ErrorEstimator):
         taken_out = self.data.least_squares_effects(params[: len(self.units.origin)])
         given = _conditional(*self._public_point(params))
         centres = given.centres(np.concatenate(effects) - taken_out)
-        self._fits[params.tobytes()] = centres / self.units.spread
+        self._fits[params.tobytes()] = centres / self.units.scale
 
     def _expected_information(self, objective: Objective, raw: Array) -> Array:
         if self.data.censoring is not None:
             raise ValueError(
-                'cov_type="expected" cannot go with both absorb and censoring or '
+                'cov_type="expected" cannot be used with both absorb and censoring or '
                 "truncation. Use the default."
             )
         return super()._expected_information(objective, raw)
@@ -201,7 +201,7 @@ class AbsorbedEstimator(ErrorEstimator):
 
     def _public_point(self, params: Array) -> tuple[ProfiledObjective, Array]:
         plain, raw = super()._public_point(params)
-        start = self.units.spread * self._centres_near(params)
+        start = self.units.scale * self._centres_near(params)
         track = EffectStarts(self.data.factors, self.data.root_weights, start)
         return ProfiledObjective(
             plain.coords, plain.sample, plain.family, track=track

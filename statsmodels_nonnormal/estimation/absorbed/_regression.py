@@ -15,7 +15,7 @@ from ..regression._units import DegenerateData, Units
 from ._factors import Factors
 from ._within import Within
 
-_ABSORBED = 1e-9  # a column that keeps less of its spread has only rounding error left
+_ABSORBED = 1e-9  # a column that keeps less of its scale has only rounding error left
 _ROUNDING = 1e-14
 
 
@@ -46,7 +46,7 @@ class AbsorbedRegression(Regression):
         return self.pilot_of(self.standard)
 
     def pilot_of(self, sample: Sample) -> Pilot:
-        """Return the resistant fit, with its effects, of one standardized replicate."""
+        """Return the robust fit, with its effects, of one standardized replicate."""
         root = self.root_weights
         within = Within(self.factors, sample.weights[0] * root**2)
 
@@ -111,18 +111,18 @@ class AbsorbedRegression(Regression):
         if absorbed.any():
             raise DegenerateData("absorbed", *np.flatnonzero(absorbed).tolist())
         units = super()._find_units()
-        collinear = units.spread / np.diag(units.coef_map) <= noise
+        collinear = units.scale / np.diag(units.coef_map) <= noise
         if collinear.any():
             raise DegenerateData("collinear", int(collinear.argmax()))
-        if units.spread <= self._noise(self.endog, share):
+        if units.scale <= self._noise(self.endog, share):
             raise DegenerateData("exact fit")
         return units
 
     def _noise(self, column: Array, share: Array) -> float:
         weights = share * self.root_weights**2
         mean = np.average(column, weights=weights)
-        spread = np.sqrt((column - mean) ** 2 @ weights)
-        return _ABSORBED * spread + _ROUNDING * abs(mean) * np.sqrt(weights.sum())
+        scale = np.sqrt((column - mean) ** 2 @ weights)
+        return _ABSORBED * scale + _ROUNDING * abs(mean) * np.sqrt(weights.sum())
 
 
 class WithinRegression(AbsorbedRegression):

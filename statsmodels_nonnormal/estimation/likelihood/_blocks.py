@@ -1,7 +1,7 @@
 """Some rows' log-likelihoods, with their derivatives in the linear indices.
 
-A `DensityTerms` is a density or a tail. The probability of an interval is a difference of two
-tails, and truncation divides by one, so both are a `Combination` of two blocks.
+`DensityTerms` hold a density or a tail. An interval's probability is a difference of
+two tails, and truncation divides by one, so both are a `Combination` of two blocks.
 """
 
 from __future__ import annotations

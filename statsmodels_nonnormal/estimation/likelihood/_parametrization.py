@@ -66,14 +66,14 @@ class Parametrization:
         self.by_mean = spec.center == "mean" and not spec.moving
         self._curved = centred and (self.by_mean or spec.n_components > 1)
 
-        # Before any centring, raw = link(u) @ self._spread + self._base.
-        self._spread = np.zeros((self.size, self.n_raw))
+        # Before any centring, raw = link(u) @ self._scatter + self._base.
+        self._scatter = np.zeros((self.size, self.n_raw))
         self._base = np.zeros(self.n_raw)
         linear = [*range(n_coef), *range(self.size - self.n_slopes, self.size)]
-        self._spread[linear, range(self.n_linear)] = 1
+        self._scatter[linear, range(self.n_linear)] = 1
         groups: dict[links.Link, list[int]] = {}
         for i, each in enumerate(spec.free, n_coef):
-            self._spread[i, self.slots(each)] = 1
+            self._scatter[i, self.slots(each)] = 1
             if unit is None and each.kind == "sigma":
                 groups.setdefault(links.EXP, []).append(i)
             elif unit is not None and each.shape is not None:
@@ -82,9 +82,9 @@ class Parametrization:
         for each in spec.parameters:
             if each.fixed is not None:
                 self._base[self.slots(each)] = self._as_raw(each, each.fixed)
-        self._gather = self._spread.T / self._spread.sum(axis=1)
+        self._gather = self._scatter.T / self._scatter.sum(axis=1)
         *others, last = self._slots[:, WEIGHT]
-        self._spread[:, last] = -self._spread[:, others].sum(axis=1)
+        self._scatter[:, last] = -self._scatter[:, others].sum(axis=1)
         self._base[last] = 1 - self._base[others].sum()
 
     def slots(self, parameter: ErrorParameter) -> Array:
@@ -151,10 +151,10 @@ class Parametrization:
         for link, where in self._links:
             curve = link.to_parameter(u[:, where])
             values[:, where], slope[:, where], curvature[:, where] = curve
-        raw = values @ self._spread + self._base
+        raw = values @ self._scatter + self._base
         moved = self._centre(raw) if self._curved else None
         return Expansion(
-            raw, self._spread, slope, curvature, self._slots[:, LOC], moved
+            raw, self._scatter, slope, curvature, self._slots[:, LOC], moved
         )
 
     def to_raw(self, u: Array) -> Array:
@@ -306,7 +306,7 @@ class Expansion(NamedTuple):
     """Raw vectors with what the chain rule needs to return to coordinates."""
 
     raw: Array
-    spread: Array
+    scatter: Array
     slope: Array
     curvature: Array
     locations: Array
@@ -327,14 +327,16 @@ class Expansion(NamedTuple):
             hessian = inner @ hessian @ inner.swapaxes(-1, -2)
             if self.moved is not None:
                 outer = found.gradient[:, self.locations, None, None]
-                hessian += self.spread @ (outer * self.moved[1]).sum(1) @ self.spread.T
+                hessian += (
+                    self.scatter @ (outer * self.moved[1]).sum(1) @ self.scatter.T
+                )
             hessian *= self.slope[:, :, None] * self.slope[:, None]
             np.einsum("bii->bi", hessian)[...] += gradient * self.curvature
         return Evaluation(found.value, gradient * self.slope, hessian)
 
     def _before_links(self) -> Array:
         if self.moved is None:
-            return self.spread
-        inner = np.repeat(self.spread[None], len(self.raw), axis=0)
-        inner[:, :, self.locations] = self.spread @ self.moved[0].swapaxes(1, 2)
+            return self.scatter
+        inner = np.repeat(self.scatter[None], len(self.raw), axis=0)
+        inner[:, :, self.locations] = self.scatter @ self.moved[0].swapaxes(1, 2)
         return inner

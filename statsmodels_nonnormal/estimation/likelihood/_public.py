@@ -21,7 +21,7 @@ def to_public(coords: Parametrization, units: Units, raw: Array) -> Array:
     if not coords.centred and units.constant is not None:
         coef += shift * units.constant
     slopes = raw[:, _scale_place(coords)] @ units.scale_map.T
-    unit = units.spread * np.exp(-slopes @ units.scale_origin)[:, None]
+    unit = units.scale * np.exp(-slopes @ units.scale_origin)[:, None]
     comps[..., LOC] *= unit
     comps[..., LOG_SIGMA] = unit * np.exp(comps[..., LOG_SIGMA])
     errors = raw[:, [coords.slots(each)[0] for each in coords.spec.free]]
@@ -50,7 +50,7 @@ def public_jacobian(coords: Parametrization, units: Units, raw: Array) -> Array:
     if not coords.centred and units.constant is not None:
         of_coef = of_coef + np.outer(units.constant, of_shift)
     of_slopes = units.scale_map @ eye[_scale_place(coords)]
-    unit = units.spread * np.exp(-units.scale_origin @ of_slopes @ raw)
+    unit = units.scale * np.exp(-units.scale_origin @ of_slopes @ raw)
     of_log_unit = -units.scale_origin @ of_slopes
     rows = []
     for each in spec.free:
@@ -74,7 +74,7 @@ def from_public(coords: Parametrization, units: Units, params: Array) -> Array:
         params[None]
     )[0]
     slopes = raw[_scale_place(coords)]
-    log_unit = np.log(units.spread) - slopes @ units.scale_origin
+    log_unit = np.log(units.scale) - slopes @ units.scale_origin
     coords.components(raw)[:, LOC] /= np.exp(log_unit)
     coords.components(raw)[:, LOG_SIGMA] -= log_unit
     raw[: coords.n_coef] = units.standard_coefficients(raw[: coords.n_coef])

@@ -203,7 +203,9 @@ class ErrorSpec:
         )
         least, most = weights.sum(axis=0) + self.last_weight_bounds
         if len(weights) and not least <= 1 <= most:
-            raise ValueError("The fixed values and bounds keep the weights from 1.")
+            raise ValueError(
+                "With these fixed values and bounds, the weights cannot sum to 1."
+            )
         if (sigmas[:, 0].max() / sigmas[:, 1].min()) ** 2 > self.max_variance_ratio:
             raise ValueError(
                 "The fixed values and bounds of sigma are further apart than "
@@ -232,8 +234,8 @@ class ErrorSpec:
             tied = moves_weights and each.kind == "weight"
             if each.fixed is not None and (each.name in names or tied):
                 raise ValueError(
-                    f"{each.name} is fixed at {each.fixed:g}, so it cannot move with a "
-                    "formula. Drop it from fixed, or drop the formula."
+                    f"{each.name} is fixed at {each.fixed:g}, so it cannot also have "
+                    "a formula. Drop it from fixed, or drop the formula."
                 )
         if moves_weights and (self.restricts("mu") or self.restricts("weight")):
             raise ValueError(

@@ -67,7 +67,7 @@ class PowerEstimator(ErrorEstimator):
     def _response(self, endog: Array) -> Array:
         """Centre and scale a response, but subtract no fit: that keeps its ties."""
         level = 0.0 if self._level is None else self.data.plain.endog.mean()
-        return (endog - level) / self.units.spread
+        return (endog - level) / self.units.scale
 
     @property
     def _level(self) -> Array | None:
@@ -81,7 +81,7 @@ class PowerEstimator(ErrorEstimator):
         shift = -units.standard_coefficients(np.zeros(len(units.origin)))
         if self._level is None:
             return shift
-        return shift - self.data.plain.endog.mean() / units.spread * self._level
+        return shift - self.data.plain.endog.mean() / units.scale * self._level
 
     def _solve(
         self,

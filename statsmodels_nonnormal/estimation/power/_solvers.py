@@ -57,7 +57,7 @@ def minimize_power_loss(
     design : ndarray, shape (p, n)
         Well conditioned, with entries of order one.
     response, weights : ndarray, shape (n,) or (B, n)
-        The response has a spread of order one. Weights may be zero. Ties in the
+        The response has a scale of order one. Weights may be zero. Ties in the
         response guide the search, so centre and scale it but subtract no fit.
     power : float or ndarray, shape (B,)
         Positive.

@@ -106,9 +106,9 @@ class LargeProblem:
         shares /= resid
         values, vectors = np.linalg.eigh(gram(design, shares)[0] - np.outer(mean, mean))
         # The symmetric root does not depend on the signs of the eigenvectors.
-        spread = (vectors * np.sqrt(self.p * np.maximum(values, 0))) @ vectors.T
+        offsets = (vectors * np.sqrt(self.p * np.maximum(values, 0))) @ vectors.T
         ones = np.ones((1, 2 * self.p))
-        columns = np.hstack([mean[:, None] + spread, mean[:, None] - spread])
+        columns = np.hstack([mean[:, None] + offsets, mean[:, None] - offsets])
         return [columns, height * ones, np.exp(log_loss) / ones.size * ones, ones]
 
     def solve(

@@ -94,18 +94,18 @@ class Censoring:
 def _censoring_points(values: Array, censored: Array) -> Array:
     """Give each row that is not `censored` a point of censoring beyond its value.
 
-    They are evenly spread quantiles of the Kaplan-Meier estimate of those points, as
+    They are evenly spaced quantiles of the Kaplan-Meier estimate of those points, as
     in the conditional bootstrap of Davison and Hinkley (1997).
     """
     points, counts = np.unique(values[censored], return_counts=True)
     at_risk = counts + len(values) - np.searchsorted(np.sort(values), points, "right")
     beyond = np.r_[1.0, np.cumprod(1 - counts / at_risk)]
-    level = beyond[np.searchsorted(points, values)] * spread_levels(values)
+    level = beyond[np.searchsorted(points, values)] * uniform_levels(values)
     drawn = np.r_[points, np.inf][np.searchsorted(-beyond[1:], -level)]
     return np.where(censored, values, drawn)
 
 
-def spread_levels(keys: Array) -> Array:
+def uniform_levels(keys: Array) -> Array:
     """Return evenly scattered numbers in (0, 1), whatever the order of the rows."""
     return (0.5 + _GOLDEN * np.argsort(np.argsort(keys))) % 1
 

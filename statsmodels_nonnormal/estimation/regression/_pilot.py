@@ -1,4 +1,4 @@
-"""A resistant first fit, from which every search starts."""
+"""A robust first fit, from which every search starts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from ._huber import huber_iterations
 from ._sample import Sample
 
 _NORMAL_GEOMETRIC_MEAN = 0.62  # of |z| + 0.05, for normal z
-_LEAST_SPREAD = 1e-7
+_MIN_SCALE = 1e-7
 _TUNING = 1.5
 
 
@@ -22,14 +22,14 @@ _TUNING = 1.5
 class Pilot:
     """Huber's regression for each replicate, in standard units.
 
-    `linear` holds the coefficients, then the scale slopes. `spread` is a standard
+    `linear` holds the coefficients, then the scale slopes. `scale` is a standard
     deviation of the errors that outliers hardly move. `least_squares` holds the
     OLS coefficients, then their residuals' root mean square. `effects` is what
     any absorbed effects add to each row's line.
     """
 
     linear: Array
-    spread: Array
+    scale: Array
     least_squares: Array | None = None
     effects: Array = field(default_factory=lambda: np.zeros((1, 1)))
 
@@ -40,7 +40,7 @@ class Pilot:
             return np.hstack([-values[:, :n_coef], values[:, n_coef:]])
 
         ols = None if self.least_squares is None else turned(self.least_squares)
-        return Pilot(turned(self.linear), self.spread, ols, -self.effects)
+        return Pilot(turned(self.linear), self.scale, ols, -self.effects)
 
 
 def fit_pilot(
@@ -58,16 +58,16 @@ def fit_pilot(
     resid = resid - coef @ sample.exog
     effects = np.zeros((1, 1)) if absorb is None else absorb(resid)
     resid -= effects
-    spread = np.sqrt((share * resid**2).sum(axis=1, keepdims=True) + _LEAST_SPREAD**2)
-    least_squares = np.hstack([coef, spread])
+    scale = np.sqrt((share * resid**2).sum(axis=1, keepdims=True) + _MIN_SCALE**2)
+    least_squares = np.hstack([coef, scale])
     going = np.ones((len(resid), 1), dtype=bool)
     of_effects = np.zeros(len(resid))  # the mean square of their last step
 
-    def rescale(errors: Array, spread: Array) -> Array:
-        size = np.log(np.abs(errors) + 0.05 * spread).mean(axis=0)
+    def rescale(errors: Array, scale: Array) -> Array:
+        size = np.log(np.abs(errors) + 0.05 * scale).mean(axis=0)
         size = np.exp((share * size).sum(axis=1, keepdims=True))
-        fresh = np.maximum(size / _NORMAL_GEOMETRIC_MEAN, _LEAST_SPREAD)
-        return np.where(going, fresh, spread)
+        fresh = np.maximum(size / _NORMAL_GEOMETRIC_MEAN, _MIN_SCALE)
+        return np.where(going, fresh, scale)
 
     def regress(psi: Array) -> tuple[Array, Array]:
         nonlocal effects, of_effects
@@ -79,34 +79,34 @@ def fit_pilot(
         return step, step @ sample.exog + shift
 
     impute = partial(_imputed, sample)
-    iterations = huber_iterations(resid, spread, _TUNING, regress, rescale, impute)
+    iterations = huber_iterations(resid, scale, _TUNING, regress, rescale, impute)
     for step, resid, fresh in islice(iterations, 60):  # noqa: B007
         coef, moved = coef + step, (step**2).sum(axis=1) + of_effects
         # Stop once a step is within the sampling error of the coefficients.
         moved = moved * sample.nobs / max(len(sample.exog) + n_absorbed, 1)
         if sample.censoring is not None:  # EM's steps are short
             moved *= 10
-        going &= (moved[:, None] > 4 * fresh**2) | (fresh < 0.7 * spread)
-        spread = fresh
+        going &= (moved[:, None] > 4 * fresh**2) | (fresh < 0.7 * scale)
+        scale = fresh
         if not going.any():
             break
     slopes = np.empty((len(resid), 0))
     if len(sample.exog_scale):
         design = np.vstack([np.ones(sample.nrows), sample.exog_scale])
-        sizes = np.log(np.abs(_imputed(sample, resid, spread)) + 0.05 * spread)
+        sizes = np.log(np.abs(_imputed(sample, resid, scale)) + 0.05 * scale)
         fitted = _projection(design, share)(sizes.mean(axis=0))
-        spread, slopes = np.exp(fitted[:, :1]) / _NORMAL_GEOMETRIC_MEAN, fitted[:, 1:]
-    return Pilot(np.hstack([coef, slopes]), spread[:, 0], least_squares, effects)
+        scale, slopes = np.exp(fitted[:, :1]) / _NORMAL_GEOMETRIC_MEAN, fitted[:, 1:]
+    return Pilot(np.hstack([coef, slopes]), scale[:, 0], least_squares, effects)
 
 
-def _imputed(sample: Sample, resid: Array, spread: Array) -> Array:
+def _imputed(sample: Sample, resid: Array, scale: Array) -> Array:
     """Return errors, (point, replicate, row), that stand for the residuals."""
     if sample.censoring is None:
         return resid[None]
     errors = np.repeat(resid[None], len(THIRDS), axis=0)
     rows = np.flatnonzero((sample.censoring[0] < sample.censoring[1]).any(axis=0))
-    ends = (resid[:, rows] + sample.censoring[..., rows]) / spread
-    errors[..., rows] = spread * normal_points(ends, THIRDS)[0]
+    ends = (resid[:, rows] + sample.censoring[..., rows]) / scale
+    errors[..., rows] = scale * normal_points(ends, THIRDS)[0]
     return errors
 
 

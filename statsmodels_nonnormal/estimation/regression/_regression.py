@@ -208,9 +208,9 @@ class Regression:
         if endog is not None:
             if self.censoring is not None:
                 endog, ends = self.censoring.record(endog)
-                sample = self._with_ranges(sample, endog, ends, self.units.spread)
+                sample = self._with_ranges(sample, endog, ends, self.units.scale)
             resid = self.response(endog) - self.units.origin @ self.plain.exog
-            sample = replace(sample, endog=resid / self.units.spread)
+            sample = replace(sample, endog=resid / self.units.scale)
         if weights is not None:
             sample = replace(sample, weights=self.surveyed(np.asarray(weights, float)))
         return sample

@@ -186,10 +186,10 @@ class Sample:
             self, endog=-self.endog, censoring=censoring, truncation=truncation
         )
 
-    def imputed(self, linear: Array, spread: Array) -> Sample:
+    def imputed(self, linear: Array, scale: Array) -> Sample:
         """Return exact rows: three for each censored one, as normal errors suggest.
 
-        `spread`, (replicate, 1), is their standard deviation about the line `linear`.
+        `scale`, (replicate, 1), is their standard deviation about the line `linear`.
         """
         if self.censoring is None:
             return self
@@ -199,8 +199,8 @@ class Sample:
                 parts.append(group)
                 continue
             errors, log_scale = group.errors(linear)
-            z = errors[:, 0] / spread
-            unit = spread if log_scale is None else spread * np.exp(log_scale)
+            z = errors[:, 0] / scale
+            unit = scale if log_scale is None else scale * np.exp(log_scale)
             points = normal_points(z + group.censoring / unit, THIRDS)[0]
             weights = group.weights / len(points)
             parts += [

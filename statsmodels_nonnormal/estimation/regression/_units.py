@@ -38,7 +38,7 @@ class Units:
     coef_map: Array
     scale_map: Array
     scale_origin: Array
-    spread: float
+    scale: float
     constant: Array | None
     shape_map: Array = field(default_factory=lambda: np.empty((0, 0)))
     shape_origin: Array = field(default_factory=lambda: np.empty(0))
@@ -48,16 +48,16 @@ class Units:
         scale = self.scale_map.T @ (sample.exog_scale - self.scale_origin[:, None])
         return replace(
             sample,
-            endog=(sample.endog - self.origin @ sample.exog) / self.spread,
-            exog=combined(self.coef_map.T / self.spread, sample.exog),
+            endog=(sample.endog - self.origin @ sample.exog) / self.scale,
+            exog=combined(self.coef_map.T / self.scale, sample.exog),
             exog_scale=scale,
             constant=self.constant,
             censoring=None
             if sample.censoring is None
-            else sample.censoring / self.spread,
+            else sample.censoring / self.scale,
             truncation=None
             if sample.truncation is None
-            else sample.truncation / self.spread,
+            else sample.truncation / self.scale,
             exog_shapes=self.shape_map.T
             @ (sample.exog_shapes - self.shape_origin[:, None]),
         )
@@ -123,9 +123,9 @@ def find_units(
     triangle = _triangle([sample.exog, sample.endog, intercept], weights) / root
     triangle[:, -1] /= _norms(triangle)[-1] if sample.rescaled else 1.0
     inverse = _inverse(triangle[:size, :size], "collinear")
-    origin, spread = inverse @ triangle[:size, size], triangle[size, size]
+    origin, sigma = inverse @ triangle[:size, size], triangle[size, size]
     norms = _norms(triangle)
-    if spread <= _EXACT_FIT * (norms[size] + np.abs(origin) @ norms[:size]):
+    if sigma <= _EXACT_FIT * (norms[size] + np.abs(origin) @ norms[:size]):
         raise DegenerateData("exact fit")
     constant = triangle[:size, -1] if np.hypot(*triangle[size:, -1]) < 1e-9 else None
 
@@ -135,7 +135,7 @@ def find_units(
         scale_map = _inverse(scale, "scale collinear")[1:, 1:]
         if centre_scale:
             scale_origin = scale[0, 1:]
-    maps = spread * inverse, scale_map
+    maps = sigma * inverse, scale_map
     total, first = sum(shape_widths), 0
     shapes = np.zeros((total, total)), np.zeros(total)
     for width in shape_widths:
@@ -146,4 +146,4 @@ def find_units(
         except DegenerateData as fault:
             raise DegenerateData(fault.kind, own.start + fault.columns[0] - 1) from None
         shapes[1][own] = part[0, 1:]
-    return Units(origin, *maps, scale_origin, float(spread), constant, *shapes)
+    return Units(origin, *maps, scale_origin, float(sigma), constant, *shapes)

@@ -17,7 +17,7 @@ from ..regression._chunks import blocks, products
 from ..regression._sample import Sample
 
 _CHUNK = 32_768
-_REACH = 40.0  # of asinh(error / spread); no float residual in standard units is beyond
+_REACH = 40.0  # of asinh(error / scale); no float residual in standard units is beyond
 FINE_WIDTH = 0.005
 
 
@@ -33,17 +33,17 @@ class Bins:
     """
 
     def __init__(
-        self, rows: Sample, linear: Array, spread: float, width: float = 0.025
+        self, rows: Sample, linear: Array, scale: float, width: float = 0.025
     ) -> None:
         self._n_coef = len(rows.exog)
-        edges = spread * _edges(width)
+        edges = scale * _edges(width)
         half = len(edges) // 2
         sums = np.zeros((3, len(edges)))
         self._placed = []
         for chunk in blocks(rows.nrows, 1, _CHUNK):
             part = rows.part(FIRST, chunk)
             errors = part.errors(linear[None])[0][0, 0]
-            position = _rough_arcsinh(errors / spread) / width + half
+            position = _rough_arcsinh(errors / scale) / width + half
             index = position.clip(0, 2 * half).astype(np.intp)
             errors -= edges.take(index)
             term = np.ascontiguousarray(part.weights[0])
@@ -98,7 +98,7 @@ class BinnedLikelihood(NamedTuple):
 
     family: Density
     rows: Sample
-    spread: float
+    scale: float
 
     def __call__(self, raw: Array) -> Evaluation:
         """Return the value and both derivatives at a batch of raw vectors."""
@@ -107,7 +107,7 @@ class BinnedLikelihood(NamedTuple):
 
     def bins(self, raw: Array) -> Bins:
         """Return the errors' bins at one raw vector."""
-        return Bins(self.rows, raw[: len(self.rows.exog)], self.spread, FINE_WIDTH)
+        return Bins(self.rows, raw[: len(self.rows.exog)], self.scale, FINE_WIDTH)
 
     def at(self, raw: Array, bins: Bins, order: int = 2) -> tuple[float, Array, Array]:
         """Evaluate one raw vector on its `bins`; at order 1 the Hessian is empty."""
@@ -152,9 +152,7 @@ def onto_line(coords: Parametrization, linear: Array, binned: Array) -> Array:
     return raw
 
 
-def refine_on_bins(
-    objective: Objective, u: Array, spread: float, maxiter: int
-) -> Array:
+def refine_on_bins(objective: Objective, u: Array, scale: float, maxiter: int) -> Array:
     """Bring one point close to its maximum without the density of every row.
 
     The errors are fitted on bins, and the slopes take scoring steps, which are cheap
@@ -165,7 +163,7 @@ def refine_on_bins(
     raw, best = coords.to_raw(u)[0], -np.inf
     for _ in range(min(maxiter, 10)):
         line = raw[: coords.n_coef]
-        bins = Bins(sample, line, spread, FINE_WIDTH)
+        bins = Bins(sample, line, scale, FINE_WIDTH)
         alone = Objective(
             on_bins, bins.sample, objective.family, objective.penalty_scale
         )

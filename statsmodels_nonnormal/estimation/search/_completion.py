@@ -22,7 +22,7 @@ _WEIGHTS = _WEIGHTS * 0.75 * (1 - _UNIT**2)
 def completed(likelihood: Likelihood, raw: Array, replicates: Array) -> Sample:
     """Return exact rows, with a replicate for each raw vector.
 
-    A censored row is spread over its range as the density says. Under truncation each
+    A censored row is imputed over its range from the density. Under truncation each
     row also brings those like it that were never sampled (Dempster, Laird and Rubin
     1977).
     """
@@ -31,29 +31,31 @@ def completed(likelihood: Likelihood, raw: Array, replicates: Array) -> Sample:
         if group.censoring is None:
             parts.append(replace(group, truncation=None))
             continue
-        seen = _spread(likelihood, raw, group, group.censoring)
+        seen = _discretize(likelihood, raw, group, group.censoring)
         parts += _weighted(group, seen, seen[1].sum(axis=0))
     if sample.truncation is not None:
-        inside = _spread(likelihood, raw, sample, sample.truncation)[1].sum(axis=0)
+        inside = _discretize(likelihood, raw, sample, sample.truncation)[1].sum(axis=0)
         for end, side in zip(sample.truncation, (-np.inf, np.inf), strict=True):
             if (finite := np.isfinite(end)).any():
                 ends = np.sort(
                     [np.where(finite, end, 0.0), np.full(end.shape, side)], 0
                 )
-                points, mass = _spread(likelihood, raw, sample, ends)
+                points, mass = _discretize(likelihood, raw, sample, ends)
                 parts += _weighted(sample, (points, mass * finite), inside)
     return Sample.joined(parts, len(raw))
 
 
-def _weighted(rows: Sample, spread: tuple[Array, Array], total: Array) -> list[Sample]:
+def _weighted(
+    rows: Sample, discrete: tuple[Array, Array], total: Array
+) -> list[Sample]:
     plain = replace(rows, censoring=None, truncation=None)
     return [
         replace(plain, endog=endog, weights=rows.weights * mass / (total + 1e-300))
-        for endog, mass in zip(*spread, strict=True)
+        for endog, mass in zip(*discrete, strict=True)
     ]
 
 
-def _spread(
+def _discretize(
     likelihood: Likelihood, raw: Array, rows: Sample, offsets: Array
 ) -> tuple[Array, Array]:
     """Return responses within ranges and their probabilities, (point, member, row).

@@ -35,7 +35,7 @@ _NEGLIGIBLE = 6.5  # a log-likelihood so far behind gives a weight of 0.0015
 _ROUGH = 0.02  # a decrement that serves to compare starts
 _LOOSE = 0.1  # one that serves for a distribution with next to no weight
 _LAG = 16.0  # behind the best start, that is allowed at first; each step halves it
-_POOR_LINE = 0.3  # spreads
+_POOR_LINE = 0.3  # scale units
 _SMALL_MOVE = (
     0.1  # of an error, in widths of its density; Newton's model holds within it
 )
@@ -127,8 +127,8 @@ class _Pruning:
 
     def from_bins(self, specs: Sequence[ErrorSpec], line: Array) -> list[NestedMaximum]:
         """Compare the starts on the errors about a line, and finish on the rows."""
-        sample, spread = self.search.sample, float(self.search.pilot.spread[0])
-        points = Bins(sample, line, spread, min(sample.nobs[0] ** -0.25, 0.12)).sample
+        sample, scale = self.search.sample, float(self.search.pilot.scale[0])
+        points = Bins(sample, line, scale, min(sample.nobs[0] ** -0.25, 0.12)).sample
         if sample.constant is None:  # the errors' mean is then held at zero
             points = replace(points, exog=points.exog[:0], constant=None)
         binned = replace(self.search, sample=points, known_pilot=None)

@@ -30,15 +30,15 @@ from ._multistart import Optima, StartSet, multistart
 from ._shape_starts import shape_starts
 from ._starts import Starts
 
-MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
+MIN_SIGMA = 1e-4  # as a fraction of the errors' robust scale
 
 DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
 THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
 _THINNING = 12  # rows per row of the next smaller sample, where bins cannot serve
-_FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
+_FEW_ROWS = 150  # so few that outliers can tilt the robust fit
 _CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
-_TILTED = 0.4  # spreads between the lines of OLS and of the resistant fit
+_TILTED = 0.4  # scale units between the lines of OLS and of the robust fit
 _ROUND = 24
 _CHAINED = 4  # rounds that each build on the one before
 DECISIVE_GAIN = 25.0  # gain over one component less
@@ -56,15 +56,15 @@ class Search:
     ----------
     unit : float
         The response's standard unit, in which fixed values and bounds are read.
-    spread : float
-        The errors' resistant spread, which sets sigma's floor and its penalty.
+    scale : float
+        The errors' robust scale, which sets sigma's floor and its penalty.
     rival : ndarray
         What a wider model, which this search serves, has reached on each replicate.
     """
 
     sample: Sample
     unit: float
-    spread: float
+    scale: float
     penalized: bool = False
     seed: int = 0
     maxiter: int = 200
@@ -103,11 +103,11 @@ class Search:
             sizes = len(sample.exog), len(sample.exog_scale)
             one_scale = not (sizes[1] or sample.rescaled)
             centred = sample.constant is None or not one_scale or spec.restricts("mu")
-            floor = MIN_SIGMA * self.spread
+            floor = MIN_SIGMA * self.scale
             self._coords[key] = Parametrization(spec, *sizes, centred, self.unit, floor)
         sharpest = (spec.family, *spec.family.smoothings(sample.nrows))[-1]
         family = spec.family.for_search() if rough else sharpest
-        penalty_scale = self.spread if self.penalized else None
+        penalty_scale = self.scale if self.penalized else None
         return Objective(self._coords[key], sample, family, penalty_scale)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
@@ -125,7 +125,7 @@ class Search:
         linear = coords.to_raw(state.u)[:, : coords.n_linear]
         if self.distance_from_pilot(linear[0]) > 0.2:
             # The binned errors were those of a poor line: search again on better ones.
-            again = replace(self, known_pilot=Pilot(linear, self.pilot.spread))
+            again = replace(self, known_pilot=Pilot(linear, self.pilot.scale))
             other = again._finish(spec, again._from_bins(spec, n_starts))
             return other if other.value[0] > state.value[0] else state
         return state
@@ -137,9 +137,9 @@ class Search:
     def gaussian(self) -> Optima:
         """Return the one optimum that has a closed form."""
         assert self.pilot.least_squares is not None
-        coef, spread = np.split(self.pilot.least_squares, [-1], axis=1)
-        raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), np.log(spread)])
-        per_row = np.log(spread) + 0.5 * np.log(2 * np.pi * np.e)
+        coef, scale = np.split(self.pilot.least_squares, [-1], axis=1)
+        raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), np.log(scale)])
+        per_row = np.log(scale) + 0.5 * np.log(2 * np.pi * np.e)
         return Optima(raw[:, None], -self.sample.nobs[:, None] * per_row, iterations=1)
 
     def _directly(self, spec: ErrorSpec) -> Ascent | None:
@@ -408,7 +408,7 @@ class Search:
             objective.coords.centred or self.sample.is_limited or spec.moving
         )
         if self.sample.nrows > THOROUGH_ROWS and on_bins:
-            u = refine_on_bins(objective, u, float(self.pilot.spread[0]), self.maxiter)
+            u = refine_on_bins(objective, u, float(self.pilot.scale[0]), self.maxiter)
         state = objective.maximize(u, replicates, self.maxiter - spent, 1e-6)
         state.iterations += spent
         best = state.value.reshape(count, size).argmax(axis=1)
@@ -416,7 +416,7 @@ class Search:
 
     @cached_property
     def _binned(self) -> Search:
-        bins = Bins(self.sample, self.pilot.linear[0], float(self.pilot.spread[0]))
+        bins = Bins(self.sample, self.pilot.linear[0], float(self.pilot.scale[0]))
         return replace(self, sample=bins.sample, known_pilot=None)
 
     def _from_bins(self, spec: ErrorSpec, n_starts: int | None) -> Array:
@@ -439,12 +439,12 @@ class Search:
         return np.concatenate([raw[:, ~(binned.value[0] < least)], *embedded], axis=1)
 
     def distance_from_pilot(self, linear: Array) -> float:
-        """Return how far a line's slopes are from the resistant ones, in spreads."""
+        """Return the distance of a line's slopes from the robust ones, in scale units."""
         change = linear - self.pilot.linear[0]
         slopes, scale_slopes = np.split(change, [len(self.sample.exog)])
         if self.sample.constant is not None:
             slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
-        sizes = np.r_[0.0, slopes / self.pilot.spread, scale_slopes]
+        sizes = np.r_[0.0, slopes / self.pilot.scale, scale_slopes]
         return float(np.hypot.reduce(sizes))
 
 

@@ -26,7 +26,7 @@ _SHARP_SKEW, _HOLE_SKEW = 30.0, 60.0  # blur an edge enough for Newton's steps
 _LINES, _HOLE_LINES = 9, 64  # that are screened
 _ADDITIONS, _HOLES = 6, 2  # starts
 
-# While a start is built, LOC and LOG_SIGMA hold a component's centre and log spread;
+# While a start is built, LOC and LOG_SIGMA hold a component's centre and log scale;
 # `_place` turns them into its location and log sigma.
 
 
@@ -67,10 +67,10 @@ class Starts:
         return np.concatenate(variants, axis=1)
 
     def whole(self) -> Array:
-        """Return one-component starts on the resistant fit."""
-        comps = np.zeros((len(self._pilot.spread), 1, 1, SHAPES))
+        """Return one-component starts on the robust fit."""
+        comps = np.zeros((len(self._pilot.scale), 1, 1, SHAPES))
         comps[..., WEIGHT] = 1.0
-        comps[..., LOG_SIGMA] = np.log(self._pilot.spread)[:, None, None]
+        comps[..., LOG_SIGMA] = np.log(self._pilot.scale)[:, None, None]
         skewed = any(shape.per_component for shape in self._family.shapes)
         variants = [
             self._place(self._with_shapes(comps, signs))
@@ -79,13 +79,13 @@ class Starts:
         return self._join(self._pilot.linear[:, None], np.concatenate(variants, axis=1))
 
     def screened(self, shapes: Array, number: int) -> Array:
-        """Return the starts with those `shapes` that suit the resistant fit best."""
+        """Return the starts with those `shapes` that suit the robust fit best."""
         levels = (np.arange(_SCREENED_ERRORS) + 0.5) / _SCREENED_ERRORS
         errors = self._errors.quantiles(levels)
         low, middle, high = np.quantile(errors, [0.25, 0.5, 0.75], axis=1)[..., None]
         comps = np.ones((len(errors), len(shapes), 1, SHAPES + shapes.shape[1]))
-        spread = np.maximum((high - low) / 1.349, 0.2 * self._pilot.spread[:, None])
-        comps[..., 0, LOC], comps[..., 0, LOG_SIGMA] = middle, np.log(spread)
+        scale = np.maximum((high - low) / 1.349, 0.2 * self._pilot.scale[:, None])
+        comps[..., 0, LOC], comps[..., 0, LOG_SIGMA] = middle, np.log(scale)
         comps[..., 0, SHAPES:] = shapes
         comps = self._place(comps)
         mixture = Mixture(
@@ -100,19 +100,19 @@ class Starts:
             axis=1, keepdims=True
         )
         wide = self._unplace(chosen[:, :1])
-        wide[..., 0, LOG_SIGMA] = np.log(np.maximum(spread, reach / 3))
+        wide[..., 0, LOG_SIGMA] = np.log(np.maximum(scale, reach / 3))
         chosen = np.concatenate([chosen, self._place(wide)], axis=1)
         return self._join(self._pilot.linear[:, None], chosen)
 
     def matched(self, shapes: Array) -> Array:
-        """Return a start for each row of `shapes`, with the errors' middle and spread.
+        """Return a start for each row of `shapes`, with the errors' middle and scale.
 
         Each density is placed by its own quantiles, which heavy tails also move.
         """
         own = _quantiles(self._family, tuple(map(tuple, shapes)))
         low, middle, high = self._errors.quantiles(_MATCHED).T[..., None]
-        spread = np.maximum(high - low, 0.2 * self._pilot.spread[:, None])
-        sigma = spread / (own[2] - own[0])
+        scale = np.maximum(high - low, 0.2 * self._pilot.scale[:, None])
+        sigma = scale / (own[2] - own[0])
         comps = np.ones((*sigma.shape, 1, SHAPES + shapes.shape[1]))
         comps[..., 0, LOC] = (low + middle + high) / 3 - sigma * own.mean(axis=0)
         comps[..., 0, LOG_SIGMA], comps[..., 0, SHAPES:] = np.log(sigma), shapes
@@ -134,7 +134,7 @@ class Starts:
     def split(self, fewer: Array, shift: float, widen: float, share: float) -> Array:
         """Split the heaviest component of the best fit with one component less.
 
-        The new one takes `share` of its weight, lies `shift` spreads away and is
+        The new one takes `share` of its weight, lies `shift` scale units away and is
         wider by the log factor `widen`. With 0 and 0 the likelihood is unchanged.
         """
         linear, comps = self._split(fewer[:, :1], self._family)
@@ -165,13 +165,13 @@ class Starts:
         widest = comps[:, 0, :, LOG_SIGMA].max(axis=1) - 0.5 * np.log(
             min(self._coords.spec.max_variance_ratio, 100.0)
         )
-        log_spread = np.repeat(widest[:, None] + 0.2, len(levels), axis=1)
+        log_sigma = np.repeat(widest[:, None] + 0.2, len(levels), axis=1)
         share, gain = np.empty(centres.shape), np.empty(centres.shape)
         for i, weights in enumerate(
             np.broadcast_to(self._sample.weights, errors.shape)
         ):
-            z = (errors[i] - centres[i, :, None]) * np.exp(-log_spread[i, 0])
-            log_odds = -0.5 * z * z - log_spread[i, 0] - 0.92 - log_fit[i]
+            z = (errors[i] - centres[i, :, None]) * np.exp(-log_sigma[i, 0])
+            log_odds = -0.5 * z * z - log_sigma[i, 0] - 0.92 - log_fit[i]
             odds = np.exp(np.clip(log_odds, -50, 50))
             part = np.full((len(levels), 1), 0.08)
             for _ in range(3):
@@ -183,7 +183,7 @@ class Starts:
         is_peak = (gain > padded[:, :-2]) & (gain >= padded[:, 2:])
         best = np.argsort(np.where(is_peak, -gain, 1e6 - gain), axis=1)[:, :number]
         new = np.stack(
-            [np.take_along_axis(a, best, 1) for a in (share, centres, log_spread)], -1
+            [np.take_along_axis(a, best, 1) for a in (share, centres, log_sigma)], -1
         )
         comps = np.repeat(comps, best.shape[1], axis=1)
         comps[..., WEIGHT] *= 1 - new[..., WEIGHT, None]
@@ -197,7 +197,7 @@ class Starts:
     def tilted(self, fewer: Array, rng: np.random.Generator) -> Array:
         """Return what screening adds to the best fit with one component less."""
         linear, comps = self._split(fewer[:, :1], self._family)
-        error = self._pilot.spread / self._given.nobs**0.5
+        error = self._pilot.scale / self._given.nobs**0.5
         tilts, found = self._tilts(rng) * error[:, None, None], []
         for i, (lines, own) in enumerate(zip(linear + tilts, comps[:, 0], strict=True)):
             rows = self._sample.part(np.array([i]))
@@ -259,7 +259,7 @@ class Starts:
 
     def fresh(self, number: int, rng: np.random.Generator) -> Array:
         """Cut the errors into random groups, or lay narrow components over them."""
-        count, spread = self._count, self._pilot.spread[:, None, None]
+        count, scale = self._count, self._pilot.scale[:, None, None]
         level, narrow, heavy = rng.uniform(0.001, 0.999, (3, number, count))
         cuts = self._errors.quantiles(0.02 + 0.96 * np.sort(level[:, 1:], axis=1))
         grouped = self._grouped(cuts)
@@ -268,7 +268,7 @@ class Starts:
         comps = np.empty(grouped.shape)
         comps[..., WEIGHT] = weights / weights.sum(axis=1, keepdims=True)
         comps[..., LOC] = self._errors.quantiles(level) * is_added
-        comps[..., LOG_SIGMA] = np.log(spread) - 2.3 * narrow * is_added
+        comps[..., LOG_SIGMA] = np.log(scale) - 2.3 * narrow * is_added
         comps = np.where(rng.random((number, 1, 1)) < 0.4, grouped, comps)
         comps = self._shuffle_shapes(self._with_shapes(comps, np.zeros(1)), 1.0, rng)
         linear = self._jitter(self._pilot.linear[:, None], number, 6.0, rng)
@@ -295,7 +295,7 @@ class Starts:
         noise = np.zeros((number, self._coords.n_linear))
         noise[:, : self._coords.n_coef] = rng.normal(size=(number, self._coords.n_coef))
         noise *= reach * rng.random((number, 1)) ** 2
-        error = self._pilot.spread / self._given.nobs**0.5
+        error = self._pilot.scale / self._given.nobs**0.5
         return linear + noise * error[:, None, None]
 
     def _shuffle_shapes(
@@ -310,8 +310,8 @@ class Starts:
 
     @cached_property
     def _sample(self) -> Sample:
-        """The rows, with the censored ones spread over their ranges."""
-        return self._given.imputed(self._pilot.linear, self._pilot.spread[:, None])
+        """The rows, with the censored ones imputed over their ranges."""
+        return self._given.imputed(self._pilot.linear, self._pilot.scale[:, None])
 
     @cached_property
     def _errors(self) -> SortedErrors:
@@ -320,7 +320,7 @@ class Starts:
 
     def _grouped(self, cuts: Array) -> Array:
         share, mean, deviation = self._errors.groups(cuts)
-        deviation = np.maximum(deviation, 0.1 * self._pilot.spread[:, None, None])
+        deviation = np.maximum(deviation, 0.1 * self._pilot.scale[:, None, None])
         share = (share + 1e-4) / (1 + 1e-4 * self._count)
         return np.stack([share, mean, np.log(deviation)], axis=-1)
 

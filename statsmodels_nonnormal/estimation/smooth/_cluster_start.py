@@ -57,7 +57,7 @@ def _start(search: Search, spec: ErrorSpec) -> Array:
     """Cluster the OLS residuals, fit the mixture to them by EM, then to the data."""
     sample, fitted = search.sample, search.pilot.least_squares
     assert fitted is not None
-    coef, spread = fitted[:, :-1], fitted[:, -1]
+    coef, scale = fitted[:, :-1], fitted[:, -1]
     ones = np.ones((1, sample.nrows))
     residuals = replace(
         sample,
@@ -67,7 +67,7 @@ def _start(search: Search, spec: ErrorSpec) -> Array:
         constant=np.ones(1),
     )
     alone = replace(search, sample=residuals).objective(spec)
-    starts = Starts(alone.coords, residuals, Pilot(np.zeros((len(coef), 1)), spread))
+    starts = Starts(alone.coords, residuals, Pilot(np.zeros((len(coef), 1)), scale))
     mixture = alone.coords.to_raw(_run_em(alone, starts.clusters()[:, 0]))
     whole = search.objective(spec)
     lines = np.hstack([coef, np.zeros((len(coef), whole.coords.n_scale))])

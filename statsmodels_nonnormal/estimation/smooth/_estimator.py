@@ -41,8 +41,8 @@ class ErrorEstimator:
         data = self.data
         return self._search_type(
             data.standard if sample is None else sample,
-            data.units.spread,
-            float(data.pilot.spread[0]),
+            data.units.scale,
+            float(data.pilot.scale[0]),
             options.penalized,
             options.seed,
             options.maxiter,
@@ -53,7 +53,9 @@ class ErrorEstimator:
     def fit(self, options: FitOptions, search: Search | None = None) -> Estimate:
         """Fit; distributions that share a `search` reuse each other's optima."""
         if options.method == "em" and self.spec.moving:
-            raise ValueError('method="em" cannot go with shape_formulas. Use "newton".')
+            raise ValueError(
+                'method="em" cannot be used with shape_formulas. Use "newton".'
+            )
         search = search or self.search(options)
         objective, output = search.objective(self.spec), {}
         callback = self._callback(objective, options)
@@ -198,7 +200,7 @@ class ErrorEstimator:
     def log_unit(self, sample: Sample) -> Array:
         """Return what the change to standard units adds to a log-likelihood."""
         exact = sample.nobs if sample.censoring is None else sample.exact_weights.sum(1)
-        return exact * np.log(self.units.spread) - self.data.log_jacobian(sample)
+        return exact * np.log(self.units.scale) - self.data.log_jacobian(sample)
 
     def _maximize_held(
         self, options: FitOptions, index: int, value: float, start: Array
@@ -262,7 +264,7 @@ class ErrorEstimator:
             names = ", ".join(each.name for each in self.spec.moving)
             raise ValueError(
                 f"Where the regressors of its formula are zero, {names} would be at "
-                "the very end of its range, so it cannot be stated. Centre those "
+                "the very end of its range, so it cannot be reported. Centre those "
                 "regressors, as with center(year)."
             )
 

@@ -11,7 +11,7 @@ from ...families._components import Components
 from ...families._distribution import Distribution
 from ...families._recorded import RecordedDistribution
 from ..likelihood._likelihood import Likelihood
-from ..regression._censoring import spread_levels
+from ..regression._censoring import uniform_levels
 from ..regression._regression import Regression
 
 _POINTS = 100_000  # rows times quantiles
@@ -34,9 +34,9 @@ def averaged_information(data: Regression, likelihood: Likelihood, raw: Array) -
     if sample.truncation is not None:
         gaps = RecordedDistribution(gaps, sampled=tuple(sample.truncation[:, 0]))
     count = int(np.clip(_POINTS // sample.nrows, *_QUANTILES))
-    levels = spread_levels(sample.endog[0] - errors[0, 0] * scale)
+    levels = uniform_levels(sample.endog[0] - errors[0, 0] * scale)
     drawn = gaps.ppf((np.arange(count)[:, None] + levels) / count)
-    unit = data.units.spread / data.root_weights
+    unit = data.units.scale / data.root_weights
     total = np.zeros((len(raw), len(raw)))
     for endog in data.endog + unit * drawn:
         redrawn = replace(likelihood, sample=data.replicates(endog[None], None))

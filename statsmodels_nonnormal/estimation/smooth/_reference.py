@@ -114,7 +114,7 @@ def _without_cusp(search: Search, point: ReferencePoint) -> ReferencePoint:
     coords, u = point.objective.coords, point.state.u
     comps = coords.components(coords.to_raw(u))[0]
     sigma = np.exp(comps[:, WEIGHT] @ comps[:, LOG_SIGMA])
-    width = _ROUNDING * search.spread * search.sample.nobs[0] ** (-1 / 3)
+    width = _ROUNDING * search.scale * search.sample.nobs[0] ** (-1 / 3)
     family = coords.spec.family.rounded(width / sigma)
     # The rounded function is no density, so the error parameters are not fitted to it.
     movable = np.ones(coords.size, dtype=bool)

@@ -45,10 +45,10 @@ class SwitchingSearch(Search):
 
     def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
         if (key := repr(spec)) not in self._coords:
-            given = self.sample, self.unit, MIN_SIGMA * self.spread
+            given = self.sample, self.unit, MIN_SIGMA * self.scale
             self._coords[key] = SwitchingParametrization(spec, *given)
         sample = replace(self.sample, constant=None)  # no intercept absorbs a shift
-        penalty = self.spread if self.penalized else None
+        penalty = self.scale if self.penalized else None
         return Objective(self._coords[key], sample, spec.family, penalty)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
@@ -89,7 +89,7 @@ class SwitchingSearch(Search):
     ) -> bool:
         """Whether the best start is far above one line with errors of any distribution.
 
-        The line is the resistant one or that of either regime, and the distribution a
+        The line is the robust one or that of either regime, and the distribution a
         histogram of its errors, whose overfitting only raises the bar.
         """
         sample, raw = self.sample, raw[0, heights[0].argmax()]
@@ -161,10 +161,10 @@ class SwitchingSearch(Search):
     def _random(
         self, coords: Parametrization, rng: np.random.Generator, number: int
     ) -> Array:
-        """Fan the lines out from the resistant fit, by about the errors' spread."""
+        """Fan the lines out from the robust fit, by about the errors' scale."""
         raw = self._blank(coords, self.pilot.linear)[:, None].repeat(number, axis=1)
         comps, lines = coords.components(raw), coords.lines(raw)
-        spread, (count, columns) = self.pilot.spread[:, None, None], lines.shape[2:]
+        scale, (count, columns) = self.pilot.scale[:, None, None], lines.shape[2:]
         # Each start has its own draws, so more starts leave the first as they were.
         levels = rng.uniform(1e-9, 1, (number, count + 1, columns + 1))
         fans = special.ndtri(levels[:, 1:, 1:]) * levels[:, :1, 1:]
@@ -172,10 +172,10 @@ class SwitchingSearch(Search):
         weights /= weights.sum(axis=1, keepdims=True)
         fans -= fans.mean(axis=1, keepdims=True)
         fans /= np.sqrt((fans**2).sum(axis=(1, 2), keepdims=True) / count)
-        lines += spread[..., None] * fans
+        lines += scale[..., None] * fans
         lines -= weights[:, None] @ lines - lines.mean(axis=2, keepdims=True)
         comps[..., WEIGHT] = weights
-        comps[..., LOG_SIGMA] = np.log(spread * np.sqrt(weights))
+        comps[..., LOG_SIGMA] = np.log(scale * np.sqrt(weights))
         return raw
 
 

@@ -82,9 +82,9 @@ class SkewContaminatedNormal(ScaleMixture):
                 (3, 3): 0.25 / ratio**2 * (x * x_curvature - stretch - 2),
             }
             variance = p_wide * p_core
-            spread = [variance * gap for gap in gaps]
+            weighted_gaps = [variance * gap for gap in gaps]
             for a, b in combinations_with_replacement(range(4), 2):
-                total = spread[a] * gaps[b]
+                total = weighted_gaps[a] * gaps[b]
                 if (a, b) in core_second:
                     total += p_core * core_second[a, b]
                 if (a, b) in wide_second:
@@ -102,10 +102,10 @@ class SkewContaminatedNormal(ScaleMixture):
     ) -> Array:
         return np.where(rng.random(size) < tails[0], tails[1], 1.0)
 
-    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+    def mixing_moment(self, power: int, tails: Sequence[float]) -> float:
         return tails[0] * tails[1] ** (-power / 2) + 1 - tails[0]
 
-    def mean_spread(self, tails: Sequence[Array]) -> Terms:
+    def mixing_mean(self, tails: Sequence[Array]) -> Terms:
         share, ratio = tails
         wide = ratio**-0.5
         slope = -0.5 * wide / ratio

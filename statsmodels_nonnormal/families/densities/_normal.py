@@ -44,7 +44,7 @@ class Normal(ScaleMixture):
     ) -> Array:
         return np.ones(size)
 
-    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+    def mixing_moment(self, power: int, tails: Sequence[float]) -> float:
         return 1.0
 
 

@@ -45,10 +45,10 @@ class ScaleMixture(Density):
         """Draw U, given the shapes other than skew."""
 
     @abstractmethod
-    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+    def mixing_moment(self, power: int, tails: Sequence[float]) -> float:
         """Return E U**(-power / 2), or inf."""
 
-    def mean_spread(self, tails: Sequence[Array]) -> Terms:
+    def mixing_mean(self, tails: Sequence[Array]) -> Terms:
         """Return E U**(-1 / 2) with two derivatives; skewed families need it."""
         return Terms(np.ones(()))
 
@@ -63,24 +63,24 @@ class ScaleMixture(Density):
 
     def moment(self, power: int, shapes: Sequence[float]) -> float:
         delta, tails = self._split(shapes)
-        spread = self.spread_moment(power, tails)
-        if np.isinf(spread):
+        moment = self.mixing_moment(power, tails)
+        if np.isinf(moment):
             return np.nan if power % 2 else np.inf
         mean = SQRT_2_OVER_PI * delta
-        return float(spread * (1, mean, 1, mean * (3 - delta**2), 3)[power])
+        return float(moment * (1, mean, 1, mean * (3 - delta**2), 3)[power])
 
     def mean(self, shapes: Sequence[Array]) -> Terms:
         if not self.skewed:
             return super().mean(shapes)
         skew, *tails = shapes
-        spread = self.mean_spread(tails)
+        moment = self.mixing_mean(tails)
         root = 1 / np.sqrt(1 + skew**2)
         mean, slope = SQRT_2_OVER_PI * skew * root, SQRT_2_OVER_PI * root**3
-        second = {(0, 0): -3 * slope * skew * root**2 * spread.value}
-        second |= {(0, a + 1): slope * d for a, d in enumerate(spread.first)}
-        second |= {(a + 1, b + 1): mean * d for (a, b), d in spread.second.items()}
-        first = [slope * spread.value, *(mean * d for d in spread.first)]
-        return Terms(mean * spread.value, first, second)
+        second = {(0, 0): -3 * slope * skew * root**2 * moment.value}
+        second |= {(0, a + 1): slope * d for a, d in enumerate(moment.first)}
+        second |= {(a + 1, b + 1): mean * d for (a, b), d in moment.second.items()}
+        first = [slope * moment.value, *(mean * d for d in moment.first)]
+        return Terms(mean * moment.value, first, second)
 
     def middle_and_width(self, shapes: Sequence[Array]) -> tuple[Array, Array]:
         # Those of the skew-normal: heavy tails move the mean, but hardly the bulk.

@@ -219,10 +219,10 @@ class SkewSlash(ScaleMixture):
     ) -> Array:
         return np.exp(-rng.standard_exponential(size) / tails[0])
 
-    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+    def mixing_moment(self, power: int, tails: Sequence[float]) -> float:
         return tails[0] / (tails[0] - power / 2) if tails[0] > power / 2 else np.inf
 
-    def mean_spread(self, tails: Sequence[Array]) -> Terms:
+    def mixing_mean(self, tails: Sequence[Array]) -> Terms:
         # For tail <= 1/2 only a symmetric distribution is ever centred.
         gap = np.maximum(tails[0] - 0.5, 1e-9)
         return Terms(1 + 0.5 / gap, [-0.5 / gap**2], {(0, 0): 1 / gap**3})

@@ -77,7 +77,7 @@ class StudentT(ScaleMixture):
     ) -> Array:
         return rng.gamma(tails[0] / 2, 2 / tails[0], size)
 
-    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+    def mixing_moment(self, power: int, tails: Sequence[float]) -> float:
         half = tails[0] / 2
         if tails[0] <= power:
             return np.inf
@@ -145,7 +145,7 @@ class SkewT(StudentT):
 
         return evaluate
 
-    def mean_spread(self, tails: Sequence[Array]) -> Terms:
+    def mixing_mean(self, tails: Sequence[Array]) -> Terms:
         # It equals df / (df - 1) * t(0) / phi(0), which is stable at any df.
         # For df <= 1 only a symmetric density is ever centred, and any value serves.
         k = np.minimum(1 / tails[0], 1 - 1e-9)

@@ -241,8 +241,8 @@ def _read_panel(
         return found | {"n_groups": [n_units if n_units > 1 else n_periods]}, n_periods
     if n_units < 2:
         raise ValueError(
-            "time never starts again, so it shows no units. Pass groups too, or sort "
-            "the rows by unit and then by time."
+            "time never restarts, so the panel units cannot be inferred from it. Pass "
+            "groups too, or sort the rows by unit and then by time."
         )
     length = int(np.bincount(units, problem.counts).max())
     return found | {"groups": units, "n_groups": [n_units]}, length

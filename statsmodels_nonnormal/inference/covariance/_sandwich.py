@@ -137,11 +137,11 @@ def _repaired(matrix: Array, fallback: Array, n_coef: int | None) -> Meat:
 
 def _roots(matrix: Array) -> tuple[Array, Array]:
     """Return W and R with W' matrix W an identity and R R' the matrix, in any units."""
-    spread = np.sqrt(np.diag(matrix).clip(0))
-    spread[spread == 0] = 1.0
-    values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
+    scale = np.sqrt(np.diag(matrix).clip(0))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     sizes, vectors = np.sqrt(values[values > _ROUNDING]), vectors[:, values > _ROUNDING]
-    return vectors / sizes / spread[:, None], vectors * sizes * spread[:, None]
+    return vectors / sizes / scale[:, None], vectors * sizes * scale[:, None]
 
 
 def _without_negative_part(matrix: Array, fallback: Array) -> Meat:

@@ -147,13 +147,13 @@ def _scheme(
     fit.problem.refuse_limits("The residual bootstrap", 'kind="pairs" or "parametric"')
     if fit.design.shape_names:
         raise ValueError(
-            "With shape_formulas the rows have no common residual to redraw. Use "
-            'kind="pairs" or "parametric".'
+            "With shape_formulas the rows have no common residual distribution to "
+            'resample. Use kind="pairs" or "parametric".'
         )
     if fit.problem.n_lines > 1:
         raise ValueError(
-            'Regimes have no common residual to redraw. Use kind="pairs" or '
-            '"parametric".'
+            "Regimes have no common residual distribution to resample. Use "
+            'kind="pairs" or "parametric".'
         )
     scale = fit.row_scale()
     errors = fit.resid / scale / np.sqrt(1 - fit.problem.n_effects / nobs)

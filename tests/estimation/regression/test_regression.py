@@ -11,4 +11,4 @@ def test_pilot_ignores_a_gross_outlier():
     exog = np.column_stack([np.ones(50), rng.normal(size=50)])
     data = Regression(exog @ [1, 2] + np.r_[1e6, rng.normal(size=49)], exog)
     assert_allclose(data.units.coefficients(data.pilot.linear[0]), [1, 2], atol=0.5)
-    assert 0.6 < data.pilot.spread[0] * data.units.spread < 1.8
+    assert 0.6 < data.pilot.scale[0] * data.units.scale < 1.8

@@ -25,7 +25,7 @@ def test_bins_keep_the_likelihood_of_all_rows():
     data = Regression(
         np.random.default_rng(0).standard_t(2, 50_000), np.ones((50_000, 1))
     )
-    spread = data.pilot.spread[0]
+    spread = data.pilot.scale[0]
     bins = Bins(data.standard, data.pilot.linear[0], spread).sample
     fitted = stats.t(3, 0.2 * spread, spread)
     exact = fitted.logpdf(data.standard.errors(data.pilot.linear)[0]).sum()

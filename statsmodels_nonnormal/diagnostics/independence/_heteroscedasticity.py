@@ -1,4 +1,4 @@
-"""A score test of a constant spread, which holds under censoring and truncation."""
+"""A score test of homoscedasticity, which holds under censoring and truncation."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ._rank_tests import ChiSquare
 MAX_ROWS = 20_000  # beyond these a test would show in the time of a fit
 
 
-def spread_score_test(fit: LikelihoodFit) -> ChiSquare | None:
+def heteroscedasticity_test(fit: LikelihoodFit) -> ChiSquare | None:
     """Test the fit against one with its regressors in the scale, if that is cheap."""
     estimator, problem = fit.estimator, fit.problem
     sample = problem.regression.standard

@@ -1,4 +1,4 @@
-"""The columns with which a candidate's spread may change."""
+"""The columns with which a candidate's scale may change."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _MOST_SLOPES = 10
 _ROWS_PER_SLOPE = 40
 
 
-def spread_columns(problem: LinearProblem) -> Derived | None:
+def default_scale_columns(problem: LinearProblem) -> Derived | None:
     """Return the regressors or, if they are many, the fitted line of least squares.
 
     New rows get no scale beyond that of the most extreme fitted ones.
@@ -35,7 +35,7 @@ def spread_columns(problem: LinearProblem) -> Derived | None:
     return Derived(matrix, bounds, np.full(matrix.shape[1], np.inf))
 
 
-def with_spread(design: Design, columns: Derived) -> Design:
+def with_scale_model(design: Design, columns: Derived) -> Design:
     """Return the design with those columns as its scale model."""
     is_regressor = np.isin(columns.matrix, (0, 1)).all(axis=0) & (
         columns.matrix.sum(axis=0) == 1
