@@ -5,10 +5,13 @@ from __future__ import annotations
 from numbers import Real
 from typing import Any, NoReturn
 
+from numpy.typing import ArrayLike
+
 from .._arguments import check_choice, reject_unknown_keywords
 from .._dask import partitioned
 from .._typing import Seed
 from ..blockwise._rows import AllRows
+from ..data._columns import UserData
 from ..data._inputs import Derived
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
@@ -78,8 +81,8 @@ class AdaptiveModel(DesignModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: UserData,
+        exog: UserData = None,
         *,
         candidates: Any = None,
         strategy: str = "guarded",
@@ -107,7 +110,7 @@ class AdaptiveModel(DesignModel):
         kind = GuardedFit if problem.is_guarded else AdaptiveFit
         return AdaptiveResults(self, kind.from_state(problem, saved))
 
-    def loglike(self, params: Any) -> NoReturn:
+    def loglike(self, params: ArrayLike) -> NoReturn:
         """Refuse: each candidate has a likelihood of its own."""
         raise NotImplementedError(
             "An adaptive model has no single likelihood. Use results.best.model."

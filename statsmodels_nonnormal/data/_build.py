@@ -341,7 +341,7 @@ def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
     if kinds and not kinds["exact"] + kinds["interval"]:
         raise ValueError(
             f"{what} is censored in every row ({kinds['left']:,} on the left and "
-            f"{kinds['right']:,} on the right), so nothing measures its scale. Check "
+            f"{kinds['right']:,} on the right), so its scale is not identified. Check "
             "the limits and the codes of censored; for a binary response use a "
             "probit model."
         )

@@ -46,7 +46,7 @@ def with_responses(
             arrays[name] = np.where(known, own, np.nan)
         elif name == "censored":
             raise ValueError(
-                "The new rows need their censored too. Fit with censored= as the "
+                "The new rows need censoring codes too. Fit with censored= as the "
                 "name of a column, and give the new data that column."
             )
     if has_limits(arrays):

@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import check_choice
-from .._typing import Array
+from .._typing import Array, Labelled
 from .._warnings import warn_caller
 from ..problems._fit import Fit, LikelihoodFit
 from ._deletion import (
@@ -76,7 +76,7 @@ class Influence:
         return object.__getattribute__(self, name)
 
     @property
-    def cooks_distance(self) -> Any:
+    def cooks_distance(self) -> Labelled:
         """The generalized Cook's distance of each row.
 
         It is d' V^-1 d / k, for the change d of the k parameters that have a
@@ -86,17 +86,17 @@ class Influence:
         return self._by_row(self._distances, "cooks_d")
 
     @property
-    def dfbeta(self) -> Any:
+    def dfbeta(self) -> Labelled:
         """Each estimate less its value without the row, a column per parameter."""
         return self._by_row(self._changes)
 
     @property
-    def dfbetas(self) -> Any:
+    def dfbetas(self) -> Labelled:
         """`dfbeta` over the standard errors; NaN for a parameter that has none."""
         return self._by_row(self._standardized())
 
     @property
-    def hat_matrix_diag(self) -> Any:
+    def hat_matrix_diag(self) -> Labelled:
         """The leverage of each row in the design, whatever its response."""
         return self._by_row(self._hat, "hat_diag")
 
@@ -121,7 +121,7 @@ class Influence:
         )
         return frame
 
-    def relative_change(self, rows: Any) -> Any:
+    def relative_change(self, rows: Any) -> Labelled:
         """Refit without some rows, and return how far each estimate moves.
 
         This is an exact refit for any number of observations. It deletes the rows
@@ -220,7 +220,7 @@ class Influence:
         labels = self._labels
         return pd.RangeIndex(len(self._counts)) if labels is None else labels
 
-    def _by_row(self, values: Array, name: str | None = None) -> Any:
+    def _by_row(self, values: Array, name: str | None = None) -> Labelled:
         fit = self._fit
         if self._labels is None:
             return values.copy()

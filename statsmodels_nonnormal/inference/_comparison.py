@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModel
 from statsmodels.regression.linear_model import GLS, OLS, WLS, RegressionResults
 
 from .._arguments import check_choice
 from .._typing import Array
+from ..data._columns import UserData
 from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
 from ..problems._fit import LikelihoodFit, fit_of
 from ..problems._nesting import check_same_limits
@@ -57,7 +59,7 @@ def fit_status(fit: LikelihoodFit | RegressionResults) -> str:
 
 
 def compare_fits(
-    results: Any, criterion: Any = "bic", *, data: Any = None, cv: Any = None
+    results: Any, criterion: Any = "bic", *, data: UserData = None, cv: Any = None
 ) -> pd.DataFrame:
     """Compare fits of one response by their information criteria, and their scores.
 
@@ -144,7 +146,7 @@ def check_same_response(first: Any, second: Any) -> None:
         )
 
 
-def _power_sums(model: Any) -> list[float]:
+def _power_sums(model: LikelihoodModel) -> list[float]:
     """Summarize a response in a way that row order and weights do not change."""
     weights = getattr(model, "freq_weights", None)
     values = np.asarray(model.endog, dtype=float)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._arguments import check_count
 from .._limits import MAX_DESIGN_CELLS, MAX_REPLICATES
-from .._typing import Array, Seed
+from .._typing import Array, Labelled, Seed
 from ..data._censoring import limits_of, sampled_range
 from ..data._columns import UserData
 from ..data._inputs import input_of
@@ -27,10 +28,10 @@ def predict(
     fit: Fit,
     exog: UserData,
     which: str,
-    q: Any,
+    q: ArrayLike | None,
     transform: bool,
     given: dict[str, UserData],
-) -> Any:
+) -> Labelled:
     """Return labelled predictions at new data, with the per-row options `given`."""
     target = Target.read(which, q)
     rows = fit.rows(exog, transform=transform, needs=target.needs(fit.problem), **given)
@@ -41,7 +42,7 @@ def predict(
     return _labelled(values, rows, target.q)
 
 
-def simulate(fit: LikelihoodFit, rows: NewRows, nsim: int, rng: Seed) -> Any:
+def simulate(fit: LikelihoodFit, rows: NewRows, nsim: int, rng: Seed) -> Labelled:
     nsim = check_count("nsim", nsim, 1, MAX_REPLICATES)
     if nsim * len(rows.exog) > MAX_DESIGN_CELLS:
         raise ValueError(
@@ -70,7 +71,7 @@ class PredictionResults:
         reference: Reference,
         rows: NewRows,
         which: str,
-        q: Any,
+        q: ArrayLike | None,
         row_labels: Any,
     ):
         target = Target.read(which, q)
@@ -228,7 +229,7 @@ class PredictionResults:
         return np.sqrt(variance)
 
 
-def _labelled(values: Array, rows: NewRows, columns: Array | None = None) -> Any:
+def _labelled(values: Array, rows: NewRows, columns: Array | None = None) -> Labelled:
     if rows.labels is None:
         return values
     if values.ndim == 1:

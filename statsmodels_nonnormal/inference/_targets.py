@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments import check_choice
 from .._typing import Array
@@ -40,7 +41,7 @@ class Target(NamedTuple):
     q: Array | None
 
     @classmethod
-    def read(cls, which: str, q: Any) -> Target:
+    def read(cls, which: str, q: ArrayLike | None) -> Target:
         check_choice("which", which, (*_TARGETS, *SHARES))
         if (q is None) == (which == "quantile"):
             raise ValueError('which="quantile" and q, such as q=0.9, go together.')

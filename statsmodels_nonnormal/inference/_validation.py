@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.regression.linear_model import OLS
 
 from .._arguments import check_count
@@ -54,7 +55,9 @@ def _normal(scale: float) -> Predictor:
     return lambda rows, _: Distribution(comps, rows.arrays["offset"])
 
 
-def _on_new_rows(result: Any, data: UserData, others: list[Any]) -> Array:
+def _on_new_rows(
+    result: LikelihoodModelResults, data: UserData, others: list[Any]
+) -> Array:
     if fit := fit_of(result):
         return score_sums(predictor_of(fit), observations(fit, data))
     endog, exog = split_observations(data)
@@ -75,7 +78,9 @@ def _on_new_rows(result: Any, data: UserData, others: list[Any]) -> Array:
     )
 
 
-def _response(result: Any, table: pd.DataFrame, others: list[Any]) -> Array:
+def _response(
+    result: LikelihoodModelResults, table: pd.DataFrame, others: list[Any]
+) -> Array:
     """Evaluate the response of OLS, best by a fit that remembers its functions."""
     for fit in filter(None, map(fit_of, others)):
         if fit.design.response is not None:
@@ -90,7 +95,7 @@ def _response(result: Any, table: pd.DataFrame, others: list[Any]) -> Array:
     return values
 
 
-def _over_folds(result: Any, cv: Any) -> Iterator[Array]:
+def _over_folds(result: LikelihoodModelResults, cv: Any) -> Iterator[Array]:
     if (fit := fit_of(result)) is None:
         endog, exog = result.model.endog, result.model.exog
         for train, test in _folds(cv, endog):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import patsy
+from numpy.typing import ArrayLike
 from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
@@ -90,7 +91,7 @@ def contrast_root(fit: Fit, matrix: Array) -> Array:
 
 
 def whitened_restrictions(
-    fit: Fit, matrix: Array, values: Array, cov_p: Array | None
+    fit: Fit, matrix: Array, values: Array, cov_p: ArrayLike | None
 ) -> tuple[Array, Array]:
     """Restate restrictions as independent ones of unit variance."""
     if cov_p is not None:

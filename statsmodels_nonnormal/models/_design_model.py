@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar, TypeVar
 
+from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .._arguments import reject_unknown_keywords
@@ -167,10 +168,10 @@ class DesignModel(GenericLikelihoodModel):
 
     def predict(
         self,
-        params: Any,
+        params: ArrayLike,
         exog: UserData = None,
         which: str = "linear",
-        q: Any = None,
+        q: ArrayLike | None = None,
         *,
         exog_scale: UserData = None,
         offset: UserData = None,
@@ -205,7 +206,7 @@ class DesignModel(GenericLikelihoodModel):
         target.warn_unless_finite(rows, values)
         return values
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: ArrayLike) -> Array:
         """Return minus the second derivatives of the log-likelihood at `params`."""
         return -self.hessian(params)
 

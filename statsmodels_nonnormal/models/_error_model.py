@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data._columns import UserData
 from ..data._plain import Plain
 from ..families.adapters._reading import read_family
 from ..problems._problem import Problem
@@ -33,7 +34,7 @@ class ErrorModel(MixtureModel):
     _short_name = "error_model"
 
     def __init__(
-        self, endog: Any, exog: Any = None, family: Any = None, **kwargs: Any
+        self, endog: UserData, exog: UserData = None, family: Any = None, **kwargs: Any
     ) -> None:
         self.family = family
         self._family, frozen = read_family(family)

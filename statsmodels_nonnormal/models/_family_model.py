@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import CollinearityWarning, ConvergenceWarning
 
 from .._arguments import check_choice, check_count, reject_unknown_keywords
@@ -18,6 +19,7 @@ from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
 from ..blockwise._rows import AllRows
+from ..data._columns import UserData
 from ..data._plain import Plain
 from ..diagnostics.independence._assumptions import AssumptionWarning
 from ..diagnostics.independence._findings import ols_beside, with_findings
@@ -54,8 +56,8 @@ class FamilyModel(DesignModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: UserData,
+        exog: UserData = None,
         *,
         center: str = "mean",
         fixed: Mapping[str, float] | None = None,
@@ -87,33 +89,33 @@ class FamilyModel(DesignModel):
     def _restore(self, saved: Plain) -> NonNormalResults:
         return NonNormalResults(self, LikelihoodFit.from_state(self._problem, saved))
 
-    def _derivatives(self, params: Any, order: int) -> Any:
+    def _derivatives(self, params: ArrayLike, order: int) -> Any:
         return self._problem.estimator.derivatives(
             self._problem.checked(params), order
         )[order]
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the log-likelihood at `params`."""
         return self._derivatives(params, 0)
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """Return the gradient of the log-likelihood at `params`."""
         return self._problem.shown(self._derivatives(params, 1))
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of the log-likelihood at `params`."""
         return self._problem.shown(self._derivatives(params, 2), axes=(0, 1))
 
-    def loglikeobs(self, params: Any) -> Array:
+    def loglikeobs(self, params: ArrayLike) -> Array:
         """Return each row's log-likelihood, times its frequency weight."""
         problem = self._problem
         return problem.estimator.row_loglike(problem.checked(params)) * problem.counts
 
-    def nloglikeobs(self, params: Any) -> Array:
+    def nloglikeobs(self, params: ArrayLike) -> Array:
         """Return minus `loglikeobs`."""
         return -self.loglikeobs(params)
 
-    def score_obs(self, params: Any) -> Array:
+    def score_obs(self, params: ArrayLike) -> Array:
         """Return each row's gradient, times its frequency weight."""
         problem = self._problem
         return (
@@ -123,7 +125,7 @@ class FamilyModel(DesignModel):
 
     def fit(
         self,
-        start_params: Any = None,
+        start_params: ArrayLike | None = None,
         method: str = "newton",
         maxiter: int = 500,
         penalized: bool = False,
@@ -260,8 +262,8 @@ class MixtureModel(FamilyModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: UserData,
+        exog: UserData = None,
         *,
         n_components: int | None = None,
         max_variance_ratio: float = 100.0,

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from ..adaptive._candidates import AdaptiveProblem
 from ..blockwise._jobs import run_job, together
 from ..data._build import build_design, formula_texts
 from ..data._censoring import interval
-from ..data._columns import get_column
+from ..data._columns import UserData, get_column
 from ..data._design import Design
 from ..data._inputs import OPTIONS, Block, separate
 from ..data._omitted import Omitted
@@ -42,6 +42,10 @@ from ._subsample import Sampler, Subsample, join
 from ._terms import PortableFormula
 from ._transforms import learn_transforms
 
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+
+
 _TELLING_ROWS = 100  # that each partition may give against a false collinearity
 
 
@@ -49,8 +53,8 @@ def build_model(
     cls: type[Model],
     given: dict[str, Any],
     missing: str,
-    subset: Any,
-    drop_cols: Any,
+    subset: UserData,
+    drop_cols: UserData,
     namespace: Mapping[str, Any],
     options: dict[str, Any],
 ) -> Model:
@@ -133,7 +137,7 @@ def build_model(
     )
 
 
-def as_column(table: Any, name: str, given: Any) -> tuple[Any, Any]:
+def as_column(table: dd.DataFrame, name: str, given: Any) -> tuple[Any, Any]:
     """Return the table, and an option as a number or the name of one of its columns."""
     if is_dask(given) and given.ndim == 1 and hasattr(given, "divisions"):
         label = f"__{name}__"
@@ -148,7 +152,7 @@ def as_column(table: Any, name: str, given: Any) -> tuple[Any, Any]:
     return table, given
 
 
-def _selected(table: Any, subset: Any) -> Any:
+def _selected(table: dd.DataFrame, subset: UserData) -> dd.DataFrame:
     if subset is None:
         return table
     mask = subset(table) if callable(subset) else subset
@@ -186,7 +190,7 @@ def _refuse_problem(model: DesignModel) -> None:
 
 
 def _plan(
-    table: Any,
+    table: dd.DataFrame,
     texts: dict[str, str],
     per_row: dict[str, Any],
     namespace: Mapping[str, Any],
@@ -253,7 +257,7 @@ def _with_states(
     texts: dict[str, str],
     per_row: dict[str, Any],
     namespace: Mapping[str, Any],
-    table: Any,
+    table: dd.DataFrame,
     columns: list[Hashable],
 ) -> tuple[Design, PartitionReader]:
     """Let the transforms learn from all rows; return the design and its reader."""

@@ -17,7 +17,11 @@ __all__ = ["build_model", "fit", "predict_lazily"]
 
 
 def fit(
-    model: DesignModel, options: FitOptions, cov_type: str, cov_kwds: Any, use_t: bool
+    model: DesignModel,
+    options: FitOptions,
+    cov_type: str,
+    cov_kwds: dict[str, Any] | None,
+    use_t: bool,
 ) -> Any:
     """Fit a model whose design is partitioned, and return its result."""
     if options.method != "newton":

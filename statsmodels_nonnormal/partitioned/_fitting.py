@@ -45,7 +45,11 @@ class Fitting:
 
     @classmethod
     def of(
-        cls, model: DesignModel, cov_type: str, cov_kwds: Any, use_t: bool
+        cls,
+        model: DesignModel,
+        cov_type: str,
+        cov_kwds: dict[str, Any] | None,
+        use_t: bool,
     ) -> Fitting:
         design = model.design
         assert isinstance(design, PartitionedDesign)

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ..blockwise._rows import DesignView
@@ -26,6 +27,9 @@ from ._build import as_column
 from ._pieces import PartitionBlock, PartitionReader, blank
 from ._source import PartitionedDesign
 from ._terms import PortableFormula
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
 
 
 class PortableFit:
@@ -47,7 +51,9 @@ class PortableFit:
         return LikelihoodFit(problem, self._record)
 
 
-def by_row(fit: LikelihoodFit, function: Callable[[LikelihoodFit], Any]) -> Any:
+def by_row(
+    fit: LikelihoodFit, function: Callable[[LikelihoodFit], Any]
+) -> dd.Series | dd.DataFrame:
     """Map ``function(fit)`` over the fitted rows, to a Series or a DataFrame."""
     design = fit.design
     assert isinstance(design, PartitionedDesign)
@@ -76,7 +82,7 @@ def _fitted_rows(
     return labelled(reader.design(example)).iloc[:0].set_axis(partition.index[:0])
 
 
-def attribute(fit: Fit, name: str) -> Any:
+def attribute(fit: Fit, name: str) -> dd.Series | dd.DataFrame:
     """Return a per-row attribute of a result."""
     if name in ("fittedvalues", "resid"):
         return by_row(fit.predictive, attrgetter(name))  # which has the same line
@@ -97,7 +103,7 @@ def _membership(fit: LikelihoodFit) -> pd.DataFrame:
 
 
 def predictor(
-    fit: Fit, which: str, q: Any, given: dict[str, Any]
+    fit: Fit, which: str, q: ArrayLike | None, given: dict[str, Any]
 ) -> tuple[LikelihoodFit, str]:
     """Check what is to be predicted; return the fit that does, and its `which`."""
     Target.read(which, q)
@@ -109,8 +115,13 @@ def predictor(
 
 
 def predict_lazily(
-    fit: Fit, table: Any, which: str, q: Any, transform: bool, given: dict[str, Any]
-) -> Any:
+    fit: Fit,
+    table: dd.DataFrame,
+    which: str,
+    q: ArrayLike | None,
+    transform: bool,
+    given: dict[str, Any],
+) -> dd.Series | dd.DataFrame:
     """Predict at the rows of a Dask DataFrame, from any result."""
     own, which = predictor(fit, which, q, given)
     if not hasattr(table, "columns"):
@@ -172,8 +183,8 @@ def _new_rows(
 
 
 def _mapped(
-    table: Any, task: Callable[[pd.DataFrame], Any], example: pd.DataFrame
-) -> Any:
+    table: dd.DataFrame, task: Callable[[pd.DataFrame], Any], example: pd.DataFrame
+) -> dd.Series | dd.DataFrame:
     packed = cloudpickle.dumps(task)
     meta = _apply(example, packed).iloc[:0].set_axis(table._meta.index)
     return table.map_partitions(_apply, packed, meta=meta, enforce_metadata=False)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import dask
@@ -17,6 +17,10 @@ from dask.callbacks import Callback
 
 from ..blockwise._jobs import add
 
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+
+
 _FAN_IN = 8
 _FEW_ROWS = 50_000
 _SCRATCH_BYTES = 2**27
@@ -25,7 +29,7 @@ _QUIET_SECONDS = 2.0  # a pass shorter than this shows no bar
 
 
 def total(
-    table: Any,
+    table: dd.DataFrame,
     columns: Sequence[Hashable],
     function: Callable[[pd.DataFrame, int], Any],
     label: str,

@@ -17,7 +17,11 @@ _IN_MEMORY = ("hac", "nw-", "bootstrap")
 
 
 def read_choice(
-    source: Source, problem: LinearProblem, cov_type: str, cov_kwds: Any, use_t: bool
+    source: Source,
+    problem: LinearProblem,
+    cov_type: str,
+    cov_kwds: dict[str, Any] | None,
+    use_t: bool,
 ) -> tuple[Source, CovarianceRequest]:
     """Return the source with any clusters, and a request for `for_summands`."""
     if str(cov_type).lower().startswith(_IN_MEMORY):
@@ -39,5 +43,5 @@ def read_choice(
             names.append(name)
         source = replace(source, table=table, groups=tuple(names))
         if names:
-            cov_kwds = {**cov_kwds, "groups": np.arange(len(source.inflation))}
+            cov_kwds = {**(cov_kwds or {}), "groups": np.arange(len(source.inflation))}
     return source, read_request(problem, cov_type, cov_kwds, use_t)

@@ -8,10 +8,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._dask import is_dask
 from .._typing import Array
 from ..adaptive._results import AdaptiveResults
+from ..data._columns import UserData
 from ..data._inputs import separate
 from ..inference._prediction import predict
 from ..inference._targets import Target
@@ -85,7 +87,11 @@ class _PartitionedMethods(Results):
         return np.array(self._fit.known["eigenvalues"])
 
     def predict(
-        self, exog: Any = None, which: str = "linear", q: Any = None, **options: Any
+        self,
+        exog: UserData = None,
+        which: str = "linear",
+        q: ArrayLike | None = None,
+        **options: Any,
     ) -> Any:
         """Predict as in memory; without `exog`, lazily at the fitted rows."""
         if exog is not None or not self._fit.design.is_partitioned:

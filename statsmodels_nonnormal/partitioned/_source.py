@@ -5,12 +5,15 @@ from __future__ import annotations
 import inspect
 from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
 from ..data._design import Design
 from ._pieces import PartitionReader
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Source:
         The rows that are fitted, which every pass must find again.
     """
 
-    table: Any
+    table: dd.DataFrame
     columns: list[Hashable]
     reader: PartitionReader
     subsample_design: Design

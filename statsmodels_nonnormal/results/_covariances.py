@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._typing import Array, Seed
+from .._typing import Array, Labelled, Seed
+from ..data._columns import UserData
 from ..inference import _wald
 from ..inference.covariance._request import read_request
 from ..inference.resampling._bootstrap import bootstrap
@@ -22,9 +24,9 @@ class CovarianceMethods(ResultsBase):
         r_matrix: Any = None,
         column: Any = None,
         scale: Any = None,
-        cov_p: Any = None,
+        cov_p: ArrayLike | None = None,
         other: Any = None,
-    ) -> Any:
+    ) -> Labelled:
         """Return the covariance of the parameters, or of contrasts `r_matrix`.
 
         The full matrix treats a parameter without a standard error as known. A
@@ -134,7 +136,7 @@ class CovarianceMethods(ResultsBase):
         n_jobs: int | None = 1,
         progress: bool | None = None,
         *,
-        groups: Any = None,
+        groups: UserData = None,
         block_length: int | None = None,
     ) -> BootstrapResults:
         """Refit the model to resampled data.

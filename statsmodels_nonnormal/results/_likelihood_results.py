@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from statsmodels.regression.linear_model import OLS, WLS
 
 from .._arguments import check_alpha, check_choice, check_count
 from .._limits import MAX_REPLICATES
-from .._typing import Array, Seed
+from .._typing import Array, Labelled, Seed
 from ..diagnostics.plots._canvas import check_target, one_panel
 from ..diagnostics.plots._profile import draw_profile
 from ..estimation.optimize._optimizers import optimizer_values
@@ -30,6 +30,10 @@ from ..problems._fit import LikelihoodFit, fit_of
 from ._refusals import Withdrawn
 from ._results import Results
 from ._summary import SummaryParts, likelihood_parts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class _GenericResults(GenericLikelihoodModelResults):
@@ -127,7 +131,7 @@ class NonNormalResults(Results, _GenericResults):
         return self._fit.problem.component_table(self._fit.params)
 
     @cached_property
-    def membership(self) -> Any:
+    def membership(self) -> Labelled:
         """The posterior probability of each component, a row per observation."""
         shares = self._fit.estimator.memberships(self._fit.params)
         labels, columns = (
@@ -206,8 +210,13 @@ class NonNormalResults(Results, _GenericResults):
         return likelihood_ratio_test(small, self._fit, nrep, rng, n_jobs, progress)
 
     def plot_profile(
-        self, name: str, ax: Any = None, *, alpha: float = 0.05, fig: Any = None
-    ) -> Any:
+        self,
+        name: str,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        fig: Figure | None = None,
+    ) -> Figure:
         """Draw the profile log-likelihood of one parameter, with its interval.
 
         Where the curve is far from a parabola, prefer ``conf_int(method="profile")``

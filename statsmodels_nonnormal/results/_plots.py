@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from .._arguments import check_count
 from .._typing import Seed
+from ..data._columns import UserData
 from ..diagnostics.plots import _fit_plots, _forecasts
 from ..diagnostics.plots._canvas import check_target
 from ._diagnostics import DiagnosticMethods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _N_LABELS = 4
 
@@ -17,7 +25,9 @@ _N_LABELS = 4
 class PlotMethods(DiagnosticMethods):
     """Plots of the residuals, the fitted distribution and the predictions."""
 
-    def plot_diagnostics(self, fig: Any = None, *, rng: Seed = None) -> Any:
+    def plot_diagnostics(
+        self, fig: Figure | None = None, *, rng: Seed = None
+    ) -> Figure:
         """Draw four panels that check the fit.
 
         They are the quantile residuals against the fitted values, and those of
@@ -41,13 +51,13 @@ class PlotMethods(DiagnosticMethods):
 
     def plot_error_density(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         others: Any = None,
         components: bool = True,
-        bins: Any = None,
-        fig: Any = None,
-    ) -> Any:
+        bins: int | str | ArrayLike | None = None,
+        fig: Figure | None = None,
+    ) -> Figure:
         """Draw the histogram of the residuals under the fitted density.
 
         Each curve is the density that a fit gives to these residuals, averaged over
@@ -79,14 +89,14 @@ class PlotMethods(DiagnosticMethods):
 
     def plot_qq(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         alpha: float = 0.05,
         detrend: bool = False,
         nrep: int | None = None,
         rng: Seed = None,
-        fig: Any = None,
-    ) -> Any:
+        fig: Figure | None = None,
+    ) -> Figure:
         """Draw a normal QQ plot of the quantile residuals, with an envelope.
 
         The envelope comes from refits to responses drawn from the fitted distribution.
@@ -121,12 +131,12 @@ class PlotMethods(DiagnosticMethods):
 
     def plot_influence(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         method: str = "auto",
         n_labels: int = _N_LABELS,
-        fig: Any = None,
-    ) -> Any:
+        fig: Figure | None = None,
+    ) -> Figure:
         """Draw each row's generalized Cook's distance.
 
         Parameters
@@ -152,12 +162,12 @@ class PlotMethods(DiagnosticMethods):
     def plot_centiles(
         self,
         x: Hashable,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         q: Sequence[float] = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97),
         at: Mapping[Any, Any] | None = None,
-        fig: Any = None,
-    ) -> Any:
+        fig: Figure | None = None,
+    ) -> Figure:
         """Draw quantiles of the response along one variable, over the data.
 
         Other variables are held at their median or their most common level. Each row is
@@ -184,7 +194,9 @@ class PlotMethods(DiagnosticMethods):
         check_target(ax, fig)
         return _forecasts.centiles(self._fit, x, q, at, ax, fig)
 
-    def plot_calibration(self, data: Any = None, *, fig: Any = None) -> Any:
+    def plot_calibration(
+        self, data: UserData = None, *, fig: Figure | None = None
+    ) -> Figure:
         """Draw the probability transform of the responses, and its worm plot.
 
         If the predicted distributions are right, the histogram is flat and the worm

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._dask import is_dask, partitioned
-from .._typing import Seed
+from .._typing import Labelled, Seed
+from ..data._columns import UserData
 from ..families._distribution import Distribution
 from ..inference import _prediction, _scores
 from ..inference._margins import marginal_effects
@@ -23,17 +25,17 @@ class PredictionMethods(ResultsBase):
 
     def predict(
         self,
-        exog: Any = None,
+        exog: UserData = None,
         which: str = "linear",
-        q: Any = None,
+        q: ArrayLike | None = None,
         *,
-        exog_scale: Any = None,
-        offset: Any = None,
-        weights: Any = None,
-        absorb: Any = None,
+        exog_scale: UserData = None,
+        offset: UserData = None,
+        weights: UserData = None,
+        absorb: UserData = None,
         transform: bool = True,
         **options: Any,
-    ) -> Any:
+    ) -> Labelled:
         """Predict the regression line, or a feature of the response's distribution.
 
         Parameters
@@ -76,14 +78,14 @@ class PredictionMethods(ResultsBase):
 
     def get_prediction(
         self,
-        exog: Any = None,
+        exog: UserData = None,
         which: str = "mean",
         q: float | None = None,
         *,
-        exog_scale: Any = None,
-        offset: Any = None,
-        weights: Any = None,
-        absorb: Any = None,
+        exog_scale: UserData = None,
+        offset: UserData = None,
+        weights: UserData = None,
+        absorb: UserData = None,
         transform: bool = True,
         row_labels: Any = None,
         **options: Any,
@@ -117,12 +119,12 @@ class PredictionMethods(ResultsBase):
 
     def get_distribution(
         self,
-        exog: Any = None,
+        exog: UserData = None,
         *,
-        exog_scale: Any = None,
-        offset: Any = None,
-        weights: Any = None,
-        absorb: Any = None,
+        exog_scale: UserData = None,
+        offset: UserData = None,
+        weights: UserData = None,
+        absorb: UserData = None,
         transform: bool = True,
         **options: Any,
     ) -> Distribution:
@@ -153,16 +155,16 @@ class PredictionMethods(ResultsBase):
     def simulate(
         self,
         nsim: int = 1,
-        exog: Any = None,
+        exog: UserData = None,
         rng: Seed = None,
         *,
-        exog_scale: Any = None,
-        offset: Any = None,
-        weights: Any = None,
-        absorb: Any = None,
+        exog_scale: UserData = None,
+        offset: UserData = None,
+        weights: UserData = None,
+        absorb: UserData = None,
         transform: bool = True,
         **options: Any,
-    ) -> Any:
+    ) -> Labelled:
         """Draw new responses from the fitted model.
 
         Parameters
@@ -190,7 +192,7 @@ class PredictionMethods(ResultsBase):
         )
         return _prediction.simulate(self._fit.forecaster, rows, nsim, rng)
 
-    def evaluate(self, data: Any = None) -> pd.Series:
+    def evaluate(self, data: UserData = None) -> pd.Series:
         """Score the predicted distribution against responses; smaller is better.
 
         Parameters

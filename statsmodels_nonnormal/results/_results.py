@@ -7,6 +7,7 @@ from typing import Any
 
 from statsmodels.base.model import GenericLikelihoodModel
 
+from .._typing import File
 from ..problems._fit import Fit
 from ..saving._archive import read_file, write_file
 from ..saving._results import reduce_result, without_rows
@@ -81,7 +82,7 @@ class Results(CovarianceMethods, WaldMethods, PredictionMethods, PlotMethods):
             names[: len(xname)] = map(str, xname)
         return names
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Save the result as plain data, which other versions can read.
 
         If saving fails, a file that exists stays as it was.
@@ -99,7 +100,7 @@ class Results(CovarianceMethods, WaldMethods, PredictionMethods, PlotMethods):
         write_file(saved, fname)
 
     @classmethod
-    def load(cls, fname: Any) -> Any:
+    def load(cls, fname: File) -> Any:
         """Read a saved result of any model of this package.
 
         Load only files that you trust: prediction runs the code in their formulas.

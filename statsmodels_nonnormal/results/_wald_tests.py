@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from .._arguments import check_choice
@@ -19,7 +20,7 @@ class WaldMethods(ResultsBase):
     """Wald tests of linear restrictions."""
 
     def t_test(
-        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+        self, r_matrix: Any, cov_p: ArrayLike | None = None, use_t: bool | None = None
     ) -> ContrastResults:
         """Test linear restrictions one by one.
 
@@ -39,8 +40,8 @@ class WaldMethods(ResultsBase):
     def wald_test(
         self,
         r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,

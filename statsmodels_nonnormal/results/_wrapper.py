@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from statsmodels.base.model import LikelihoodResultsWrapper
 
+from .._typing import File, Labelled
 from ..saving._archive import read_file, write_file
 from ..saving._results import reduce_result
 from ._other_tools import WATCHED, for_caller
@@ -39,14 +40,14 @@ class NonNormalResultsWrapper(LikelihoodResultsWrapper):
             return found
         return for_caller(self._results, name, found, sys._getframe(1))
 
-    def conf_int(self, alpha: float = 0.05, *args: Any, **kwargs: Any) -> Any:
+    def conf_int(self, alpha: float = 0.05, *args: Any, **kwargs: Any) -> Labelled:
         """Return intervals of coverage 1 - `alpha`; ``method="profile"`` for those."""
         intervals = self._results.conf_int(alpha, *args, **kwargs)
         return self.model.data.wrap_output(intervals, "columns")
 
     def cov_params(
         self, r_matrix: Any = None, column: Any = None, *args: Any, **kwargs: Any
-    ) -> Any:
+    ) -> Labelled:
         """Return the covariance of the parameters, or of contrasts `r_matrix`."""
         found = self._results.cov_params(r_matrix, column, *args, **kwargs)
         is_whole = r_matrix is None and column is None
@@ -56,7 +57,7 @@ class NonNormalResultsWrapper(LikelihoodResultsWrapper):
         """Return a copy with another `cov_type`; its ``cov_kwds`` are keywords."""
         return type(self)(self._results.get_robustcov_results(*args, **kwargs))
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Save as plain data; with `remove_data` the file leaves out the rows."""
         saved = copy.copy(self)
         if remove_data:
@@ -64,7 +65,7 @@ class NonNormalResultsWrapper(LikelihoodResultsWrapper):
         write_file(saved, fname)
 
     @classmethod
-    def load(cls, fname: Any) -> Any:
+    def load(cls, fname: File) -> Any:
         """Read a saved result. Load only files that you trust."""
         return read_file(fname)
 

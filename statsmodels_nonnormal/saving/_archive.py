@@ -10,11 +10,12 @@ import pickle
 import shutil
 import uuid
 import zlib
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 
 from .._loader import restore
+from .._typing import File
 from .._version import __version__
 from ..data._plain import Plain
 from ..families.adapters._numerical import NumericalFamily
@@ -109,7 +110,7 @@ def _checksum(text: str, arrays: list[bytes]) -> int:
     return total
 
 
-def write_file(result: Any, target: Any) -> None:
+def write_file(result: Any, target: File) -> None:
     """Pickle a result to a path or an open file; a failure leaves the path whole."""
     content = pickle.dumps(result, _PROTOCOL)
     if hasattr(target, "write"):
@@ -144,13 +145,13 @@ class _RestrictedUnpickler(pickle.Unpickler):
         return restore
 
 
-def read_file(source: Any) -> Any:
+def read_file(source: File) -> Any:
     """Read what `write_file` wrote."""
     if not hasattr(source, "read"):
         with open(os.fspath(source), "rb") as file:
             return read_file(file)
     try:
-        found = _RestrictedUnpickler(source).load()
+        found = _RestrictedUnpickler(cast(IO[bytes], source)).load()
     except UnreadableResult:
         raise
     except Exception as error:  # a broken pickle raises nearly anything

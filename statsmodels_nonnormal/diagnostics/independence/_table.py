@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import linalg
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.regression.linear_model import OLS, WLS
 from statsmodels.stats.sandwich_covariance import kernel_dict
 
@@ -22,7 +21,7 @@ from ._dependence import rank_tests
 from ._rank_tests import ChiSquare, RankTests
 
 
-def independence_table(x: Any) -> pd.DataFrame:
+def independence_table(x: LikelihoodModelResults) -> pd.DataFrame:
     """Test whether the errors of a regression depend on its regressors.
 
     An error distribution is more precise than OLS only if they do not. The tests use
@@ -123,7 +122,7 @@ def _agreement(
     return ChiSquare(statistic, len(whiten)).with_design_effects(effects)
 
 
-def _of_least_squares(result: Any) -> RankTests:
+def _of_least_squares(result: LikelihoodModelResults) -> RankTests:
     model = result.model
     if model.endog is None:
         raise ValueError("The result's data were removed, and the tests need them.")
@@ -143,7 +142,7 @@ def _of_least_squares(result: Any) -> RankTests:
     return RankTests(fit, _dependence(result), scale)
 
 
-def _dependence(result: Any) -> Dependence | None:
+def _dependence(result: LikelihoodModelResults) -> Dependence | None:
     kind, keywords = result.cov_type.lower(), result.cov_kwds
     if kind.startswith("cluster"):
         groups = np.asarray(keywords["groups"])

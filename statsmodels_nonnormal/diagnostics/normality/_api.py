@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
+from statsmodels.base.model import LikelihoodModelResults
 
 from ..._typing import Array, Seed
 from ...problems._fit import Fit, fit_of
@@ -50,9 +51,9 @@ class NormalityTestResult:
 
 
 def normality_test(
-    x: Any,
+    x: ArrayLike | LikelihoodModelResults,
     method: str = DEFAULT_METHOD,
-    exog: Any = None,
+    exog: ArrayLike | None = None,
     pvalue: str = "auto",
     rng: Seed = None,
     *,
@@ -118,9 +119,9 @@ def normality_test(
 
 
 def normality_table(
-    x: Any,
+    x: ArrayLike | LikelihoodModelResults,
     methods: str | Iterable[str] | None = None,
-    exog: Any = None,
+    exog: ArrayLike | None = None,
     pvalue: str = "auto",
     rng: Seed = None,
     *,
@@ -204,7 +205,9 @@ def run_tests(
     return [results[test] for test in tests]
 
 
-def _limited_fit(x: Any, exog: Any) -> Fit | None:
+def _limited_fit(
+    x: ArrayLike | LikelihoodModelResults, exog: ArrayLike | None
+) -> Fit | None:
     fit = fit_of(x) if exog is None else None
     return fit if fit and fit.design.is_limited else None
 

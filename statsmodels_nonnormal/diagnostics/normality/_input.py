@@ -3,12 +3,15 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodModel, LikelihoodModelResults
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import RegressionModel
 from statsmodels.robust.robust_linear_model import RLM
 
 from ..._typing import Array
+from ...data._columns import UserData
 from ...problems._fit import fit_of
 
 _EPS = np.finfo(float).eps
@@ -22,7 +25,9 @@ class LeastSquaresResiduals(NamedTuple):
     basis: Array
 
 
-def least_squares_residuals(x: Any, exog: Any = None) -> LeastSquaresResiduals:
+def least_squares_residuals(
+    x: Any, exog: ArrayLike | None = None
+) -> LeastSquaresResiduals:
     """Check a result, residuals with `exog`, or a plain sample, and project it.
 
     Least squares residuals are unchanged by the projection. Anything else (a
@@ -66,7 +71,7 @@ def _is_result(x: Any) -> bool:
     return not hasattr(x, "__array__") and hasattr(x, "model")
 
 
-def _check_same_index(x: Any, exog: Any) -> None:
+def _check_same_index(x: UserData, exog: UserData) -> None:
     if hasattr(x, "iloc") and hasattr(exog, "iloc") and not x.index.equals(exog.index):
         raise ValueError("x and exog have different indexes; align their rows first.")
 
@@ -90,7 +95,7 @@ def _finite_floats(values: Any, name: str) -> Array:
     return array
 
 
-def _regression_data(result: Any) -> tuple[Array, Array]:
+def _regression_data(result: LikelihoodModelResults) -> tuple[Array, Array]:
     """Return a response and a design whose errors are identically distributed."""
     if fit := fit_of(result):
         return fit.least_squares_residuals()
@@ -114,7 +119,7 @@ def _regression_data(result: Any) -> tuple[Array, Array]:
     return model.wendog, model.wexog
 
 
-def _is_gaussian_glm(model: Any) -> bool:
+def _is_gaussian_glm(model: LikelihoodModel) -> bool:
     if type(model) is not GLM:  # its subclasses are penalized or have dependent rows
         return False
     link = model.family.link
@@ -125,7 +130,7 @@ def _is_gaussian_glm(model: Any) -> bool:
     )
 
 
-def _whitened_glm_data(model: Any) -> tuple[Array, Array]:
+def _whitened_glm_data(model: LikelihoodModel) -> tuple[Array, Array]:
     counts = model.freq_weights * (model.var_weights > 0)
     if np.any(counts % 1):
         raise ValueError("Normality tests need whole numbers as freq_weights.")

@@ -4,9 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Keywords for a drawing method of matplotlib, and the (handle, label) of each entry.
+Style: TypeAlias = dict[str, Any]
+LegendEntries: TypeAlias = "list[tuple[Artist | tuple[Artist, ...], str]]"
+
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -27,7 +37,7 @@ def pyplot() -> ModuleType:
     return plt
 
 
-def check_target(ax: Any, fig: Any) -> None:
+def check_target(ax: Axes | None, fig: Figure | None) -> None:
     """Refuse what cannot be drawn on, before any time goes into a plot's numbers."""
     plt = pyplot()
     if ax is not None and not isinstance(ax, plt.Axes):
@@ -38,29 +48,29 @@ def check_target(ax: Any, fig: Any) -> None:
         raise ValueError("Give ax or fig, not both.")
 
 
-def one_panel(ax: Any, fig: Any) -> Any:
+def one_panel(ax: Axes | None, fig: Figure | None) -> Axes:
     """Return the user's axes, or new ones."""
     return _figure(fig, (5.6, 4.0)).add_subplot() if ax is None else ax
 
 
-def two_panels(fig: Any) -> Sequence[Any]:
+def two_panels(fig: Figure | None) -> Sequence[Axes]:
     """Return new axes side by side."""
     return _figure(fig, (10.0, 3.9)).subplots(1, 2)
 
 
-def four_panels(fig: Any) -> Sequence[Any]:
+def four_panels(fig: Figure | None) -> Sequence[Axes]:
     """Return new axes in two rows of two."""
     return _figure(fig, (10.0, 7.4)).subplots(2, 2).ravel()
 
 
-def _figure(fig: Any, size: tuple[float, float]) -> Any:
+def _figure(fig: Figure | None, size: tuple[float, float]) -> Figure:
     if fig is None:
         fig = pyplot().figure(figsize=size, layout="constrained")
         fig.get_layout_engine().set(hspace=0.06, wspace=0.05)
     return fig
 
 
-def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Figure:
     """Label a panel, and return the figure that holds it."""
     # Names come from the user's data, where a dollar sign is not mathematics.
     ax.set_title(title, fontsize="medium", parse_math=False)
@@ -72,7 +82,11 @@ def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
     return ax.figure.figure  # the whole figure, also from a subfigure
 
 
-def legend(ax: Any, entries: Sequence[tuple[Any, str]], loc: str = "best") -> None:
+def legend(
+    ax: Axes,
+    entries: LegendEntries,
+    loc: Literal["best", "upper left", "upper right"] = "best",
+) -> None:
     """Add a legend that shows its labels literally."""
     handles, labels = zip(*entries, strict=True)
     # matplotlib would drop a label that starts with an underscore.

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._typing import Array
-from ._canvas import COLOURS, GUIDE, SHADE, finish, legend
+from ._canvas import COLOURS, GUIDE, SHADE, LegendEntries, Style, finish, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _MAX_BINS = 80
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -32,7 +38,9 @@ class Curve(NamedTuple):
     components: Array | None
 
 
-def histogram(resid: Array, weights: Array, bins: Any) -> HistogramBars:
+def histogram(
+    resid: Array, weights: Array, bins: int | str | ArrayLike | None
+) -> HistogramBars:
     """Bin the residuals, leaving out those that would squeeze the rest into a bar.
 
     The heights are shares of all observations, so they compare with a density.
@@ -67,8 +75,8 @@ def density_grid(edges: Array) -> Array:
 
 
 def draw_density(
-    ax: Any, bars: HistogramBars, grid: Array, curves: Sequence[Curve]
-) -> Any:
+    ax: Axes, bars: HistogramBars, grid: Array, curves: Sequence[Curve]
+) -> Figure:
     """Draw the histogram and the curves, and return the figure."""
     patches = ax.bar(
         bars.edges[:-1],
@@ -80,10 +88,10 @@ def draw_density(
         linewidth=0.4,
     )
     hidden = f" ({bars.beyond:,} not shown)" * (bars.beyond > 0)
-    entries = [(patches, f"Residuals{hidden}")]
+    entries: LegendEntries = [(patches, f"Residuals{hidden}")]
     tallest = bars.heights.max()
     if bars.censored is not None:
-        style = {
+        style: Style = {
             "facecolor": "white",
             "edgecolor": GUIDE,
             "hatch": "///",

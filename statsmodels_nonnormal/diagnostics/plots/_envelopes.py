@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
+from statsmodels.base.model import LikelihoodModelResults
 
 from ..._arguments import check_alpha, check_nrep
 from ..._random import repeatable_generator
@@ -56,7 +57,7 @@ def quantile_envelope(
 
 
 def least_squares_envelope(
-    result: Any, levels: Array, nrep: int | None, rng: Seed
+    result: LikelihoodModelResults, levels: Array, nrep: int | None, rng: Seed
 ) -> Envelope:
     """Set least squares residuals against those of normal errors in this design."""
     resid, _, basis = least_squares_residuals(result)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.regression.linear_model import OLS, RegressionResults
 
@@ -22,11 +23,16 @@ from ._envelopes import band_levels, quantile_envelope
 from ._qq import draw_qq
 from ._rows import draw_influence, draw_residuals
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
 _DENSITY_ROWS = 1000
 _DETREND_NOBS = 500
 
 
-def diagnostics(fit: Fit, resid: Array, fig: Any, rng: Seed) -> Any:
+def diagnostics(fit: Fit, resid: Array, fig: Figure | None, rng: Seed) -> Figure:
     """Draw four panels; `resid` are the quantile residuals."""
     scatter, density, quantiles, distances = four_panels(fig)
     draw_residuals(
@@ -49,12 +55,12 @@ def diagnostics(fit: Fit, resid: Array, fig: Any, rng: Seed) -> Any:
 
 def error_density(
     fit: Fit,
-    ax: Any,
-    fig: Any,
+    ax: Axes | None,
+    fig: Figure | None,
     others: Any = None,
     components: bool = True,
-    bins: Any = None,
-) -> Any:
+    bins: int | str | ArrayLike | None = None,
+) -> Figure:
     counts = fit.problem.regression.plain.weights[0]
     fits = [(_label(fit), fit), *_labelled_fits(others, fit.design.endog)]
     bars = _bars(fit, counts, bins)
@@ -72,13 +78,13 @@ def error_density(
 def qq(
     fit: Fit,
     resid: Array,
-    ax: Any,
-    fig: Any,
+    ax: Axes | None,
+    fig: Figure | None,
     alpha: float,
     detrend: bool,
     nrep: int | None,
     rng: Seed,
-) -> Any:
+) -> Figure:
     levels, replicates = band_levels(alpha), refitted_residuals(fit, nrep, rng)
     envelope = quantile_envelope(
         resid,
@@ -90,7 +96,9 @@ def qq(
     return draw_qq(one_panel(ax, fig), envelope, "Quantile residual", detrend)
 
 
-def influence(found: Influence, ax: Any, fig: Any, n_labels: int) -> Any:
+def influence(
+    found: Influence, ax: Axes | None, fig: Figure | None, n_labels: int
+) -> Figure:
     distances = pd.Series(found.cooks_distance)
     values = distances.to_numpy(), distances.index, found.method
     return draw_influence(one_panel(ax, fig), *values, n_labels)
@@ -102,7 +110,7 @@ def _censored(fit: Fit) -> Array | None:
     return is_censored if is_censored is not None and is_censored.any() else None
 
 
-def _bars(fit: Fit, counts: Array, bins: Any) -> HistogramBars:
+def _bars(fit: Fit, counts: Array, bins: int | str | ArrayLike | None) -> HistogramBars:
     """Bin the residuals; a censored row is shared among the bins of its range."""
     censoring, censored = fit.problem.regression.censoring, _censored(fit)
     if censoring is None or censored is None:

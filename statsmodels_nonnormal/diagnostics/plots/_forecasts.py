@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special, stats
@@ -21,6 +21,7 @@ from ._canvas import (
     GUIDE,
     INK,
     SHADE,
+    Style,
     finish,
     legend,
     marker_area,
@@ -30,13 +31,23 @@ from ._canvas import (
 from ._envelopes import band_levels, quantile_envelope
 from ._qq import draw_qq
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
 _CURVE_POINTS = 200
 _MAX_POINTS = 4000
 
 
 def centiles(
-    fit: Fit, x: Hashable, levels: Sequence[float], at: Any, ax: Any, fig: Any
-) -> Any:
+    fit: Fit,
+    x: Hashable,
+    levels: Sequence[float],
+    at: Any,
+    ax: Axes | None,
+    fig: Figure | None,
+) -> Figure:
     """Draw quantiles along one variable, with the others held."""
     q = np.sort(np.atleast_1d(np.asarray(levels, dtype=float)))
     if q.ndim != 1 or not len(q) or not ((q > 0) & (q < 1)).all():
@@ -87,7 +98,7 @@ def centiles(
     return finish(ax, "Centiles" + f" at {where}" * bool(held), label_text(x), ylabel)
 
 
-def _label_ends(ax: Any, x: float, heights: Array, texts: list[str]) -> None:
+def _label_ends(ax: Axes, x: float, heights: Array, texts: list[str]) -> None:
     """Name the curves at their right ends, moved apart where they crowd."""
     room = 0.04 * np.ptp(ax.get_ylim()) * np.arange(len(heights))
     upward = np.maximum.accumulate(heights - room)
@@ -96,13 +107,13 @@ def _label_ends(ax: Any, x: float, heights: Array, texts: list[str]) -> None:
         (upward + downward) / 2, ax.get_ylim()[0] + room[-1] / len(room)
     )
     for height, text in zip(middle + room, texts, strict=True):
-        style = {"va": "center", "color": INK, "fontsize": "small"}
+        style: Style = {"va": "center", "color": INK, "fontsize": "small"}
         ax.annotate(
             text, (x, height), xytext=(3, 0), textcoords="offset points", **style
         )
 
 
-def calibration(fit: Fit, data: UserData, fig: Any) -> Any:
+def calibration(fit: Fit, data: UserData, fig: Figure | None) -> Figure:
     """Draw the histogram of the probability transform, and its worm plot."""
     rows = observations(fit, data)
     ends, weights = response_ends(rows.arrays), row_weights(rows)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import interpolate, special
 
 from ..._typing import Array
-from ._canvas import BLUE, RED, finish, legend
+from ._canvas import BLUE, RED, LegendEntries, Style, finish, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _LOG_AXIS_RATIO = 20
 
 
 def draw_profile(
-    ax: Any, name: str, values: Array, llf: Array, estimate: float, alpha: float
-) -> Any:
+    ax: Axes, name: str, values: Array, llf: Array, estimate: float, alpha: float
+) -> Figure:
     """Draw a profile given at rising `values`, and return the figure."""
     known = np.isfinite(llf)
     if known.sum() < 2:
@@ -32,13 +37,16 @@ def draw_profile(
     ax.plot(grid, curve, color=BLUE, lw=1.7)
     (peak,) = ax.plot(estimate, 0, "o", color=BLUE, ms=5, clip_on=False)
     ax.axhline(cutoff, color=RED, ls="--", lw=1)
-    style = {"color": BLUE, "alpha": 0.15, "lw": 0}
+    style: Style = {"color": BLUE, "alpha": 0.15, "lw": 0}
     inside = ax.fill_between(grid, cutoff, curve, where=curve >= cutoff, **style)
     if wide:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
     bottom, top = max(min(curve.min(), 1.2 * cutoff), 3 * cutoff), curve.max()
     ax.set_ylim(bottom, top + 0.22 * (top - bottom))
-    entries = [(peak, "Estimate"), (inside, f"{100 * (1 - alpha):g}% interval")]
+    entries: LegendEntries = [
+        (peak, "Estimate"),
+        (inside, f"{100 * (1 - alpha):g}% interval"),
+    ]
     legend(ax, entries, "upper right")
     return finish(ax, "Profile likelihood", name, "Relative log-likelihood")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..._typing import Seed
 from ._canvas import (
@@ -12,6 +12,8 @@ from ._canvas import (
     ORANGE,
     RED,
     SHADE,
+    LegendEntries,
+    Style,
     check_target,
     finish,
     legend,
@@ -20,17 +22,21 @@ from ._canvas import (
 )
 from ._envelopes import Envelope, band_levels, least_squares_envelope
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 def plot_qq(
     result: Any,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     alpha: float = 0.05,
     detrend: bool = False,
     nrep: int | None = None,
     rng: Seed = None,
-    fig: Any = None,
-) -> Any:
+    fig: Figure | None = None,
+) -> Figure:
     """Draw a normal QQ plot of a fit's residuals, with a simulated envelope.
 
     Parameters
@@ -73,16 +79,18 @@ def plot_qq(
     return draw_qq(one_panel(ax, fig), envelope, "Standardized residual", detrend)
 
 
-def draw_qq(ax: Any, envelope: Envelope, ylabel: str, detrend: bool) -> Any:
+def draw_qq(ax: Axes, envelope: Envelope, ylabel: str, detrend: bool) -> Figure:
     """Draw ordered residuals in their envelope, and return the figure."""
     scores, observed, lower, middle, upper, label, censored = envelope
     if detrend:
         observed, lower, upper = observed - middle, lower - middle, upper - middle
         middle, ylabel = 0 * middle, f"{ylabel} less its median"
-    entries = [(ax.fill_between(scores, lower, upper, color=SHADE, lw=0), label)]
+    entries: LegendEntries = [
+        (ax.fill_between(scores, lower, upper, color=SHADE, lw=0), label)
+    ]
     ax.plot(scores, middle, color=GUIDE, lw=0.8)
     outside = (observed < lower) | (observed > upper)
-    style = {"s": marker_area(len(scores)), "linewidths": 0, "zorder": 3}
+    style: Style = {"s": marker_area(len(scores)), "linewidths": 0, "zorder": 3}
     plain = ~outside if censored is None else ~outside & ~censored
     ax.scatter(scores[plain], observed[plain], color=BLUE, **style)
     if censored is not None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,16 @@ from ._canvas import (
     INK,
     ORANGE,
     RED,
+    Style,
     finish,
     legend,
     marker_area,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _MAX_POINTS = 5000
 _MAX_STEMS = 1000
@@ -27,15 +34,15 @@ _LETTER_WIDTH = 0.02  # as a share of the axes
 
 
 def draw_residuals(
-    ax: Any, fitted: Array, resid: Array, weights: Array, censored: Array | None = None
-) -> Any:
+    ax: Axes, fitted: Array, resid: Array, weights: Array, censored: Array | None = None
+) -> Figure:
     """Draw quantile residuals against fitted values, and return the figure."""
     flat = np.ptp(fitted) <= 1e-12 * np.abs(fitted).max()
     along = np.arange(len(fitted)) if flat else fitted
     x, y, counts = (values[weights > 0] for values in (along, resid, weights))
     if len(x) <= _MAX_POINTS:
         area = marker_area(len(x)) * np.clip(counts / counts.mean(), 0.25, 10)
-        style = {"alpha": 0.75, "linewidths": 0}
+        style: Style = {"alpha": 0.75, "linewidths": 0}
         own = (
             np.zeros(len(x), dtype=bool) if censored is None else censored[weights > 0]
         )
@@ -64,8 +71,8 @@ def draw_residuals(
 
 
 def draw_influence(
-    ax: Any, distances: Array, labels: pd.Index, method: str, n_labels: int
-) -> Any:
+    ax: Axes, distances: Array, labels: pd.Index, method: str, n_labels: int
+) -> Figure:
     """Draw Cook's distances by row, name the largest, and return the figure."""
     nrows, undefined = len(distances), np.isnan(distances)
     heights = np.where(undefined, 0.0, distances)
@@ -119,7 +126,7 @@ def _label_levels(x: Array, y: Array, room: float) -> Array:
     return levels
 
 
-def _short_text(label: Any) -> str:
+def _short_text(label: Hashable) -> str:
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         label = label.date()
     text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)

@@ -439,7 +439,7 @@ class Search:
         return np.concatenate([raw[:, ~(binned.value[0] < least)], *embedded], axis=1)
 
     def distance_from_pilot(self, linear: Array) -> float:
-        """Return the distance of a line's slopes from the robust ones, in scale units."""
+        """Return how far a line's slopes are from the robust ones, in scale units."""
         change = linear - self.pilot.linear[0]
         slopes, scale_slopes = np.split(change, [len(self.sample.exog)])
         if self.sample.constant is not None:

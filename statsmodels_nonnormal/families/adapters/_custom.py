@@ -34,7 +34,7 @@ class Shape:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or self.name in ("", "sigma", "mu", "weight"):
             raise ValueError(
-                f"A shape cannot be named {self.name!r}: that is no name, or is taken."
+                f"A shape cannot be named {self.name!r}: it is invalid or in use."
             )
         if np.ndim(self.low) or np.ndim(self.high) or not self.low < self.high:
             raise ValueError(

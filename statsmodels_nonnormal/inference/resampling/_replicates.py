@@ -13,7 +13,7 @@ from scipy import special
 
 from ..._arguments import check_alpha, check_choice
 from ..._parallel import run_tasks
-from ..._typing import Array
+from ..._typing import Array, Labelled
 from ...estimation._estimate import Refitter
 from ._schemes import Jackknife, Scheme
 
@@ -151,17 +151,17 @@ class BootstrapResults:
         )
 
     @property
-    def bse(self) -> Any:
+    def bse(self) -> Labelled:
         """The standard deviation of each parameter's draws."""
         values = self._draws.std(axis=0, ddof=1)
         return values if self._names is None else pd.Series(values, self._names)
 
-    def cov_params(self) -> Any:
+    def cov_params(self) -> Labelled:
         """Return the covariance of the draws."""
         matrix = np.atleast_2d(np.cov(self._draws, rowvar=False))
         return self._labelled(matrix, self._names)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
+    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Labelled:
         """Return intervals, a row per parameter.
 
         Parameters
@@ -202,7 +202,7 @@ class BootstrapResults:
                 ends[j] = np.quantile(draws, special.ndtr(bias + z / stretch))
         return ends
 
-    def _labelled(self, values: Array, columns: list[str] | None) -> Any:
+    def _labelled(self, values: Array, columns: list[str] | None) -> Labelled:
         return (
             values
             if self._names is None

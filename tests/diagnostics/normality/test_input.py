@@ -158,7 +158,7 @@ def test_things_that_are_not_linear_regressions(ols):
 
 
 def test_misused_results(ols):
-    with pytest.raises(ValueError, match="its own design"):
+    with pytest.raises(ValueError, match="already has its regressors"):
         snn.normality_test(ols, exog=ols.model.exog)
     ols.remove_data()
     with pytest.raises(ValueError, match="removed"):
