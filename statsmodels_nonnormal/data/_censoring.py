@@ -158,7 +158,7 @@ def check_limits(
     if "interval.low" in arrays:
         if "censored" in arrays:
             raise ValueError(
-                "censored cannot be used with an interval: its open ends mark censoring."
+                "censored cannot be used with an interval: open ends mark censoring."
             )
         wrong = (low > high) | (low == np.inf) | (high == -np.inf)
         message = (

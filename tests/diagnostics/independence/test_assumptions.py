@@ -88,7 +88,7 @@ def test_few_rows_per_coefficient_are_named():
 def test_a_rare_dummy_is_remarked_on():
     y = np.random.default_rng(0).standard_t(3, 200)
     res = smf.student_t("y ~ rare", {"y": y, "rare": 1.0 * (np.arange(200) < 3)}).fit()
-    assert "rare rests on a few rows" in str(res.summary())
+    assert "rare depends on only a few observations" in str(res.summary())
 
 
 @pytest.mark.parametrize("code", [1e20, -9.99e12])
