@@ -11,7 +11,12 @@ from .._typing import Array
 from ..blockwise import _likelihood
 from ..blockwise._histogram import fit_histogram
 from ..blockwise._jobs import Job, one_pass, together
-from ..blockwise._likelihood import Hopeless, SummedFit, find_maximum, refit_errors
+from ..blockwise._likelihood import (
+    AscentAbandoned,
+    SummedFit,
+    find_maximum,
+    refit_errors,
+)
 from ..blockwise._rows import AllRows, RowBlock
 from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
@@ -161,7 +166,7 @@ def with_exact_scale_columns(
     problem: AdaptiveProblem, rows: AllRows
 ) -> AdaptiveProblem:
     """Give the heteroscedastic candidates the line and the range of all rows."""
-    if (columns := problem.spread) is None or rows.in_memory:
+    if (columns := problem.scale_columns) is None or rows.in_memory:
         return problem
     matrix = columns.matrix
     if np.array_equal(matrix[:-1, 0], problem.shown(rows.data.units.origin)):
@@ -204,7 +209,7 @@ def _attempt(
                 seen.problem, start, options, request, True, is_hopeless, with_histogram
             )
         )
-    except Hopeless:
+    except AscentAbandoned:
         return "not needed: behind, and slow to converge"
     except (ValueError, ArithmeticError) as error:
         return f"failed: {error}"
@@ -219,7 +224,7 @@ def _suits_histogram(problem: AdaptiveProblem) -> bool:
         is_many
         and is_plain
         and has_level
-        and problem.spread is None
+        and problem.scale_columns is None
         and problem.criterion != "icl"
     )
 

@@ -32,12 +32,12 @@ from ._strategies import averaged, ols_variances
 
 _GROSS = 1e5  # scales, at which one response gets a warning
 _FLOOR = (
-    " A coefficient that rests on very few rows gets at least its classical standard "
-    "error."
+    " A coefficient that depends on very few observations gets at least its classical "
+    "standard error."
 )
 
 
-class _Inputs(NamedTuple):
+class _FullSampleFits(NamedTuple):
     """The fits to all rows. `request` is that for the scores of the `candidates`."""
 
     ols: OLSFit
@@ -102,7 +102,7 @@ def _fit_inputs(
     request: CovarianceRequest,
     rows: AllRows,
     known: CandidateFits | None = None,
-) -> _Inputs:
+) -> _FullSampleFits:
     check = IndependenceCheck(problem, rows)
     candidates: Job[tuple[CandidateFits | None, CovarianceRequest]]
     if known is not None:
@@ -125,10 +125,10 @@ def _fit_inputs(
         return (yield from together(*jobs))
 
     ols, (found, for_scores) = rows.run(together(least_squares(), candidates))
-    return _Inputs(ols[0], ols[-1], found, for_scores, check)
+    return _FullSampleFits(ols[0], ols[-1], found, for_scores, check)
 
 
-def _efficient(inputs: _Inputs, request: CovarianceRequest) -> Efficient:
+def _efficient(inputs: _FullSampleFits, request: CovarianceRequest) -> Efficient:
     """Return the distributions' gap and gain, robust only to clusters and lags."""
     found, ols = inputs.candidates, inputs.ols_of_average
     assert found is not None
@@ -143,7 +143,7 @@ def _efficient(inputs: _Inputs, request: CovarianceRequest) -> Efficient:
 
 
 def _reported(
-    fit: GuardedFit, inputs: _Inputs, request: CovarianceRequest, rows: AllRows
+    fit: GuardedFit, inputs: _FullSampleFits, request: CovarianceRequest, rows: AllRows
 ) -> GuardedFit:
     """Return a fit with the covariance of OLS, and with the fit under independence."""
     problem, found, efficient = fit.problem, inputs.candidates, None
@@ -174,7 +174,7 @@ def _reported(
 
 def _independence(
     problem: AdaptiveProblem,
-    inputs: _Inputs,
+    inputs: _FullSampleFits,
     efficient: AdaptiveFit | None,
     rows: AllRows,
 ) -> Independence:
@@ -213,8 +213,8 @@ def _ols_covariance(
         return replace(found, description=f"{found.description} They are those of OLS.")
     if request.cov_type in INFORMATION:
         description = (
-            "Standard errors are the classical ones of OLS, which assume independent "
-            "errors of one variance."
+            "Standard errors are the classical ones of OLS, which assume independent, "
+            "homoscedastic errors."
         )
         return replace(ols.classical(), description=description)
     found, is_raised = ols.robust_with_floor()

@@ -28,7 +28,7 @@ class Histogram:
     """The weighted points of `Bins`, from any blocks, about a standard line."""
 
     points: Sample
-    spread: float
+    scale: float
     line: Array
 
     def __add__(self, other: Histogram) -> Histogram:
@@ -39,11 +39,11 @@ class Histogram:
 
     def rebinned(self) -> Histogram:
         """Return it with two points in each bin."""
-        bins = Bins(self.points, np.zeros(1), self.spread, FINE_WIDTH)
+        bins = Bins(self.points, np.zeros(1), self.scale, FINE_WIDTH)
         return replace(self, points=bins.sample)
 
 
-def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
+def bins_suffice(objective: Objective, u: Array, sigma: float) -> bool:
     """Tell whether fine bins give the subsample's likelihood and derivatives at `u`.
 
     They do unless the density has a sharp edge or a narrow component. The subsample's
@@ -56,7 +56,7 @@ def bins_suffice(objective: Objective, u: Array, spread: float) -> bool:
     with np.errstate(all="ignore"):
         exact = point.chain(objective.likelihood(point.raw, FIRST, 2))
         binned = point.chain(
-            BinnedLikelihood(objective.family, sample, spread)(point.raw)
+            BinnedLikelihood(objective.family, sample, sigma)(point.raw)
         )
     value, gradient, hessian = ((a - b)[0] for a, b in zip(binned, exact, strict=True))
     if not np.isfinite(value + gradient.sum() + hessian.sum()):
@@ -122,7 +122,7 @@ def _maximize(
 ) -> tuple[Objective, Ascent]:
     """Climb on fine bins from raw `starts`, and last from a search on coarse ones."""
     spec, fine = estimator.spec, histogram.rebinned().points
-    search = estimator.search(options, Bins(fine, np.zeros(1), histogram.spread).sample)
+    search = estimator.search(options, Bins(fine, np.zeros(1), histogram.scale).sample)
     found = search.optima(spec, options.n_starts)[0, :1]
     alone = replace(search.objective(spec), sample=fine)
     u = alone.from_raw(np.vstack([*starts, found]))

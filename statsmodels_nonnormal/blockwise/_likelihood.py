@@ -49,7 +49,7 @@ _QUADRATIC = 0.002  # and one at which a step of a standard error cannot miss
 _NEAR = 1e-3
 
 
-class Hopeless(Exception):
+class AscentAbandoned(Exception):
     """A slow ascent was given up, since it could not have mattered."""
 
 
@@ -112,7 +112,7 @@ def refit_errors(fit: LikelihoodFit, coef: Array) -> Job[tuple[float, Array]]:
     return found.llf, estimator.to_public(coords, coords.to_raw(found.state.u))[0]
 
 
-class _Top(NamedTuple):
+class _AscentResult(NamedTuple):
     """Where an ascent ended, and the sums of its last good pass."""
 
     objective: Objective
@@ -139,18 +139,18 @@ def _ascend(
     moves: bool,
     is_hopeless: Callable[[float, float], bool] | None = None,
     with_histogram: bool = False,
-) -> Job[_Top]:
+) -> Job[_AscentResult]:
     """Climb from `start`, and again if all rows suggest another distribution."""
     objective = estimator.search(options).objective(estimator.spec)
     u = estimator.to_coordinates(objective, start)
     power = request.dependence.leverage_power if request.dependence else 0.0
-    spread = float(estimator.data.pilot.spread[0])
+    scale = float(estimator.data.pilot.scale[0])
     plain = LikelihoodSums(
         objective.coords,
         estimator.units,
         view,
         u,
-        spread,
+        scale,
         has_gram=power > 0,
     )
     wanted = replace(
@@ -189,7 +189,7 @@ def _climb(
     later: LikelihoodSums,
     u: Array,
     limit: int,
-) -> Job[_Top]:
+) -> Job[_AscentResult]:
     """Take up to `limit` passes uphill, and at least one with the sums of `later`."""
     sums = yield _task_at(first, objective, u)
     best, is_complete = _state(objective, u, sums["likelihood"]), first is later
@@ -218,15 +218,17 @@ def _climb(
             damping = damping / 25 * (damping > 1)
         else:
             damping = max(5 * damping, 1.0)
-        llf, left = _Top(objective, best, sums).llf, best.decrement[0]
+        llf, left = _AscentResult(objective, best, sums).llf, best.decrement[0]
         is_slow = passes > _USUAL_PASSES and left > _NEAR
         if is_hopeless and is_hopeless(llf, left) and is_slow:
-            raise Hopeless
+            raise AscentAbandoned
     converged = _is_near(objective, best)
     if limit and converged:
         best = _ascended(objective, best, 0.0)
     decrement = np.where([converged], 0.0, np.inf)
-    return _Top(objective, replace(best, decrement=decrement, iterations=passes), sums)
+    return _AscentResult(
+        objective, replace(best, decrement=decrement, iterations=passes), sums
+    )
 
 
 def _is_near(objective: Objective, exact: Ascent) -> bool:
@@ -265,7 +267,7 @@ def _in_order(objective: Objective, u: Array) -> Array:
 def _task_at(task: LikelihoodSums, objective: Objective, u: Array) -> LikelihoodSums:
     """Return the task at another point, on bins if they are as good there."""
     is_many = objective.sample.nobs[0] >= MANY_ROWS
-    on_bins = is_many and bins_suffice(objective, u, task.spread)
+    on_bins = is_many and bins_suffice(objective, u, task.scale)
     return replace(task, u=u, on_bins=on_bins)
 
 
@@ -317,10 +319,12 @@ class _Corrected:
     def __call__(self, u: Array, replicates: Array, order: int = 2) -> Evaluation:
         value, gradient, hessian = self._objective(u, replicates)
         step = u - self._origin
-        bend = step @ self._hessian
+        hessian_step = step @ self._hessian
         return Evaluation(
-            value + self._value + ((self._gradient + bend / 2) * step).sum(axis=1),
-            gradient + self._gradient + bend,
+            value
+            + self._value
+            + ((self._gradient + hessian_step / 2) * step).sum(axis=1),
+            gradient + self._gradient + hessian_step,
             hessian + self._hessian,
         )
 
@@ -341,7 +345,10 @@ def _ascended(objective: Objective, exact: Ascent, damping: float) -> Ascent:
 
 
 def _fit(
-    problem: Problem, top: _Top, options: FitOptions, request: CovarianceRequest
+    problem: Problem,
+    top: _AscentResult,
+    options: FitOptions,
+    request: CovarianceRequest,
 ) -> SummedFit:
     """Describe a maximum by sums over all rows, in the place of the subsample's."""
     (objective, state, sums), estimator = top, problem.estimator

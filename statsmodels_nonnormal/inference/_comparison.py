@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModel
 from statsmodels.regression.linear_model import GLS, OLS, WLS, RegressionResults
 
 from .._arguments import check_choice
 from .._typing import Array
+from ..data._columns import UserData
 from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
 from ..problems._fit import LikelihoodFit, fit_of
 from ..problems._nesting import check_same_limits
@@ -57,7 +59,7 @@ def fit_status(fit: LikelihoodFit | RegressionResults) -> str:
 
 
 def compare_fits(
-    results: Any, criterion: Any = "bic", *, data: Any = None, cv: Any = None
+    results: Any, criterion: Any = "bic", *, data: UserData = None, cv: Any = None
 ) -> pd.DataFrame:
     """Compare fits of one response by their information criteria, and their scores.
 
@@ -105,7 +107,9 @@ def compare_fits(
     rows, status = np.array([*map(criteria_row, plain)]), [*map(fit_status, plain)]
     effects = [getattr(fit, "design_effect", 1.0) for fit in plain]
     if np.ptp(effects) > 1e-9:
-        raise ValueError("Likelihoods compare only under the same survey_weights.")
+        raise ValueError(
+            "Likelihoods can be compared only under the same survey_weights."
+        )
     if any(isinstance(fit, LikelihoodFit) and fit.problem.within for fit in plain):
         raise ValueError(
             "With absorb, an adaptive fit or a distribution with a cusp has only the "
@@ -134,14 +138,15 @@ def check_same_response(first: Any, second: Any) -> None:
         same = np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
     if not same:
         raise ValueError(
-            "Likelihoods compare only on the same response and rows, but these fits "
-            f"differ in them ({first.nobs:g} and {second.nobs:g} observations of "
-            f"{first.model.endog_names!r} and {second.model.endog_names!r}). Missing "
-            "values may have dropped different rows."
+            "Likelihoods can be compared only on the same response and rows, but "
+            f"these fits differ in them ({first.nobs:g} and {second.nobs:g} "
+            f"observations of {first.model.endog_names!r} and "
+            f"{second.model.endog_names!r}). Missing values may have dropped "
+            "different rows."
         )
 
 
-def _power_sums(model: Any) -> list[float]:
+def _power_sums(model: LikelihoodModel) -> list[float]:
     """Summarize a response in a way that row order and weights do not change."""
     weights = getattr(model, "freq_weights", None)
     values = np.asarray(model.endog, dtype=float)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.regression.linear_model import OLS
 
 from .._arguments import check_count
@@ -33,7 +34,7 @@ def validation_scores(results: list[Any], data: UserData, cv: Any) -> pd.DataFra
     for each in results:
         if not (fit_of(each) or isinstance(each.model, OLS)):
             raise TypeError(
-                "Of least squares only OLS can be scored. For WLS use "
+                "Among least squares fits, only OLS can be scored. For WLS use "
                 "smf.normal_mixture with n_components=1 and weights."
             )
     if cv is None:
@@ -42,8 +43,8 @@ def validation_scores(results: list[Any], data: UserData, cv: Any) -> pd.DataFra
         sums = [sum(_over_folds(each, cv), np.zeros(1)) for each in results]
     if np.ptp([each[-1] for each in sums]) > 1e-9 * sums[0][-1]:
         raise ValueError(
-            "Missing values leave the fits different rows to be scored on. Drop the "
-            "incomplete rows of data first."
+            "Because of missing values, the fits would be scored on different rows. "
+            "Drop the incomplete rows of data first."
         )
     return pd.DataFrame(map(mean_scores, sums))
 
@@ -54,7 +55,9 @@ def _normal(scale: float) -> Predictor:
     return lambda rows, _: Distribution(comps, rows.arrays["offset"])
 
 
-def _on_new_rows(result: Any, data: UserData, others: list[Any]) -> Array:
+def _on_new_rows(
+    result: LikelihoodModelResults, data: UserData, others: list[Any]
+) -> Array:
     if fit := fit_of(result):
         return score_sums(predictor_of(fit), observations(fit, data))
     endog, exog = split_observations(data)
@@ -75,7 +78,9 @@ def _on_new_rows(result: Any, data: UserData, others: list[Any]) -> Array:
     )
 
 
-def _response(result: Any, table: pd.DataFrame, others: list[Any]) -> Array:
+def _response(
+    result: LikelihoodModelResults, table: pd.DataFrame, others: list[Any]
+) -> Array:
     """Evaluate the response of OLS, best by a fit that remembers its functions."""
     for fit in filter(None, map(fit_of, others)):
         if fit.design.response is not None:
@@ -90,7 +95,7 @@ def _response(result: Any, table: pd.DataFrame, others: list[Any]) -> Array:
     return values
 
 
-def _over_folds(result: Any, cv: Any) -> Iterator[Array]:
+def _over_folds(result: LikelihoodModelResults, cv: Any) -> Iterator[Array]:
     if (fit := fit_of(result)) is None:
         endog, exog = result.model.endog, result.model.exog
         for train, test in _folds(cv, endog):
@@ -100,7 +105,8 @@ def _over_folds(result: Any, cv: Any) -> Iterator[Array]:
         return
     if fit.problem.n_effects:
         raise ValueError(
-            "cv cannot go with absorb, as a fold may lack a level. Pass data."
+            "cv cannot be used with absorb, because a level may be missing from a "
+            "fold. Pass new rows as data instead."
         )
     fit = fit.by_observation()
     design, record = replace(fit.design, omitted=None), fit.record

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar, TypeVar
 
+from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .._arguments import reject_unknown_keywords
@@ -57,7 +58,7 @@ class DesignModel(GenericLikelihoodModel):
     # The name of the formula function, under which results are saved.
     _short_name: ClassVar[str]
     # Where a response without any other limit is censored.
-    _default_left: ClassVar[float | None] = None
+    default_left: ClassVar[float | None] = None
     __getattr__ = refuse
     expandparams = reduceparams = hessian_factor = Withdrawn()
 
@@ -80,7 +81,7 @@ class DesignModel(GenericLikelihoodModel):
             reject_unknown_keywords(unknown, valid, cls.__name__)
         if not isinstance(endog, Design):
             given = {"endog": endog, "exog": exog, **per_row}
-            design = build_design(given, missing, default_left=self._default_left)
+            design = build_design(given, missing, default_left=self.default_left)
         elif all(value is None for value in (exog, *per_row.values())):
             design = endog
         else:
@@ -160,17 +161,17 @@ class DesignModel(GenericLikelihoodModel):
             return partitioned().build_model(cls, *arguments)
         return cls(
             build_design(
-                given, missing, subset, drop_cols, namespace, cls._default_left
+                given, missing, subset, drop_cols, namespace, cls.default_left
             ),
             **options,
         )
 
     def predict(
         self,
-        params: Any,
+        params: ArrayLike,
         exog: UserData = None,
         which: str = "linear",
-        q: Any = None,
+        q: ArrayLike | None = None,
         *,
         exog_scale: UserData = None,
         offset: UserData = None,
@@ -205,7 +206,7 @@ class DesignModel(GenericLikelihoodModel):
         target.warn_unless_finite(rows, values)
         return values
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: ArrayLike) -> Array:
         """Return minus the second derivatives of the log-likelihood at `params`."""
         return -self.hessian(params)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,9 @@ from .._dask import is_dask
 from .._typing import Array
 from ..adaptive._candidates import AdaptiveProblem
 from ..blockwise._jobs import run_job, together
-from ..data._build import _formula_texts, build_design
+from ..data._build import build_design, formula_texts
 from ..data._censoring import interval
-from ..data._columns import get_column
+from ..data._columns import UserData, get_column
 from ..data._design import Design
 from ..data._inputs import OPTIONS, Block, separate
 from ..data._omitted import Omitted
@@ -36,11 +36,15 @@ from ..models._design_model import DesignModel, Model, problem_of
 from ..problems._problem import Problem
 from . import _subsample
 from ._passes import total
-from ._pieces import Reader, blank
+from ._pieces import PartitionReader, blank
 from ._source import PartitionedDesign, Source, refuse
 from ._subsample import Sampler, Subsample, join
 from ._terms import PortableFormula
 from ._transforms import learn_transforms
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+
 
 _TELLING_ROWS = 100  # that each partition may give against a false collinearity
 
@@ -49,8 +53,8 @@ def build_model(
     cls: type[Model],
     given: dict[str, Any],
     missing: str,
-    subset: Any,
-    drop_cols: Any,
+    subset: UserData,
+    drop_cols: UserData,
     namespace: Mapping[str, Any],
     options: dict[str, Any],
 ) -> Model:
@@ -58,7 +62,7 @@ def build_model(
     check_choice("missing", missing, ("none", "drop", "raise"))
     _refuse_options(given)
     given = separate(given)
-    table, texts = given["data"], _formula_texts(given)
+    table, texts = given["data"], formula_texts(given)
     is_called = "function" in roles_by_name(texts["endog"]).get("interval", ())
     if is_called and not callable(namespace.get("interval")):
         namespace = ChainMap({"interval": interval}, namespace)  # type: ignore[arg-type]
@@ -75,7 +79,7 @@ def build_model(
         if name.partition(".")[0] in OPTIONS:
             table, per_row[name] = as_column(table, name, given[name])
     table = _selected(table, subset)
-    columns, sampler = _plan(table, texts, per_row, namespace, cls._default_left)
+    columns, sampler = _plan(table, texts, per_row, namespace, cls.default_left)
     drawn = total(table, columns, sampler, "Subsample")
     if drawn is None:
         raise ValueError("The data are empty: there are no rows to fit.")
@@ -86,39 +90,46 @@ def build_model(
         every = given | per_row | {"data": join([rows, drawn.unusable])}
         with _counted_in_subsample(drawn):
             design = build_design(
-                every, missing, None, drop_cols, namespace, cls._default_left
+                every, missing, None, drop_cols, namespace, cls.default_left
             )
         if "left" in design.blocks:
-            per_row.setdefault("left", cls._default_left)
+            per_row.setdefault("left", cls.default_left)
         design = replace(design, kinds=drawn.kinds)
         design, reader = _with_states(design, texts, per_row, namespace, table, columns)
-        stand_in, inflation = _weighted(design, inflation, drawn.totals[1])
+        subsample_design, inflation = _weighted(design, inflation, drawn.totals[1])
         with _counted_in_subsample(drawn):
-            model = cls(stand_in, **options)
+            model = cls(subsample_design, **options)
         _refuse_problem(model)
-        stand_in = model.design
+        subsample_design = model.design
         shared = {
-            key: getattr(stand_in, key)
+            key: getattr(subsample_design, key)
             for key in ("nobs", "omitted", "k_constant", "hasconst")
         }
-        if stand_in.omitted is None or len(rows) == drawn.totals[0]:
+        if subsample_design.omitted is None or len(rows) == drawn.totals[0]:
             break
         # Columns may differ only in rows that the subsample missed.
-        task = partial(_telling_rows, reader, stand_in.omitted)
+        task = partial(_telling_rows, reader, subsample_design.omitted)
         if not (more := total(table, columns, task, "Collinearity")):
             break
         extra = join(more).iloc[: 50 * _TELLING_ROWS]
         if len(rows) > len(drawn.rows) + 500 * _TELLING_ROWS:
             raise ValueError(
-                f"The columns {', '.join(stand_in.omitted_names[:8])} are collinear "
-                "with the others in nearly all rows, but not in all. Leave them out."
+                f"The columns {', '.join(subsample_design.omitted_names[:8])} are "
+                "collinear with the others in nearly all rows, but not in all. Remove "
+                "them from the formula."
             )
         rows, inflation = join([rows, extra]), np.r_[inflation, np.ones(len(extra))]
 
     n_rows, nobs, surveyed = drawn.totals
     reader = replace(reader, blank=replace(reader.blank, **shared))
     source = Source(
-        table, columns, reader, stand_in, inflation, int(n_rows), surveyed / nobs
+        table,
+        columns,
+        reader,
+        subsample_design,
+        inflation,
+        int(n_rows),
+        surveyed / nobs,
     )
     return cls(
         PartitionedDesign.of(replace(design.without_rows(), **shared), source),
@@ -126,7 +137,7 @@ def build_model(
     )
 
 
-def as_column(table: Any, name: str, given: Any) -> tuple[Any, Any]:
+def as_column(table: dd.DataFrame, name: str, given: Any) -> tuple[Any, Any]:
     """Return the table, and an option as a number or the name of one of its columns."""
     if is_dask(given) and given.ndim == 1 and hasattr(given, "divisions"):
         label = f"__{name}__"
@@ -141,7 +152,7 @@ def as_column(table: Any, name: str, given: Any) -> tuple[Any, Any]:
     return table, given
 
 
-def _selected(table: Any, subset: Any) -> Any:
+def _selected(table: dd.DataFrame, subset: UserData) -> dd.DataFrame:
     if subset is None:
         return table
     mask = subset(table) if callable(subset) else subset
@@ -175,11 +186,11 @@ def _refuse_problem(model: DesignModel) -> None:
     for each in filter(None, problems):
         assert isinstance(each, Problem)
         if each.spec.family.has_cusp or type(each.estimator) is not ErrorEstimator:
-            refuse(each.name, "The smooth families can, such as student_t and skew_t.")
+            refuse(each.name, "Use a smooth distribution, such as student_t or skew_t.")
 
 
 def _plan(
-    table: Any,
+    table: dd.DataFrame,
     texts: dict[str, str],
     per_row: dict[str, Any],
     namespace: Mapping[str, Any],
@@ -246,9 +257,9 @@ def _with_states(
     texts: dict[str, str],
     per_row: dict[str, Any],
     namespace: Mapping[str, Any],
-    table: Any,
+    table: dd.DataFrame,
     columns: list[Hashable],
-) -> tuple[Design, Reader]:
+) -> tuple[Design, PartitionReader]:
     """Let the transforms learn from all rows; return the design and its reader."""
     assert design.source is not None
     kept = design.kept_rows().match(design.source, "data")
@@ -269,13 +280,13 @@ def _with_states(
         lambda task: total(table, read, partial(_on_rows, task), "Transforms"),
     )
     for formula in stateful:
-        formula.matrix = formula._design(formula.frame)
-    reader = Reader(
+        formula.matrix = formula.design_matrix(formula.frame)
+    reader = PartitionReader(
         {k: PortableFormula(f) for k, f in formulas.items()}, per_row, blank(design)
     )
     for name, formula in formulas.items():
         # A term that looks at other rows shows itself when a row stands alone.
-        alone = [0, *formula._extreme_rows()] if name == "endog" else []
+        alone = [0, *formula.extreme_rows()] if name == "endog" else []
         size = np.abs(formula.matrix).max(
             where=np.isfinite(formula.matrix), initial=0, axis=0
         )
@@ -303,10 +314,10 @@ def _on_rows(task: Any, partition: pd.DataFrame, number: int) -> Any:
 
 def _refuse_other_rows(formula: Formula) -> None:
     """Refuse a term that would change with the cuts between the partitions."""
-    if not formula._coded_names():
+    if not formula.coded_names():
         return
     try:
-        formula._verify()
+        formula.verify_row_wise()
     except ValueError:
         _refuse_formula(formula)
     if formula.evidence is not None:
@@ -343,7 +354,7 @@ def _weighted(design: Design, inflation: Array, nobs: float) -> tuple[Design, Ar
 
 
 def _telling_rows(
-    reader: Reader, omitted: Omitted, partition: pd.DataFrame, number: int
+    reader: PartitionReader, omitted: Omitted, partition: pd.DataFrame, number: int
 ) -> list[pd.DataFrame]:
     """Return some rows in which the omitted columns are not sums of the others."""
     found: list[pd.DataFrame] = []

@@ -45,13 +45,17 @@ class Fitting:
 
     @classmethod
     def of(
-        cls, model: DesignModel, cov_type: str, cov_kwds: Any, use_t: bool
+        cls,
+        model: DesignModel,
+        cov_type: str,
+        cov_kwds: dict[str, Any] | None,
+        use_t: bool,
     ) -> Fitting:
         design = model.design
         assert isinstance(design, PartitionedDesign)
         options, source = problem_of(model).options, design.partitions
         view = DesignView.of(design)
-        problem = problem_of(type(model)(view(source.stand_in), **options))
+        problem = problem_of(type(model)(view(source.subsample_design), **options))
         source, request = read_choice(source, problem, cov_type, cov_kwds, use_t)
         if design.is_limited and request.cov_type == "expected":
             refuse(
@@ -120,8 +124,8 @@ class Fitting:
                 figures["rsquared"] = found.rsquared(coef, bool(has_constant))
             if isinstance(each, LikelihoodFit) and not self.rows.is_whole:
                 figures["boundary_note"] = ""
-                figures["penalized_coef"] = each.known.get("penalized_coef")
-            each.known.update(figures)
+                figures["penalized_coef"] = None  # unless the search found them
+            each.remember_all(figures)
         for each in fit.with_members():
             each.cache_before_remove_data()
             slopes_f_test(each, 1.0)

@@ -6,29 +6,33 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ..blockwise._rows import DesignView
 from ..data._design import Design
 from ..data._inputs import Block, separate
 from ..data._new_rows import NewRows
-from ..diagnostics._residuals import Places, pearson_residuals
+from ..diagnostics._residuals import ResponseTails, pearson_residuals
 from ..estimation.regression._units import Units
 from ..inference._prediction import predict
 from ..inference._targets import Target
 from ..problems._fit import Fit, LikelihoodFit
 from ._build import as_column
-from ._pieces import Piece, Reader, blank
+from ._pieces import PartitionBlock, PartitionReader, blank
 from ._source import PartitionedDesign
 from ._terms import PortableFormula
 
+if TYPE_CHECKING:
+    import dask.dataframe as dd
 
-class Travelling:
+
+class PortableFit:
     """What a worker needs to show a fit on the rows that it has."""
 
     def __init__(self, fit: LikelihoodFit) -> None:
@@ -41,23 +45,27 @@ class Travelling:
         if design.rows is not None:  # a few rows have no standard units of their own
             none = np.zeros(problem.n_coef)
             units = Units(none, none, none, none, 1.0, None)
-            problem.regression = Piece(design, units, self._view).data
+            problem = problem.with_regression(
+                PartitionBlock(design, units, self._view).data
+            )
         return LikelihoodFit(problem, self._record)
 
 
-def by_row(fit: LikelihoodFit, function: Callable[[LikelihoodFit], Any]) -> Any:
+def by_row(
+    fit: LikelihoodFit, function: Callable[[LikelihoodFit], Any]
+) -> dd.Series | dd.DataFrame:
     """Map ``function(fit)`` over the fitted rows, to a Series or a DataFrame."""
     design = fit.design
     assert isinstance(design, PartitionedDesign)
-    source, travelling = design.partitions, Travelling(fit)
+    source, travelling = design.partitions, PortableFit(fit)
     rows = source.subsample.iloc[:2]
     task = partial(_fitted_rows, source.reader, travelling, function, rows)
     return _mapped(source.table[source.columns], task, rows)
 
 
 def _fitted_rows(
-    reader: Reader,
-    travelling: Travelling,
+    reader: PartitionReader,
+    travelling: PortableFit,
     function: Callable[..., Any],
     example: pd.DataFrame,
     partition: pd.DataFrame,
@@ -74,7 +82,7 @@ def _fitted_rows(
     return labelled(reader.design(example)).iloc[:0].set_axis(partition.index[:0])
 
 
-def attribute(fit: Fit, name: str) -> Any:
+def attribute(fit: Fit, name: str) -> dd.Series | dd.DataFrame:
     """Return a per-row attribute of a result."""
     if name in ("fittedvalues", "resid"):
         return by_row(fit.predictive, attrgetter(name))  # which has the same line
@@ -83,7 +91,9 @@ def attribute(fit: Fit, name: str) -> Any:
 
 
 def _residuals(name: str, fit: LikelihoodFit) -> Array:
-    return getattr(Places.of_fit(fit), f"{name.removeprefix('resid_')}_residuals")()
+    return getattr(
+        ResponseTails.of_fit(fit), f"{name.removeprefix('resid_')}_residuals"
+    )()
 
 
 def _membership(fit: LikelihoodFit) -> pd.DataFrame:
@@ -93,7 +103,7 @@ def _membership(fit: LikelihoodFit) -> pd.DataFrame:
 
 
 def predictor(
-    fit: Fit, which: str, q: Any, given: dict[str, Any]
+    fit: Fit, which: str, q: ArrayLike | None, given: dict[str, Any]
 ) -> tuple[LikelihoodFit, str]:
     """Check what is to be predicted; return the fit that does, and its `which`."""
     Target.read(which, q)
@@ -105,8 +115,13 @@ def predictor(
 
 
 def predict_lazily(
-    fit: Fit, table: Any, which: str, q: Any, transform: bool, given: dict[str, Any]
-) -> Any:
+    fit: Fit,
+    table: dd.DataFrame,
+    which: str,
+    q: ArrayLike | None,
+    transform: bool,
+    given: dict[str, Any],
+) -> dd.Series | dd.DataFrame:
     """Predict at the rows of a Dask DataFrame, from any result."""
     own, which = predictor(fit, which, q, given)
     if not hasattr(table, "columns"):
@@ -125,7 +140,7 @@ def predict_lazily(
     formulas = {}
     for name, block in design.blocks.items():
         if block.formula is not None:
-            block.formula._verify()
+            block.formula.verify_row_wise()
             if block.formula.evidence is not None:
                 raise ValueError(
                     f"{block.formula.label!r} depends on other rows or on the index, "
@@ -135,7 +150,7 @@ def predict_lazily(
             formulas[name] = PortableFormula(block.formula)
     task = partial(
         _new_rows,
-        Travelling(own),
+        PortableFit(own),
         blank(design),
         formulas,
         (which, q, transform, options),
@@ -144,7 +159,7 @@ def predict_lazily(
 
 
 def _new_rows(
-    travelling: Travelling,
+    travelling: PortableFit,
     design: Design,
     formulas: dict[str, PortableFormula],
     arguments: tuple[Any, ...],
@@ -168,8 +183,8 @@ def _new_rows(
 
 
 def _mapped(
-    table: Any, task: Callable[[pd.DataFrame], Any], example: pd.DataFrame
-) -> Any:
+    table: dd.DataFrame, task: Callable[[pd.DataFrame], Any], example: pd.DataFrame
+) -> dd.Series | dd.DataFrame:
     packed = cloudpickle.dumps(task)
     meta = _apply(example, packed).iloc[:0].set_axis(table._meta.index)
     return table.map_partitions(_apply, packed, meta=meta, enforce_metadata=False)

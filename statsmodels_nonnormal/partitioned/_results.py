@@ -8,10 +8,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._dask import is_dask
 from .._typing import Array
 from ..adaptive._results import AdaptiveResults
+from ..data._columns import UserData
 from ..data._inputs import separate
 from ..inference._prediction import predict
 from ..inference._targets import Target
@@ -56,7 +58,7 @@ def _on_new_rows(name: str, position: int = 0) -> Any:
     return method
 
 
-class _PartitionedResults(Results):
+class _PartitionedMethods(Results):
     """What differs from a result in memory, for either kind of fit."""
 
     fittedvalues = _lazy("fittedvalues")
@@ -85,7 +87,11 @@ class _PartitionedResults(Results):
         return np.array(self._fit.known["eigenvalues"])
 
     def predict(
-        self, exog: Any = None, which: str = "linear", q: Any = None, **options: Any
+        self,
+        exog: UserData = None,
+        which: str = "linear",
+        q: ArrayLike | None = None,
+        **options: Any,
     ) -> Any:
         """Predict as in memory; without `exog`, lazily at the fitted rows."""
         if exog is not None or not self._fit.design.is_partitioned:
@@ -146,7 +152,7 @@ class _PartitionedResults(Results):
         return type(self)(self.model, fitting.with_covariance(self._fit))
 
 
-class PartitionedResults(_PartitionedResults, NonNormalResults):
+class PartitionedResults(_PartitionedMethods, NonNormalResults):
     """A regression fitted by maximum likelihood to a Dask DataFrame."""
 
     membership = _lazy("membership", NonNormalResults)
@@ -167,7 +173,7 @@ class PartitionedResults(_PartitionedResults, NonNormalResults):
         return super().conf_int(alpha, method)
 
 
-class PartitionedAdaptiveResults(_PartitionedResults, AdaptiveResults):
+class PartitionedAdaptiveResults(_PartitionedMethods, AdaptiveResults):
     """The coefficients of the adaptive estimator on a Dask DataFrame."""
 
     prsquared = PartitionedResults.prsquared

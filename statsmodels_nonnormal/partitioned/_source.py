@@ -5,12 +5,15 @@ from __future__ import annotations
 import inspect
 from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
 from ..data._design import Design
-from ._pieces import Reader
+from ._pieces import PartitionReader
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Source:
         As the user gave it, less any rows outside ``subset``.
     columns : list
         Those that the model reads.
-    stand_in : Design
+    subsample_design : Design
         The subsample, with frequency weights that add up to all observations.
     inflation : ndarray
         The part of those weights that is due to sampling.
@@ -31,10 +34,10 @@ class Source:
         The rows that are fitted, which every pass must find again.
     """
 
-    table: Any
+    table: dd.DataFrame
     columns: list[Hashable]
-    reader: Reader
-    stand_in: Design
+    reader: PartitionReader
+    subsample_design: Design
     inflation: Any
     n_rows: int
     survey_mean: float
@@ -47,14 +50,16 @@ class Source:
 
     @property
     def subsample(self) -> pd.DataFrame:
-        """The rows of the table behind `stand_in`."""
-        return self.stand_in.kept_rows().match(self.stand_in.source, "data")
+        """The rows of the table behind `subsample_design`."""
+        return self.subsample_design.kept_rows().match(
+            self.subsample_design.source, "data"
+        )
 
 
 def refuse(what: str, instead: str = "") -> NoReturn:
     raise ValueError(
-        f"{what} needs all rows in memory, so it cannot go with a Dask DataFrame. "
-        + (instead or "Fit data.compute(), or a sample of it.")
+        f"{what} needs all rows in memory, so it cannot be used with a Dask "
+        "DataFrame. " + (instead or "Fit data.compute(), or a sample of it.")
     )
 
 

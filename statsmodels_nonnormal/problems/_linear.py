@@ -143,7 +143,7 @@ class LinearProblem:
     def refuse_survey_weights(self, what: str, instead: str) -> None:
         if self.is_surveyed:
             raise ValueError(
-                f"{what} is not valid with survey_weights, since the rows are no "
+                f"{what} is not valid with survey_weights, since the rows are not a "
                 f"random sample of the fitted distribution. Use {instead}."
             )
 
@@ -161,6 +161,12 @@ class LinearProblem:
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(other, name)
         other.design = replace(design, k_constant=self.design.k_constant)
+        return other
+
+    def with_regression(self: Self, regression: Regression) -> Self:
+        """Return the same problem, on arrays that were already built from its rows."""
+        other = copy.copy(self)
+        other.regression = regression
         return other
 
     def columns(self, rows: PerRow) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Array
 from ..data._censoring import response_ends, sampled_range
 from ..data._design import Design
-from ..families._base import Family
+from ..families._base import Density
 from ._fit import LikelihoodFit
 from ._problem import Problem
 
@@ -71,8 +71,9 @@ def check_same_limits(one: Design | None, other: Design | None) -> None:
         same = np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
     if not same:
         raise ValueError(
-            "Likelihoods compare only under the same censoring and truncation, and "
-            "these fits differ in them. The Gaussian fit under limits is smf.tobit."
+            "Likelihoods can be compared only under the same censoring and "
+            "truncation, and these fits differ in them. The Gaussian fit under limits "
+            "is smf.tobit."
         )
 
 
@@ -102,7 +103,7 @@ def _spans(design: Array, columns: Array) -> bool:
     return bool((left <= 1e-8 * np.linalg.norm(columns, axis=0)).all())
 
 
-def _contains(family: Family, simpler: Family) -> bool:
+def _contains(family: Density, simpler: Density) -> bool:
     return family.unsmoothed() == simpler.unsmoothed() or any(
         _contains(each, simpler) for each in family.nested()
     )

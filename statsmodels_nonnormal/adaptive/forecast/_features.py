@@ -1,4 +1,4 @@
-"""The columns along which a forecast's location, spread and shape may change.
+"""The columns along which a forecast's location, scale and shape may change.
 
 All are bounded by what the fitted rows had, so an extreme row moves along the guarded
 line with the distribution of the nearest ordinary one.
@@ -54,7 +54,7 @@ class Basis(NamedTuple):
         return np.clip((columns - self.mean) @ self.matrix, *self.bounds)
 
 
-class Inputs(NamedTuple):
+class FeatureMap(NamedTuple):
     """What turns a row's line and regressors into the columns behind the bases.
 
     Attributes
@@ -65,7 +65,7 @@ class Inputs(NamedTuple):
         The trimmed range of the line, and of each regressor.
     floor : ndarray
         The end of the responses that the errors lean away from, and the least distance
-        from it that counts. A spread in proportion to that distance is one slope.
+        from it that counts. A scale in proportion to that distance is one slope.
     """
 
     used: Array
@@ -74,7 +74,9 @@ class Inputs(NamedTuple):
     floor: Array
 
     @classmethod
-    def of(cls, line: Array, regressors: Array, endog: Array, shares: Array) -> Inputs:
+    def of(
+        cls, line: Array, regressors: Array, endog: Array, shares: Array
+    ) -> FeatureMap:
         used = np.flatnonzero(np.ptp(regressors, axis=0))
         used = used[: len(used) * (len(used) <= _MOST_REGRESSORS)]
         columns = np.column_stack([line, regressors[:, used]]).T
@@ -90,7 +92,7 @@ class Inputs(NamedTuple):
         return cls(used, squared, bounds, np.array([end, least * (1 - 2 * side)]))
 
     def columns(self, line: Array, regressors: Array) -> tuple[Array, Array]:
-        """Return those of the location, linear ones first, and those of the spread."""
+        """Return those of the location, linear ones first, and those of the scale."""
         regressors, (end, least) = regressors[:, self.used], self.floor
         trimmed = np.clip(np.column_stack([line, regressors]), *self.bounds)
         distance = np.log(np.maximum((trimmed[:, 0] - end) / least, 1.0))

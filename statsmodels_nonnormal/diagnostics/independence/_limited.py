@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._typing import Rows
+from ..._typing import RowSelection
 from ...blockwise._rows import AllRows
 from ...inference.covariance._sandwich import Dependence
 from ...problems._fit import Fit, LikelihoodFit
@@ -18,8 +18,8 @@ from ._assumptions import (
     find_outlier,
     is_heaped,
 )
+from ._heteroscedasticity import MAX_ROWS, heteroscedasticity_test
 from ._recorded_means import MeanComparison, compare_means
-from ._spread_score import MAX_ROWS, spread_score_test
 
 OLS_ADVICE = "OLS estimates effects on the recorded response without any distribution."
 
@@ -28,7 +28,7 @@ def compare_recorded_means(
     fit: Fit,
     is_subsample: bool,
     dependence: Dependence | None = None,
-    rows: Rows = slice(None),
+    rows: RowSelection = slice(None),
 ) -> MeanComparison | None:
     """Set a fit's means of the recorded response beside the data, if it has any.
 
@@ -52,7 +52,7 @@ def compare_recorded_means(
 
 
 def _check_means(fit: Fit, all_rows: AllRows) -> list[str]:
-    rows: Rows = slice(None)
+    rows: RowSelection = slice(None)
     is_named, dependence = isinstance(fit, LikelihoodFit), all_rows.dependence
     is_subsample = not all_rows.is_whole
     if is_named and dependence is None and len(fit.design.endog) > MAX_ROWS:
@@ -102,10 +102,10 @@ def findings_under_limits(fit: Fit, all_rows: AllRows) -> Findings:
         )
     test = None
     if all_rows.is_whole and isinstance(fit, LikelihoodFit):
-        test = spread_score_test(fit)
+        test = heteroscedasticity_test(fit)
     if test is not None and test.pvalue < CLEAR:
         found.remarks.append(
-            f"The spread seems to change with the regressors (score test: p = "
+            f"The variance seems to change with the regressors (score test: p = "
             f"{test.pvalue:.2g}), which biases the slopes of a censored or truncated "
             "response. Try a scale_formula, or smf.adaptive."
         )

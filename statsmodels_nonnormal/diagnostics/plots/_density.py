@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._typing import Array
-from ._canvas import COLOURS, GUIDE, SHADE, finish, legend
+from ._canvas import COLOURS, GUIDE, SHADE, LegendEntries, Style, finish, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _MAX_BINS = 80
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
-class Histogram(NamedTuple):
+class HistogramBars(NamedTuple):
     """Bin edges, densities, and the number of observations beyond the edges."""
 
     edges: Array
@@ -32,7 +38,9 @@ class Curve(NamedTuple):
     components: Array | None
 
 
-def histogram(resid: Array, weights: Array, bins: Any) -> Histogram:
+def histogram(
+    resid: Array, weights: Array, bins: int | str | ArrayLike | None
+) -> HistogramBars:
     """Bin the residuals, leaving out those that would squeeze the rest into a bar.
 
     The heights are shares of all observations, so they compare with a density.
@@ -54,7 +62,7 @@ def histogram(resid: Array, weights: Array, bins: Any) -> Histogram:
         count = (window[1] - window[0]) / width if width else _MAX_BINS
         bins = int(np.clip(np.ceil(count), 6, _MAX_BINS))
     counts, edges = np.histogram(resid, bins, window, weights=weights)
-    return Histogram(
+    return HistogramBars(
         edges, counts / np.diff(edges) / total, round(total - counts.sum())
     )
 
@@ -66,7 +74,9 @@ def density_grid(edges: Array) -> Array:
     return np.union1d(np.linspace(low, high, 400), np.clip(0.0, low, high))
 
 
-def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve]) -> Any:
+def draw_density(
+    ax: Axes, bars: HistogramBars, grid: Array, curves: Sequence[Curve]
+) -> Figure:
     """Draw the histogram and the curves, and return the figure."""
     patches = ax.bar(
         bars.edges[:-1],
@@ -78,10 +88,10 @@ def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve])
         linewidth=0.4,
     )
     hidden = f" ({bars.beyond:,} not shown)" * (bars.beyond > 0)
-    entries = [(patches, f"Residuals{hidden}")]
+    entries: LegendEntries = [(patches, f"Residuals{hidden}")]
     tallest = bars.heights.max()
     if bars.censored is not None:
-        style = {
+        style: Style = {
             "facecolor": "white",
             "edgecolor": GUIDE,
             "hatch": "///",
@@ -93,7 +103,7 @@ def draw_density(ax: Any, bars: Histogram, grid: Array, curves: Sequence[Curve])
         )
         entries = [
             *entries[: bool(tallest)],
-            (patches, "Censored rows, spread as fitted"),
+            (patches, "Censored rows, imputed from the fit"),
         ]
         tallest = (bars.heights + bars.censored).max()
     for curve, colour, dashes in zip(curves, cycle(COLOURS), cycle(_DASHES)):

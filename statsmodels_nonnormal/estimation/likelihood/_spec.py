@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arguments import check_choice, suggestion
 from ..._typing import Array
-from ...families._base import Family, Shape
+from ...families._base import Density, ShapeParameter
 from ...families._mixture import LOC, LOG_SIGMA, SHAPES, WEIGHT
 from ...families._moving import Jets, Moving, centred_at_means, moved
 
@@ -35,7 +35,7 @@ class ErrorParameter:
     domain: tuple[float, float]
     bounds: tuple[float, float]
     fixed: float | None = None
-    shape: Shape | None = None
+    shape: ShapeParameter | None = None
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -53,7 +53,7 @@ class ErrorSpec:
     penalized fit shrinks the standard slopes of a kind, "scale" or "line" to zero.
     """
 
-    family: Family
+    family: Density
     n_components: int = 1
     center: str = "mean"
     fixed: Mapping[str, float] = field(default_factory=dict)
@@ -156,7 +156,7 @@ class ErrorSpec:
         named = {*self.fixed, *self.bounds}
         return any({kind, p.name} & named for p in self.parameters if p.kind == kind)
 
-    def relative(self, family: Family, n_components: int) -> ErrorSpec:
+    def relative(self, family: Density, n_components: int) -> ErrorSpec:
         """Return a simpler distribution with those restrictions that apply to it."""
         bare = replace(
             self, family=family, n_components=n_components, fixed={}, bounds={}
@@ -203,7 +203,9 @@ class ErrorSpec:
         )
         least, most = weights.sum(axis=0) + self.last_weight_bounds
         if len(weights) and not least <= 1 <= most:
-            raise ValueError("The fixed values and bounds keep the weights from 1.")
+            raise ValueError(
+                "With these fixed values and bounds, the weights cannot sum to 1."
+            )
         if (sigmas[:, 0].max() / sigmas[:, 1].min()) ** 2 > self.max_variance_ratio:
             raise ValueError(
                 "The fixed values and bounds of sigma are further apart than "
@@ -232,8 +234,8 @@ class ErrorSpec:
             tied = moves_weights and each.kind == "weight"
             if each.fixed is not None and (each.name in names or tied):
                 raise ValueError(
-                    f"{each.name} is fixed at {each.fixed:g}, so it cannot move with a "
-                    "formula. Drop it from fixed, or drop the formula."
+                    f"{each.name} is fixed at {each.fixed:g}, so it cannot also have "
+                    "a formula. Drop it from fixed, or drop the formula."
                 )
         if moves_weights and (self.restricts("mu") or self.restricts("weight")):
             raise ValueError(

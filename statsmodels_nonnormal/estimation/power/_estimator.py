@@ -16,7 +16,7 @@ from ..optimize._newton import FIRST, evaluate_starts, maximize
 from ..optimize._optimizers import run_optimizer
 from ..search._search import Search
 from ..smooth._estimator import ErrorEstimator
-from ._problem import BRIEF, THOROUGH, Effort
+from ._problem import BRIEF, THOROUGH, SolverSettings
 from ._solvers import maximize_power_likelihood, minimize_power_loss
 
 
@@ -67,7 +67,7 @@ class PowerEstimator(ErrorEstimator):
     def _response(self, endog: Array) -> Array:
         """Centre and scale a response, but subtract no fit: that keeps its ties."""
         level = 0.0 if self._level is None else self.data.plain.endog.mean()
-        return (endog - level) / self.units.spread
+        return (endog - level) / self.units.scale
 
     @property
     def _level(self) -> Array | None:
@@ -81,14 +81,14 @@ class PowerEstimator(ErrorEstimator):
         shift = -units.standard_coefficients(np.zeros(len(units.origin)))
         if self._level is None:
             return shift
-        return shift - self.data.plain.endog.mean() / units.spread * self._level
+        return shift - self.data.plain.endog.mean() / units.scale * self._level
 
     def _solve(
         self,
         objective: Objective,
         response: Array,
         options: FitOptions,
-        effort: Effort = THOROUGH,
+        effort: SolverSettings = THOROUGH,
     ) -> tuple[Array, Array]:
         """Return each replicate's maximum and whether it was reached."""
         sample = objective.sample
@@ -112,7 +112,7 @@ class PowerEstimator(ErrorEstimator):
         response: Array,
         slopes: Array,
         options: FitOptions,
-        effort: Effort,
+        effort: SolverSettings,
     ) -> tuple[Array, Array]:
         """Maximize over all but the scale slopes."""
         sample, coords = objective.sample, objective.coords

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from ._censoring import Censoring
 from ._least_squares import LeastSquares, OLSSolution
 from ._pilot import Pilot, fit_pilot
@@ -139,7 +139,7 @@ class Regression:
         return 0
 
     def least_squares(
-        self, sample: Sample | None = None, rows: Rows = slice(None)
+        self, sample: Sample | None = None, rows: RowSelection = slice(None)
     ) -> LeastSquares:
         """Return OLS in standard units, on some rows of the data or of a replicate."""
         # New weights give centred columns a mean, which must not pass for a level.
@@ -208,9 +208,9 @@ class Regression:
         if endog is not None:
             if self.censoring is not None:
                 endog, ends = self.censoring.record(endog)
-                sample = self._with_ranges(sample, endog, ends, self.units.spread)
+                sample = self._with_ranges(sample, endog, ends, self.units.scale)
             resid = self.response(endog) - self.units.origin @ self.plain.exog
-            sample = replace(sample, endog=resid / self.units.spread)
+            sample = replace(sample, endog=resid / self.units.scale)
         if weights is not None:
             sample = replace(sample, weights=self.surveyed(np.asarray(weights, float)))
         return sample

@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from ._censoring import THIRDS, normal_points
+from ._subsampling import systematic_sample
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class Sample:
             return self.weights
         return self.weights * (self.censoring[0] == self.censoring[1])
 
-    def part(self, replicates: Rows, rows: Rows = slice(None)) -> Sample:
+    def part(
+        self, replicates: RowSelection, rows: RowSelection = slice(None)
+    ) -> Sample:
         """Return some rows of some replicates."""
 
         def columns(values: Array) -> Array:
@@ -183,10 +186,10 @@ class Sample:
             self, endog=-self.endog, censoring=censoring, truncation=truncation
         )
 
-    def imputed(self, linear: Array, spread: Array) -> Sample:
+    def imputed(self, linear: Array, scale: Array) -> Sample:
         """Return exact rows: three for each censored one, as normal errors suggest.
 
-        `spread`, (replicate, 1), is their standard deviation about the line `linear`.
+        `scale`, (replicate, 1), is their standard deviation about the line `linear`.
         """
         if self.censoring is None:
             return self
@@ -196,8 +199,8 @@ class Sample:
                 parts.append(group)
                 continue
             errors, log_scale = group.errors(linear)
-            z = errors[:, 0] / spread
-            unit = spread if log_scale is None else spread * np.exp(log_scale)
+            z = errors[:, 0] / scale
+            unit = scale if log_scale is None else scale * np.exp(log_scale)
             points = normal_points(z + group.censoring / unit, THIRDS)[0]
             weights = group.weights / len(points)
             parts += [
@@ -220,10 +223,7 @@ class Sample:
             keys = keys + 1e3 * (
                 np.isinf(self.censoring[1, 0]) * 1.0 - np.isinf(self.censoring[0, 0])
             )
-        order = np.argsort(keys)
-        below = np.cumsum((weights * rarity)[order])
-        step = below[-1] / size
-        rows = order[np.searchsorted(below, (np.arange(size) + 0.5) * step)]
+        rows = systematic_sample(keys, size, weights * rarity)
         rows, counts = np.unique(rows, return_counts=True)
         return replace(self.part(slice(1), rows), weights=(counts / rarity[rows])[None])
 

@@ -30,19 +30,19 @@ from ._multistart import Optima, StartSet, multistart
 from ._shape_starts import shape_starts
 from ._starts import Starts
 
-MIN_SIGMA = 1e-4  # as a fraction of the errors' resistant spread
+MIN_SIGMA = 1e-4  # as a fraction of the errors' robust scale
 
 DIRECT_ROWS = 2_000  # above this, starts are compared on binned errors
 _DIRECT_CELLS = 400_000  # likewise for rows times squared columns
 THOROUGH_ROWS = 30_000  # up to this, nested fits are also finished on all rows
 _THINNING = 12  # rows per row of the next smaller sample, where bins cannot serve
-_FEW_ROWS = 150  # so few that outliers can tilt the resistant fit
+_FEW_ROWS = 150  # so few that outliers can tilt the robust fit
 _CLOSE = 0.5  # a lead on a surrogate family that the exact one may reverse
-_TILTED = 0.4  # spreads between the lines of OLS and of the resistant fit
+_TILTED = 0.4  # scale units between the lines of OLS and of the robust fit
 _ROUND = 24
 _CHAINED = 4  # rounds that each build on the one before
-_DECISIVE = 25.0  # gain over one component less
-_BY_CHANCE = 10.0  # what a component gains that leans on a few rows
+DECISIVE_GAIN = 25.0  # gain over one component less
+_BY_CHANCE = 10.0  # what a component gains that rests on a few rows
 _SCREENED_ROWS = 250  # with fewer, maxima lie on lines far from those screened
 # (shift, widen, share) of the ways to split a component in two.
 _SPLITS = ((0.0, 1.2, 0.2), (1.6, 0.0, 0.25), (-1.6, 0.0, 0.25), (0.0, -1.5, 0.3))
@@ -56,15 +56,15 @@ class Search:
     ----------
     unit : float
         The response's standard unit, in which fixed values and bounds are read.
-    spread : float
-        The errors' resistant spread, which sets sigma's floor and its penalty.
+    scale : float
+        The errors' robust scale, which sets sigma's floor and its penalty.
     rival : ndarray
         What a wider model, which this search serves, has reached on each replicate.
     """
 
     sample: Sample
     unit: float
-    spread: float
+    scale: float
     penalized: bool = False
     seed: int = 0
     maxiter: int = 200
@@ -103,11 +103,11 @@ class Search:
             sizes = len(sample.exog), len(sample.exog_scale)
             one_scale = not (sizes[1] or sample.rescaled)
             centred = sample.constant is None or not one_scale or spec.restricts("mu")
-            floor = MIN_SIGMA * self.spread
+            floor = MIN_SIGMA * self.scale
             self._coords[key] = Parametrization(spec, *sizes, centred, self.unit, floor)
         sharpest = (spec.family, *spec.family.smoothings(sample.nrows))[-1]
         family = spec.family.for_search() if rough else sharpest
-        penalty_scale = self.spread if self.penalized else None
+        penalty_scale = self.scale if self.penalized else None
         return Objective(self._coords[key], sample, family, penalty_scale)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
@@ -125,7 +125,7 @@ class Search:
         linear = coords.to_raw(state.u)[:, : coords.n_linear]
         if self.distance_from_pilot(linear[0]) > 0.2:
             # The binned errors were those of a poor line: search again on better ones.
-            again = replace(self, known_pilot=Pilot(linear, self.pilot.spread))
+            again = replace(self, known_pilot=Pilot(linear, self.pilot.scale))
             other = again._finish(spec, again._from_bins(spec, n_starts))
             return other if other.value[0] > state.value[0] else state
         return state
@@ -137,9 +137,9 @@ class Search:
     def gaussian(self) -> Optima:
         """Return the one optimum that has a closed form."""
         assert self.pilot.least_squares is not None
-        coef, spread = np.split(self.pilot.least_squares, [-1], axis=1)
-        raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), np.log(spread)])
-        per_row = np.log(spread) + 0.5 * np.log(2 * np.pi * np.e)
+        coef, scale = np.split(self.pilot.least_squares, [-1], axis=1)
+        raw = np.hstack([coef, np.tile([1.0, 0.0], (len(coef), 1)), np.log(scale)])
+        per_row = np.log(scale) + 0.5 * np.log(2 * np.pi * np.e)
         return Optima(raw[:, None], -self.sample.nobs[:, None] * per_row, iterations=1)
 
     def _directly(self, spec: ErrorSpec) -> Ascent | None:
@@ -181,7 +181,7 @@ class Search:
         key = repr((spec, n_starts))
         if key not in self._found:
             # Many rows take their starts from bins, whose own search is mirrored.
-            if spec.has_mirror and not self.is_large and self.leans_left:
+            if spec.has_mirror and not self.is_large and self.is_left_skewed:
                 found = self.mirrored._multistart(spec, n_starts)
                 found = found._replace(
                     raw=self.objective(spec).coords.mirror(found.raw)
@@ -194,11 +194,11 @@ class Search:
         return self._found[key]
 
     @cached_property
-    def leans_left(self) -> bool:
+    def is_left_skewed(self) -> bool:
         """Whether the least squares residuals have their longer tail on the left.
 
         Starts and their order are not symmetric. So that y and -y get one fit, the
-        search always runs on whichever of them leans right.
+        search always runs on whichever of them is skewed to the right.
         """
         sample, fitted = self.sample, self.pilot.least_squares
         if sample.nreplicates > 1 or fitted is None:
@@ -213,7 +213,7 @@ class Search:
         if not self.sample.is_limited:
             pilot = self.pilot.mirrored(len(self.sample.exog))
         other = replace(self, sample=self.sample.mirrored(), known_pilot=pilot)
-        other.leans_left = False  # even if rounding says otherwise
+        other.is_left_skewed = False  # even if rounding says otherwise
         return other
 
     def _release_shapes(self, spec: ErrorSpec, n_starts: int | None) -> Optima:
@@ -285,9 +285,9 @@ class Search:
         is_open = self._is_open(spec, found) if left is None else left > 0
         if is_open and self._screens(spec) and not spec.family.nested():
             # With no simpler family to ask, only now is it known that these are needed.
-            leaning = self._leaning(spec, starts)[:, :left]
-            found = _Stage(objective, found, self.maxiter, False).extend(leaning)
-            left = left and left - leaning.shape[1]
+            tilted = self._tilted(spec, starts)[:, :left]
+            found = _Stage(objective, found, self.maxiter, False).extend(tilted)
+            left = left and left - tilted.shape[1]
         left = self._effort(spec, found) if left is None else left
         rng = np.random.default_rng([self.seed, spec.n_components])
         # Most small samples have a higher maximum on the boundary, where an infinite
@@ -337,9 +337,9 @@ class Search:
             planned = [starts.split(fewer, *how) for how in splits]
             return np.concatenate([*planned, starts.insert(fewer, 1)], axis=1)
         planned = inherited or [starts.clusters()]
-        if not any(gain.min() > _DECISIVE for gain in gains):
+        if not any(gain.min() > DECISIVE_GAIN for gain in gains):
             if simpler and self._screens(spec):
-                planned.append(self._leaning(spec, starts))
+                planned.append(self._tilted(spec, starts))
             if not (simpler and self._screening_suffices(spec)):  # those were split
                 planned += [starts.split(fewer, *how) for how in _SPLITS]
             planned.append(starts.insert(fewer, 3))
@@ -356,9 +356,9 @@ class Search:
     def _screens(self, spec: ErrorSpec) -> bool:
         return spec.n_components > 1 and spec.family.has_em and not self.penalized
 
-    def _leaning(self, spec: ErrorSpec, starts: Starts) -> Array:
+    def _tilted(self, spec: ErrorSpec, starts: Starts) -> Array:
         rng = np.random.default_rng([self.seed, spec.n_components, 1])
-        return starts.leaning(self.optima(spec.fewer()), rng)
+        return starts.tilted(self.optima(spec.fewer()), rng)
 
     def _screening_suffices(self, spec: ErrorSpec) -> bool:
         """Whether it finds more maxima than other starts, which are then cut.
@@ -376,15 +376,15 @@ class Search:
         return has_many_rows and np.max(self._simpler_gains(spec)) < _BY_CHANCE
 
     def _is_open(self, spec: ErrorSpec, found: Optima) -> bool:
-        """Whether a maximum that leans on a few rows could still win.
+        """Whether a maximum that rests on a few rows could still win.
 
         A penalty removes those, and they cannot match a fit far ahead of its rivals.
         """
-        if self.penalized or (self.rival - found.value[:, 0]).min() > _DECISIVE:
+        if self.penalized or (self.rival - found.value[:, 0]).min() > DECISIVE_GAIN:
             return False
         if spec.n_components == 1:
             return spec.family.is_mixture
-        return not self._gain(spec, found).min() > _DECISIVE
+        return not self._gain(spec, found).min() > DECISIVE_GAIN
 
     def _effort(self, spec: ErrorSpec, found: Optima) -> int:
         """Return the default number of random starts, which seek such maxima."""
@@ -408,7 +408,7 @@ class Search:
             objective.coords.centred or self.sample.is_limited or spec.moving
         )
         if self.sample.nrows > THOROUGH_ROWS and on_bins:
-            u = refine_on_bins(objective, u, float(self.pilot.spread[0]), self.maxiter)
+            u = refine_on_bins(objective, u, float(self.pilot.scale[0]), self.maxiter)
         state = objective.maximize(u, replicates, self.maxiter - spent, 1e-6)
         state.iterations += spent
         best = state.value.reshape(count, size).argmax(axis=1)
@@ -416,7 +416,7 @@ class Search:
 
     @cached_property
     def _binned(self) -> Search:
-        bins = Bins(self.sample, self.pilot.linear[0], float(self.pilot.spread[0]))
+        bins = Bins(self.sample, self.pilot.linear[0], float(self.pilot.scale[0]))
         return replace(self, sample=bins.sample, known_pilot=None)
 
     def _from_bins(self, spec: ErrorSpec, n_starts: int | None) -> Array:
@@ -428,7 +428,7 @@ class Search:
             return raw
         # No line of its own makes up for a lag that grows with the rows.
         nobs = self.sample.nobs[0]
-        lag = _DECISIVE + hidden_by_bins(nobs, coords.n_linear) + 0.01 * nobs
+        lag = DECISIVE_GAIN + hidden_by_bins(nobs, coords.n_linear) + 0.01 * nobs
         least = binned.value[0, 0] - lag
         near = [
             simpler
@@ -439,12 +439,12 @@ class Search:
         return np.concatenate([raw[:, ~(binned.value[0] < least)], *embedded], axis=1)
 
     def distance_from_pilot(self, linear: Array) -> float:
-        """Return how far a line's slopes are from the resistant ones, in spreads."""
+        """Return how far a line's slopes are from the robust ones, in scale units."""
         change = linear - self.pilot.linear[0]
         slopes, scale_slopes = np.split(change, [len(self.sample.exog)])
         if self.sample.constant is not None:
             slopes = slopes - (slopes @ self.sample.constant) * self.sample.constant
-        sizes = np.r_[0.0, slopes / self.pilot.spread, scale_slopes]
+        sizes = np.r_[0.0, slopes / self.pilot.scale, scale_slopes]
         return float(np.hypot.reduce(sizes))
 
 

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..._typing import Array, Rows
+from ..._typing import Array, RowSelection
 from .._estimate import Estimate, FitOptions, Linearization, Refits
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
@@ -41,8 +41,8 @@ class ErrorEstimator:
         data = self.data
         return self._search_type(
             data.standard if sample is None else sample,
-            data.units.spread,
-            float(data.pilot.spread[0]),
+            data.units.scale,
+            float(data.pilot.scale[0]),
             options.penalized,
             options.seed,
             options.maxiter,
@@ -53,7 +53,9 @@ class ErrorEstimator:
     def fit(self, options: FitOptions, search: Search | None = None) -> Estimate:
         """Fit; distributions that share a `search` reuse each other's optima."""
         if options.method == "em" and self.spec.moving:
-            raise ValueError('method="em" cannot go with shape_formulas. Use "newton".')
+            raise ValueError(
+                'method="em" cannot be used with shape_formulas. Use "newton".'
+            )
         search = search or self.search(options)
         objective, output = search.objective(self.spec), {}
         callback = self._callback(objective, options)
@@ -179,7 +181,7 @@ class ErrorEstimator:
 
     def _scores(
         self, objective: Objective, raw: Array, to_raw: Array
-    ) -> Iterator[tuple[Rows, Array]]:
+    ) -> Iterator[tuple[RowSelection, Array]]:
         """Yield chunks of one observation's scores, (row, direction)."""
         factors = self.data.survey_factors
         for rows, chunk in objective.likelihood.row_scores(raw):
@@ -198,7 +200,7 @@ class ErrorEstimator:
     def log_unit(self, sample: Sample) -> Array:
         """Return what the change to standard units adds to a log-likelihood."""
         exact = sample.nobs if sample.censoring is None else sample.exact_weights.sum(1)
-        return exact * np.log(self.units.spread) - self.data.log_jacobian(sample)
+        return exact * np.log(self.units.scale) - self.data.log_jacobian(sample)
 
     def _maximize_held(
         self, options: FitOptions, index: int, value: float, start: Array
@@ -262,7 +264,7 @@ class ErrorEstimator:
             names = ", ".join(each.name for each in self.spec.moving)
             raise ValueError(
                 f"Where the regressors of its formula are zero, {names} would be at "
-                "the very end of its range, so it cannot be stated. Centre those "
+                "the very end of its range, so it cannot be reported. Centre those "
                 "regressors, as with center(year)."
             )
 

@@ -13,10 +13,11 @@ from ..likelihood._parametrization import Parametrization
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, Ascent, maximize
 from ..regression._sample import Sample
+from ..regression._subsampling import systematic_sample
 from ..search._clusters import SortedErrors
 from ..search._em import em_update
 from ..search._multistart import Optima, StartSet, multistart
-from ..search._search import _DECISIVE, MIN_SIGMA, Search
+from ..search._search import DECISIVE_GAIN, MIN_SIGMA, Search
 from ._parametrization import SwitchingParametrization
 
 _RANDOM_STARTS = 32
@@ -44,17 +45,17 @@ class SwitchingSearch(Search):
 
     def objective(self, spec: ErrorSpec, rough: bool = False) -> Objective:
         if (key := repr(spec)) not in self._coords:
-            given = self.sample, self.unit, MIN_SIGMA * self.spread
+            given = self.sample, self.unit, MIN_SIGMA * self.scale
             self._coords[key] = SwitchingParametrization(spec, *given)
         sample = replace(self.sample, constant=None)  # no intercept absorbs a shift
-        penalty = self.spread if self.penalized else None
+        penalty = self.scale if self.penalized else None
         return Objective(self._coords[key], sample, spec.family, penalty)
 
     def best(self, spec: ErrorSpec, n_starts: int | None = None) -> Ascent:
         if not self.is_large or self.sample.is_limited or spec.moving:
             return super().best(spec, n_starts)
         size = max(self.sample.nrows // _THINNING, self._enough_rows)
-        thinned = _thinned(self.sample, size, -1 if self.leans_left else 1)
+        thinned = _thinned(self.sample, size, -1 if self.is_left_skewed else 1)
         smaller = replace(self, sample=thinned, known_pilot=None)
         start = smaller.best(spec, n_starts).u
         return maximize(self.objective(spec), start, FIRST, self.maxiter, 1e-6)
@@ -88,7 +89,7 @@ class SwitchingSearch(Search):
     ) -> bool:
         """Whether the best start is far above one line with errors of any distribution.
 
-        The line is the resistant one or that of either regime, and the distribution a
+        The line is the robust one or that of either regime, and the distribution a
         histogram of its errors, whose overfitting only raises the bar.
         """
         sample, raw = self.sample, raw[0, heights[0].argmax()]
@@ -108,7 +109,7 @@ class SwitchingSearch(Search):
         )
         shares = np.diff(levels)
         per_row = np.log(shares / np.maximum(widths, coords.min_sigma)) @ shares
-        return bool(heights.max() > sample.nobs[0] * per_row.max() + _DECISIVE)
+        return bool(heights.max() > sample.nobs[0] * per_row.max() + DECISIVE_GAIN)
 
     def _blank(self, coords: Parametrization, linear: Array) -> Array:
         """Return raw vectors whose regimes all have one line."""
@@ -160,10 +161,10 @@ class SwitchingSearch(Search):
     def _random(
         self, coords: Parametrization, rng: np.random.Generator, number: int
     ) -> Array:
-        """Fan the lines out from the resistant fit, by about the errors' spread."""
+        """Fan the lines out from the robust fit, by about the errors' scale."""
         raw = self._blank(coords, self.pilot.linear)[:, None].repeat(number, axis=1)
         comps, lines = coords.components(raw), coords.lines(raw)
-        spread, (count, columns) = self.pilot.spread[:, None, None], lines.shape[2:]
+        scale, (count, columns) = self.pilot.scale[:, None, None], lines.shape[2:]
         # Each start has its own draws, so more starts leave the first as they were.
         levels = rng.uniform(1e-9, 1, (number, count + 1, columns + 1))
         fans = special.ndtri(levels[:, 1:, 1:]) * levels[:, :1, 1:]
@@ -171,10 +172,10 @@ class SwitchingSearch(Search):
         weights /= weights.sum(axis=1, keepdims=True)
         fans -= fans.mean(axis=1, keepdims=True)
         fans /= np.sqrt((fans**2).sum(axis=(1, 2), keepdims=True) / count)
-        lines += spread[..., None] * fans
+        lines += scale[..., None] * fans
         lines -= weights[:, None] @ lines - lines.mean(axis=2, keepdims=True)
         comps[..., WEIGHT] = weights
-        comps[..., LOG_SIGMA] = np.log(spread * np.sqrt(weights))
+        comps[..., LOG_SIGMA] = np.log(scale * np.sqrt(weights))
         return raw
 
 
@@ -222,7 +223,5 @@ def _heights(objective: Objective, raw: Array) -> Array:
 
 def _thinned(sample: Sample, size: int, sign: int) -> Sample:
     """Take evenly spaced rows in order of their response, whatever their own order."""
-    order = np.argsort(sign * sample.endog[0])
-    below = np.cumsum(sample.weights[0, order])
-    rows = order[np.searchsorted(below, (np.arange(size) + 0.5) * below[-1] / size)]
+    rows = systematic_sample(sign * sample.endog[0], size, sample.weights[0])
     return replace(sample.part(FIRST, rows), weights=np.ones((1, size)))

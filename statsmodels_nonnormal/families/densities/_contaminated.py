@@ -6,14 +6,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..._typing import Array
-from .._base import Family, Shape
+from .._base import Density, ShapeParameter
 from .._links import LOG, LOGIT
 from .._penalties import beta_penalty
 from ..numerics._terms import Terms
 from ._normal import SkewNormal
 from ._scale_mixture import SKEW, ScaleMixture
 
-CONTAMINATION = Shape(
+CONTAMINATION = ShapeParameter(
     "contamination",
     domain=(0.0, 1.0),
     bounds=(0.01, 0.99),
@@ -22,7 +22,7 @@ CONTAMINATION = Shape(
     starts=(0.15, 0.03, 0.95),
     penalty=beta_penalty,
 )
-PRECISION_RATIO = Shape(
+PRECISION_RATIO = ShapeParameter(
     "precision_ratio",
     domain=(0.0, 1.0),
     bounds=(0.01, 1.0),
@@ -40,7 +40,7 @@ class SkewContaminatedNormal(ScaleMixture):
     shapes = (SKEW, CONTAMINATION, PRECISION_RATIO)
     is_mixture = True
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (SkewNormal(),)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -82,9 +82,9 @@ class SkewContaminatedNormal(ScaleMixture):
                 (3, 3): 0.25 / ratio**2 * (x * x_curvature - stretch - 2),
             }
             variance = p_wide * p_core
-            spread = [variance * gap for gap in gaps]
+            weighted_gaps = [variance * gap for gap in gaps]
             for a, b in combinations_with_replacement(range(4), 2):
-                total = spread[a] * gaps[b]
+                total = weighted_gaps[a] * gaps[b]
                 if (a, b) in core_second:
                     total += p_core * core_second[a, b]
                 if (a, b) in wide_second:
@@ -102,10 +102,10 @@ class SkewContaminatedNormal(ScaleMixture):
     ) -> Array:
         return np.where(rng.random(size) < tails[0], tails[1], 1.0)
 
-    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+    def mixing_moment(self, power: int, tails: Sequence[float]) -> float:
         return tails[0] * tails[1] ** (-power / 2) + 1 - tails[0]
 
-    def mean_spread(self, tails: Sequence[Array]) -> Terms:
+    def mixing_mean(self, tails: Sequence[Array]) -> Terms:
         share, ratio = tails
         wide = ratio**-0.5
         slope = -0.5 * wide / ratio

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .._base import Family, Shape
+from .._base import Density, ShapeParameter
 from .._links import RECIPROCAL
 from .._penalties import gamma_penalty
 from ..numerics._special import (
@@ -22,7 +22,7 @@ from ..numerics._terms import Terms
 from ._normal import Normal, SkewNormal
 from ._scale_mixture import SKEW, ScaleMixture
 
-DF = Shape(
+DF = ShapeParameter(
     "df",
     domain=(0.0, np.inf),
     bounds=(0.5, 1e8),
@@ -39,9 +39,9 @@ class StudentT(ScaleMixture):
     """The t density: U is gamma with mean one."""
 
     label = "Student t"
-    shapes: ClassVar[tuple[Shape, ...]] = (DF,)
+    shapes: ClassVar[tuple[ShapeParameter, ...]] = (DF,)
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (Normal(),)
 
     def log_density(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
@@ -77,7 +77,7 @@ class StudentT(ScaleMixture):
     ) -> Array:
         return rng.gamma(tails[0] / 2, 2 / tails[0], size)
 
-    def spread_moment(self, power: int, tails: Sequence[float]) -> float:
+    def mixing_moment(self, power: int, tails: Sequence[float]) -> float:
         half = tails[0] / 2
         if tails[0] <= power:
             return np.inf
@@ -90,7 +90,7 @@ class SkewT(StudentT):
     label = "skew-t"
     shapes = (SKEW, DF)
 
-    def nested(self) -> tuple[Family, ...]:
+    def nested(self) -> tuple[Density, ...]:
         return (SkewNormal(), StudentT())
 
     def bind(
@@ -145,7 +145,7 @@ class SkewT(StudentT):
 
         return evaluate
 
-    def mean_spread(self, tails: Sequence[Array]) -> Terms:
+    def mixing_mean(self, tails: Sequence[Array]) -> Terms:
         # It equals df / (df - 1) * t(0) / phi(0), which is stable at any df.
         # For df <= 1 only a symmetric density is ever centred, and any value serves.
         k = np.minimum(1 / tails[0], 1 - 1e-9)
