@@ -130,8 +130,8 @@ class Estimator(Protocol):
     def reference(self, params: Array, options: FitOptions) -> Estimate:
         """Return a smoother estimate: penalized, and with any cusp rounded off.
 
-        `params` were fitted with `options`. The reference may have a simpler error
-        distribution, but starts with the same coefficients and ends with the same slopes.
+        The search starts from `params`. The reference may have other error parameters,
+        between the same coefficients and the same slopes of the scale and the shapes.
         """
 
     def profile(

@@ -359,11 +359,13 @@ class LikelihoodFit(Fit):
 
     @property
     def is_on_sharp_bound(self) -> bool:
-        """Whether any bound is reached, but for those at which the tails are normal."""
+        """Whether a default bound is reached, other than that of normal tails."""
+        spec = self.problem.spec
         return any(
             self.record.at_bounds[j]
+            and not spec.restricts(each.kind)
             and (each.shape is None or self.params[j] != each.shape.neutral)
-            for j, each in enumerate(self.problem.spec.free, self.problem.n_coef)
+            for j, each in enumerate(spec.free, self.problem.n_coef)
         )
 
     @property

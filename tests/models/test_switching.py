@@ -54,9 +54,9 @@ def test_special_cases_never_fit_better():
 @pytest.mark.parametrize("crossing", [True, False])
 def test_parallel_lines_are_searched_unless_far_behind(crossing, monkeypatch):
     endog, exog = crossing_lines(500, 3) if crossing else parallel_lines(500)
-    searched, search = [], SwitchingSearch._parallel
+    searched, search = [], SwitchingSearch.parallel
     monkeypatch.setattr(
-        SwitchingSearch, "_parallel", lambda *a: searched.append(1) or search(*a)
+        SwitchingSearch, "parallel", lambda *a: searched.append(1) or search(*a)
     )
     res = snn.SwitchingRegressionModel(endog, exog).fit()
     gain = res.llf - snn.NormalMixtureModel(endog, exog).fit().llf

@@ -115,7 +115,7 @@ def draw(name, errors, nobs, number):
 
 
 def measure(name, errors, nobs, number, penalized=(False, True)):
-    """Return the slopes' errors, their standard errors, and whether a bound was reached.
+    """Return the slopes' errors and standard errors, and whether a bound is reached.
 
     The axes are (fit, those three, slope). Every fit counts, whatever it warns of.
     """

@@ -182,6 +182,10 @@ class AbsorbedEstimator(ErrorEstimator):
             )
         return super()._expected_information(objective, raw)
 
+    @property
+    def _effect_leverage(self) -> Array:
+        return self.data.absorbed_leverage
+
     def _centres_near(self, params: Array) -> Array:
         """Return those of the fit with these parameters, or else of the latest."""
         if not self._fits:

@@ -23,7 +23,7 @@ from ..regression._sample import Sample
 from ..search._em import ecme
 from ..search._search import Search
 from ._expected import averaged_information
-from ._reference import ReferenceEstimate, find_reference
+from ._reference import ReferenceEstimate, find_reference, with_free_skew
 
 _REFIT_TOLERANCE = 5e-7
 
@@ -98,13 +98,11 @@ class ErrorEstimator:
             return Refits(*map(np.concatenate, zip(*singly, strict=True)))
         return self._refit(search, params, options)
 
-    def reference(
-        self, params: Array, options: FitOptions, search: Search | None = None
-    ) -> Estimate:
-        search = search or self.search(replace(options, penalized=True))
-        objective = search.objective(self.spec)
-        u = self._start(objective, params)
-        found = find_reference(search, objective, u, options.penalized)
+    def reference(self, params: Array, options: FitOptions) -> Estimate:
+        search = self.search(replace(options, penalized=True))
+        spec, params = with_free_skew(self.spec, params, len(self.units.origin))
+        objective = search.objective(spec)
+        found = find_reference(search, objective, self._start(objective, params))
         coords = found.objective.coords
         return ReferenceEstimate(
             self.to_public(coords, coords.to_raw(found.state.u))[0],
@@ -194,6 +192,11 @@ class ErrorEstimator:
     def _rows_differ(self) -> bool:
         """Whether rows differ in more than their line and their scale."""
         return self.data.censoring is not None or bool(self.spec.moving)
+
+    @property
+    def _effect_leverage(self) -> Array:
+        """Each row's leverage on effects that this likelihood estimates."""
+        return np.broadcast_to(0.0, len(self.data.endog))
 
     def _log_unit(self, sample: Sample) -> Array:
         """Return what the change to standard units adds to a log-likelihood."""
@@ -322,6 +325,6 @@ class ErrorEstimator:
             partial(self._scores, exact, raw, to_raw),
             self.data.frequencies,
             lambda root: score_moments(
-                exact.likelihood, raw, to_raw @ root, self.data.absorbed_leverage
+                exact.likelihood, raw, to_raw @ root, self._effect_leverage
             ),
         )

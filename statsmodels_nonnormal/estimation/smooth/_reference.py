@@ -10,6 +10,7 @@ import numpy as np
 from ..._typing import Array
 from ...families._mixture import LOG_SIGMA, WEIGHT
 from ...families._normal import Normal, SkewNormal
+from ...families._scale_mixture import SKEW
 from ...families._student import StudentT
 from .._estimate import Estimate
 from ..likelihood._objective import Objective
@@ -19,7 +20,7 @@ from ..search._search import Search
 from ..search._starts import Starts
 
 _TOLERANCE = 1e-10
-_LEAST_ROUNDING = 0.02  # sigmas; enough for Newton's method to pass a cusp
+_LEAST_ROUNDING = 0.1  # sigmas; enough that single rows on a cusp make no maxima
 # Resistant standard deviations, times n^(-1/3). A cusp then has the peak curvature that
 # the second differences of the kernel sandwich give it.
 _ROUNDING = 1.5
@@ -48,26 +49,38 @@ def small_sample_bic(llf: float, n_params: int, nobs: float) -> float:
     return float(n_params * np.log(nobs) * nobs / max(nobs - n_params - 1, 1) - 2 * llf)
 
 
-def find_reference(
-    search: Search, objective: Objective, u: Array, is_penalized: bool
-) -> ReferencePoint:
-    """Maximize the penalized `objective` of `search`, and round off any cusp.
+def with_free_skew(
+    spec: ErrorSpec, params: Array, n_coef: int
+) -> tuple[ErrorSpec, Array]:
+    """Release any fixed skew, which would keep a sharp edge from the penalty."""
+    skews = [p for p in spec.parameters if p.shape is SKEW and p.fixed]
+    if not skews or spec.family.has_cusp:
+        return spec, params
+    errors, slopes = np.split(params[n_coef:], [len(spec.free)])
+    values = {p.name: p.fixed for p in skews}
+    values |= dict(zip((p.name for p in spec.free), errors, strict=True))
+    fixed = {k: v for k, v in spec.fixed.items() if k not in ("skew", *values)}
+    spec = replace(spec, fixed=fixed)
+    return spec, np.r_[params[:n_coef], [values[p.name] for p in spec.free], slopes]
 
-    `u` is the estimate itself, which `is_penalized` or not. A penalty does not stop a
-    very flexible distribution from fitting noise, so a simpler one takes its place if
-    BIC prefers that.
+
+def find_reference(search: Search, objective: Objective, u: Array) -> ReferencePoint:
+    """Maximize the penalized `objective` from the estimate `u`, and round off any cusp.
+
+    A penalty does not stop a very flexible distribution from fitting noise, so a
+    simpler one takes its place if BIC prefers that.
     """
-    coords, spec = objective.coords, objective.coords.spec
+    spec = objective.coords.spec
     has_many_maxima = spec.family.is_mixture or _has_small_component(objective, u)
-    if has_many_maxima and not is_penalized:
-        raw = coords.to_raw(search.best(spec).u)
-        if spec.exchangeable and spec.n_components > 1:
-            raw = coords.like(raw, coords.to_raw(u))
-        u = objective.from_raw(raw)
-    elif spec.family.has_cusp and spec.n_components == 1 and not has_many_maxima:
-        u = u if spec.moving else _resistant_start(search, objective)
+    is_single = spec.n_components == 1 and not spec.family.is_mixture
+    movable = None
+    if spec.family.has_cusp and is_single and not spec.moving:
+        u = _resistant_start(search, objective)
+        if not any(shape.per_component for shape in spec.family.shapes):
+            # With no skew to move the peak, the errors of that line give the shape.
+            movable = np.arange(objective.coords.size) >= objective.coords.n_coef
     objective = replace(objective, family=spec.family.rounded(_LEAST_ROUNDING))
-    found = [_maximum(search, objective, u)]
+    found = [_maximum(search, objective, u, movable)]
     is_flexible = has_many_maxima or len(spec.family.shapes) > 2
     if is_flexible and spec.n_lines == 1 and not spec.moving:
         simpler = (spec.relative(*each) for each in _SIMPLER)

@@ -11,7 +11,6 @@ from ..likelihood._objective import Objective
 from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, maximize
 from ..regression._regression import Regression
-from ..search._search import Search
 from ..smooth._estimator import ErrorEstimator
 from ..smooth._reference import small_sample_bic
 from ._search import SwitchingSearch
@@ -30,28 +29,33 @@ class SwitchingEstimator(ErrorEstimator):
             data.units, origin=origin, coef_map=coef_map, constant=None
         )
 
-    def reference(
-        self, params: Array, options: FitOptions, search: Search | None = None
-    ) -> Estimate:
+    def reference(self, params: Array, options: FitOptions) -> Estimate:
         """Take the coefficients of parallel lines, if BIC prefers those.
 
         A penalty does not stop a regime from fitting its slopes to a few chance rows.
         """
-        search = search or self.search(replace(options, penalized=True))
+        search = self.search(replace(options, penalized=True))
         assert isinstance(search, SwitchingSearch)
-        found = super().reference(params, options, search)
+        found = super().reference(params, options)
         objective = search.objective(replace(self.spec, shape_widths={}))
         coords, sample = objective.coords, objective.sample
+        llf = self.derivatives(found.params, 0)[0]
+        if self.spec.n_lines == 2 and not self.spec.moving:
+            raw = coords.to_raw(self.to_coordinates(objective, found.params))
+            if search.beats_parallel(
+                coords, raw[None], llf + self._log_unit(sample)[None]
+            ):
+                return found
         raw = search.parallel(coords)
         raw = coords.in_order(raw) if self.spec.exchangeable else raw
-        llf = objective.likelihood(raw, FIRST, 0).value - self._log_unit(sample)
+        rival = objective.likelihood(raw, FIRST, 0).value - self._log_unit(sample)
         n_slopes = len(sample.exog) - (self.data.constant is not None)
         n_parallel, nobs = (
             coords.size - (self.spec.n_lines - 1) * n_slopes,
             sample.nobs[0],
         )
-        own = small_sample_bic(self.derivatives(found.params, 0)[0], len(params), nobs)
-        if not small_sample_bic(llf[0], n_parallel, nobs) < own:
+        own = small_sample_bic(llf, len(params), nobs)
+        if not small_sample_bic(rival[0], n_parallel, nobs) < own:
             return found
         coef = self.to_public(coords, raw)[0, : coords.n_coef]
         return replace(found, params=np.r_[coef, found.params[coords.n_coef :]])

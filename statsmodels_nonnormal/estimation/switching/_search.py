@@ -1,7 +1,6 @@
 """The search for the highest maximum of a switching regression."""
 
 from dataclasses import fields, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -69,7 +68,7 @@ class SwitchingSearch(Search):
         em_steps = min(_EM_STEPS, self.maxiter)
         drawn = _distinct_after_em(objective, drawn, em_steps)
         heights = _heights(objective, drawn)
-        is_ahead = count == 2 and self._beats_parallel(coords, drawn, heights)
+        is_ahead = count == 2 and self.beats_parallel(coords, drawn, heights)
         if is_ahead:  # the best goes first, so that the others are soon given up
             drawn = drawn[:, np.argsort(-heights[0])]
         embedded = [] if is_ahead else [self.parallel(coords, heights.max(axis=1))]
@@ -83,7 +82,7 @@ class SwitchingSearch(Search):
         found = multistart(objective, start_set, self.maxiter - em_steps)
         return found._replace(iterations=found.iterations + em_steps)
 
-    def _beats_parallel(
+    def beats_parallel(
         self, coords: Parametrization, raw: Array, heights: Array
     ) -> bool:
         """Whether the best start is far above one line with errors of any distribution.
@@ -118,10 +117,6 @@ class SwitchingSearch(Search):
         raw[:, coords.n_coef : coords.n_linear] = linear[:, columns:]
         return raw
 
-    @cached_property
-    def _one_line(self) -> Search:
-        return Search(**self.arguments())
-
     def parallel(
         self, coords: Parametrization, rival: Array | float = -np.inf
     ) -> Array:
@@ -132,11 +127,7 @@ class SwitchingSearch(Search):
         mixture = ErrorSpec(
             **{f.name: getattr(coords.spec, f.name) for f in fields(ErrorSpec)}
         )
-        # A penalized search ignores its rival, so one of them serves every call.
-        one_line = (
-            self._one_line if self.penalized else Search(**self.arguments(rival=rival))
-        )
-        found = one_line.optima(mixture)[:, 0]
+        found = Search(**self.arguments(rival=rival)).optima(mixture)[:, 0]
         cut = len(self.sample.exog) + coords.n_scale
         raw = self._blank(coords, found[:, :cut])
         comps = coords.components(raw)

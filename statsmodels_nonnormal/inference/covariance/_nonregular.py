@@ -32,10 +32,10 @@ _CAUCHY_UNEVENNESS = 3.5
 _MAX_UNEVENNESS = 100.0
 
 _WIDENED = (
-    " The fit depends strongly on a few observations, so the coefficients' standard "
-    "errors are corrected: they use the variance of a smoother (penalized) fit, a small-sample "
-    "factor and the distance between the two fits. Those of the error distribution are "
-    "not corrected, and may be too small."
+    " The coefficients' standard errors are corrected, because a few observations can "
+    "decide this fit: they use the variance of a smoother, penalized fit, a "
+    "small-sample factor, and the distance between the two fits. Those of the error "
+    "distribution are not corrected, and may be too small."
 )
 
 
@@ -45,7 +45,7 @@ def is_regular(fit: LikelihoodFit) -> bool:
     if problem.has_sharp_peak(fit.params):
         return False
     is_single = spec.n_components == 1
-    if is_single and all(each.shape is None for each in spec.free):
+    if is_single and not spec.family.shapes:
         return True
     per_row = (len(fit.params) + problem.n_effects) / problem.nobs
     # A regime can have few rows of its own, however many there are in all.
@@ -55,12 +55,13 @@ def is_regular(fit: LikelihoodFit) -> bool:
         return False
     moments = _moments(fit.local)
     # The textbook case keeps the standard errors that other software reports for it.
-    is_textbook = is_single and not (
+    is_plain = not (
         spec.family.is_mixture
         or spec.family.has_cusp
         or fit.record.penalized
         or problem.n_effects
     )
+    is_textbook = is_single and (is_plain or all(p.shape is None for p in spec.free))
     curvature, square = moments.curvature[0], moments.curvature_square[0]
     if is_textbook and square < _CAUCHY_UNEVENNESS * curvature**2:
         return True
@@ -81,6 +82,8 @@ def widened(
     factors = _factors(fit, reference.local, is_sandwich)[:, None]
     gap = fit.params[slopes] - reference.params[slopes]
     wanted = np.column_stack([factors * at_reference.factor[slopes], gap])
+    if problem.within and not is_sandwich:  # as in `own`, for the effects' share
+        wanted /= np.sqrt(1 - problem.n_effects / problem.nobs)
     undefined = own.undefined.copy()
     undefined[slopes] |= ~np.isfinite(wanted).all(axis=1)
     undefined[: problem.n_coef] |= at_reference.undefined[: problem.n_coef]
@@ -111,7 +114,9 @@ def _factors(fit: LikelihoodFit, local: Linearization, is_sandwich: bool) -> Arr
     """Return the factor on the reference's standard error of each slope."""
     problem, moments = fit.problem, _moments(local)
     k = np.minimum(fit.design_effect * _overfitting(moments), _MAX_OVERFITTING)
-    k0 = (moments.widths.sum() + problem.n_effects + 2) / problem.nobs
+    # The effects of the within transformation are no parameters of the likelihood.
+    n_effects = 0 if problem.within else problem.n_effects
+    k0 = (moments.widths.sum() + n_effects + 2) / problem.nobs
     huber = np.maximum((1 + k) ** 2 / (1 + k0), 1.0)
     # The sandwich is too small if the scores are overfitted, and the information if the
     # distribution is wrong. So each is raised to the average level of the other.

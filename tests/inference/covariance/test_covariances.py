@@ -9,6 +9,10 @@ from statsmodels.stats import sandwich_covariance as sw
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
+from statsmodels_nonnormal.inference.covariance._covariance import (
+    uncorrected_covariance,
+)
+from statsmodels_nonnormal.inference.covariance._request import read_request
 from tests.catalogue import for_each
 from tests.workflow_support import (
     FORMULA,
@@ -59,8 +63,14 @@ def test_sandwiches_follow_from_the_public_derivatives(entry):
         "cluster": ({"groups": groups}, sw.cov_cluster(parts, groups)),
     }
     for cov_type, (keywords, matrix) in expected.items():
-        found = res.get_robustcov_results(cov_type, **keywords)
-        assert_allclose(found.bse, np.sqrt(np.diag(matrix)), rtol=2e-3)
+        request = read_request(res._fit.problem, cov_type, keywords, False)
+        plain = uncorrected_covariance(res._fit, request).bse
+        assert_allclose(plain, np.sqrt(np.diag(matrix)), rtol=2e-3)
+        found = res.get_robustcov_results(cov_type, **keywords).bse.to_numpy()
+        # Only that mixture has so many parameters that its coefficients are corrected.
+        count = 3 * (entry.name == "skew_t_mixture")
+        assert_allclose(found[count:], plain[count:])
+        assert ((plain < found) & (found < 1.25 * plain))[:count].all()
 
 
 @for_every_fit
@@ -145,7 +155,9 @@ def test_sandwich_of_median_regression_measures_the_true_density(unit):
     res = snn.ExponentialPowerModel(errors, exog, fixed={"power": 1}).fit()
     textbook = np.sqrt(np.pi / 2 / 3000) / unit
     assert_allclose(res.HC0_se[1], textbook, rtol=0.15)
-    assert res.bse[1] < 0.7 * textbook  # the Laplace distribution has the wrong peak
+    assert_allclose(res.bse[1], textbook, rtol=0.15)
+    # The Laplace distribution has the wrong peak.
+    assert res.get_robustcov_results("expected").bse[1] < 0.7 * textbook
 
 
 def test_sandwich_of_power_two_is_that_of_ols():
