@@ -70,7 +70,7 @@ def test_no_fit_is_far_from_ols_in_silence(line):
     gaps = (
         (ols.params - smf.adaptive(formula, textbook(name)).fit().params) / ols.bse
     ).abs()
-    found = [f"adaptive {gaps.max():.2f}"]
+    found = [f"adaptive {gaps.drop('Intercept').max():.2f}"]
     silent = []
     for build in (smf.student_t, smf.skew_t, smf.normal_mixture):
         with warnings.catch_warnings(record=True) as caught:
@@ -83,4 +83,37 @@ def test_no_fit_is_far_from_ols_in_silence(line):
             not warned and "by OLS" not in " ".join(str(res.summary()).split())
         )
     print(line[:40], *found, sep=" | ")
-    assert gaps.max() <= 2 and max(silent, default=0) <= 2
+    assert gaps.drop("Intercept").max() <= 0.5 + 1e-6
+    assert max(silent, default=0) <= 2
+
+
+PANELS = [
+    ("wagepan", "lwage ~ union + married + expersq", "nr + year", "nr"),
+    ("crime4", "lcrmrte ~ lprbarr + lprbconv + lpolpc", "county + year", "county"),
+    ("airfare", "lfare ~ concen", "id + year", "id"),
+    ("jtrain", "lscrap ~ grant + grant_1", "fcode + year", "fcode"),
+    ("mathpnl", "math4 ~ lrexpp + lunch + lenrol", "distid + year", "distid"),
+    ("driving", "totfatrte ~ bac08 + perse + sbprim + unem", "state + year", "state"),
+    ("murder", "mrdrte ~ Q('exec') + unem", "id + year", "id"),
+    ("ezunem", "luclms ~ ez", "city + year", "city"),
+    ("prison", "lcriv ~ lpris + unem", "state + year", "state"),
+    ("benefits", "lavgsal ~ bs + lstaff + lenroll + lunch", None, "distid"),
+]
+
+
+@pytest.mark.parametrize(("name", "formula", "absorb", "cluster"), PANELS)
+def test_clustered_panels_stay_near_the_within_estimator(
+    name, formula, absorb, cluster
+):
+    data, options = (
+        textbook(name),
+        {"cov_type": "cluster", "cov_kwds": {"groups": cluster}},
+    )
+    res, ols = (
+        smf.adaptive(formula, data, absorb=absorb, max_shift=bound).fit(**options)
+        for bound in (0.5, 0)
+    )
+    gaps = ((res.params - ols.params) / ols.bse).drop("Intercept", errors="ignore")
+    print(name, gaps.round(2).tolist(), res.summary().tables[2], sep="\n")
+    assert gaps.abs().max() <= 0.5 + 1e-6
+    np.testing.assert_allclose(res.bse, ols.bse)
