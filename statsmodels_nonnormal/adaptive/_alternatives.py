@@ -20,7 +20,7 @@ from ._guard import Alternative, Guard
 _ROUNDING = 1e-16  # of the classical variance; a robust one below it is zero
 
 
-class Efficient(NamedTuple):
+class AverageContrast(NamedTuple):
     """The fitted distributions' coefficients less those of OLS.
 
     `saving` is the share of the variance of each that they save under independence.
@@ -32,7 +32,7 @@ class Efficient(NamedTuple):
 
 def build_guard(
     ols: OLSFit,
-    efficient: Efficient | None,
+    efficient: AverageContrast | None,
     errors: Array | None,
     is_slope: Array,
     max_shift: float,
@@ -72,7 +72,7 @@ class GuardedRefitter:
     request : CovarianceRequest
         The sandwich of the guard.
     candidates, saving : callable and ndarray, optional
-        The refitter of the distributions, and the `Efficient.saving` of their fit to
+        The refitter of the distributions, and the `AverageContrast.saving` of their fit to
         the data, which serves for all replicates.
     resampled : bool
         Whether new weights redraw the rows, and do not just delete some.
@@ -103,7 +103,7 @@ class GuardedRefitter:
                     (fits, i) if fits else (self.candidates.on(data)(None, None), 0)
                 )
                 if own.converged[j]:
-                    efficient = Efficient(own.params[j] - ols.params, self.saving)
+                    efficient = AverageContrast(own.params[j] - ols.params, self.saving)
             guard = build_guard(ols, efficient, None, self.is_slope, self.max_shift)
             params[i] = ols.params + guard.shift(guard.weights()) + self.correction
         return Refits(params, np.full(count, np.nan), np.ones(count, dtype=bool))
@@ -125,7 +125,7 @@ class GuardedRefitter:
         )
 
     def one_step_changes(
-        self, efficient: Efficient | None, of_efficient: Array | None
+        self, efficient: AverageContrast | None, of_efficient: Array | None
     ) -> Array:
         """Return the changes on deleting an observation, (row, coefficient).
 

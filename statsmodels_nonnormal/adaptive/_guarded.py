@@ -21,7 +21,7 @@ from ..inference.covariance._covariance import robust_if_surveyed
 from ..inference.covariance._request import INFORMATION, CovarianceRequest
 from ..inference.resampling._bootstrap import bootstrap_covariance
 from ..problems._records import Covariance, search_settings
-from ._alternatives import Efficient, build_guard
+from ._alternatives import AverageContrast, build_guard
 from ._blockwise import candidates_on, revisit
 from ._candidate_fits import CandidateFits
 from ._candidates import AdaptiveProblem
@@ -128,7 +128,7 @@ def _fit_inputs(
     return _FullSampleFits(ols[0], ols[-1], found, for_scores, check)
 
 
-def _efficient(inputs: _FullSampleFits, request: CovarianceRequest) -> Efficient:
+def _efficient(inputs: _FullSampleFits, request: CovarianceRequest) -> AverageContrast:
     """Return the distributions' gap and gain, robust only to clusters and lags."""
     found, ols = inputs.candidates, inputs.ols_of_average
     assert found is not None
@@ -139,7 +139,7 @@ def _efficient(inputs: _FullSampleFits, request: CovarianceRequest) -> Efficient
         theirs = ols.robust() if is_surveyed else ols.classical()
         ours = found.covariance(CovarianceRequest())
     saving = 1 - np.diag(ours.matrix) / np.diag(theirs.matrix).clip(1e-300)
-    return Efficient(found.params - ols.params, saving)
+    return AverageContrast(found.params - ols.params, saving)
 
 
 def _reported(

@@ -16,7 +16,7 @@ from ..estimation._estimate import FitOptions, Refitter
 from ..inference.covariance._request import CovarianceRequest, read_request
 from ..inference.covariance._sandwich import Dependence
 from ..problems._fit import Figures, Fit, LikelihoodFit
-from ._alternatives import Efficient, GuardedRefitter
+from ._alternatives import AverageContrast, GuardedRefitter
 from ._candidate_fits import CandidateFits, fit_candidates
 from ._candidates import AdaptiveProblem
 from ._fit import AdaptiveFit, AdaptiveRecord
@@ -40,7 +40,7 @@ class GuardedRecord(AdaptiveRecord):
     consulted : bool
         Whether the candidates were fitted for the coefficients.
     saving : ndarray, optional
-        Their `Efficient.saving`.
+        Their `AverageContrast.saving`.
     independence : Independence, optional
         Files of formats 2 and 3 lack this, `saving` and `is_slope`.
     """
@@ -179,7 +179,7 @@ class GuardedFit(AdaptiveFit):
         changes, count = self._refitter().one_step_changes, len(self.params)
         if (saving := self._saving()) is None:
             return lambda hat: changes(None, None)
-        efficient = Efficient(self.weighed.params - self.record.ols_params, saving)
+        efficient = AverageContrast(self.weighed.params - self.record.ols_params, saving)
         parts = [(w, fit.one_step()) for w, fit in self.weighed.parts if w > 0.01]
         steps = [(w, step) for w, step in parts if step]
         if len(steps) < len(parts):

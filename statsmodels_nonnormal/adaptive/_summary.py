@@ -99,7 +99,7 @@ def _describe_shift(fit: AdaptiveFit, record: GuardedRecord) -> str:
 def _describe_verdict(found: Independence) -> str:
     size = "< 0.001" if found.pvalue < 0.001 else f"= {found.pvalue:.3f}"
     where = f", on a subsample of {found.n_tested:,} rows" * bool(found.n_tested)
-    test = f" (test of independence: p {size}{where})" * bool(np.isfinite(found.pvalue))
+    test = f" (test of independence: p {size}{where})"
     if not found.causes:
         return (
             "The last three columns assume that the errors are independent of the "
@@ -109,6 +109,8 @@ def _describe_verdict(found: Independence) -> str:
             "is too small to detect can make that fit's confidence intervals cover "
             "too rarely."
         )
+    if not np.isfinite(found.pvalue):
+        return f"No error distribution is fitted, because {join(found.causes)}."
     remedies = f" You might try {'; or '.join(found.remedies)}." * bool(found.remedies)
     return (
         "Do not assume that the errors are independent of the regressors: "
