@@ -159,7 +159,8 @@ class FamilyModel(DesignModel):
         cov_type : str
             "nonrobust" is the information matrix that is valid for the distribution.
             The others are "observed", "expected", "opg", "HC0", "HC1", "HAC", "cluster"
-            and "bootstrap".
+            and "bootstrap". Where a few rows decide the fit, as on a bound, all but the
+            three named matrices are corrected by a smoother, penalized fit.
         cov_kwds : dict, optional
             ``maxlags`` for "HAC", ``groups`` for "cluster", and the arguments of
             ``bootstrap`` for "bootstrap".

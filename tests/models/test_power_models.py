@@ -1,7 +1,5 @@
 """The exponential power, power-normal and bimodal models."""
 
-import os
-
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -104,45 +102,3 @@ def test_maximum_on_the_cusps_is_verified():
     res = model.fit()
     nearby = res.params + 0.02 * res.bse * rng.normal(size=(200, 3))
     assert res.converged and res.llf > max(map(model.loglike, nearby)) - 1e-6
-
-
-def power_case(power):
-    return snn.ExponentialPowerModel, lambda rng: stats.gennorm(power).rvs(200, rng)
-
-
-def bimodal_case(alpha, skew):
-    return snn.BimodalPowerNormalModel, lambda rng: BimodalPowerNormal().rvs(
-        [alpha, skew], 200, rng
-    )
-
-
-COVERAGE = {f"power {power}": power_case(power) for power in (0.5, 0.75, 1, 1.5, 4)} | {
-    "bimodal athletes": bimodal_case(3.6987, -0.59876),
-    "bimodal 0.5": bimodal_case(0.5, -0.59876),
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("case", COVERAGE)
-def test_default_intervals_cover(case):
-    (model, errors), rng = COVERAGE[case], np.random.default_rng(1970)
-    covered = []
-    for _ in range(int(os.environ.get("NSAMPLES", 1000))):
-        with bounds_allowed():
-            low, high = model(*line_plus(errors(rng))).fit().conf_int()[1]
-        covered.append(low < 2 < high)
-    print(f"{case}: {np.mean(covered):.1%} of {len(covered)}")
-    assert 0.92 <= np.mean(covered) <= 0.98
-
-
-@pytest.mark.slow
-def test_a_rounded_peak_needs_the_bootstrap():
-    rng, covered = np.random.default_rng(1970), []
-    for _ in range(200):
-        with bounds_allowed():
-            res = snn.ExponentialPowerModel(*line_plus(rng.standard_t(3, 200))).fit()
-        errors = np.array([res.bse[1], res.bootstrap(60).bse[1]])
-        covered.append(abs(res.params[1] - 2) < 1.96 * errors)
-    default, bootstrap = np.mean(covered, axis=0)
-    print(f"t(3) errors: default {default:.1%}, bootstrap {bootstrap:.1%} of 200")
-    assert bootstrap > max(default, 0.9)

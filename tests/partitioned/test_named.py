@@ -139,3 +139,21 @@ def test_clusters_are_checked(monkeypatch):
     ]:
         with pytest.raises(error, match=message):
             model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+
+
+@pytest.mark.parametrize(
+    ("nobs", "fit"), [(3000, {}), (3000, BY_FIRM), slow(200, {"cov_type": "HC1"})]
+)
+@pytest.mark.filterwarnings("ignore:On a bound")
+def test_a_fit_on_a_bound_is_corrected_from_all_rows(nobs, fit):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=nobs), "firm": np.arange(nobs) % 50})
+    frame["y"] = frame.x + rng.exponential(size=nobs)
+    ours, theirs = both("skew_normal", "y ~ x", None, frame, **fit)
+    assert ours.at_bounds == ["skew"]
+    assert_same(ours, theirs, rtol=0.1 if nobs > 1500 else 0.005)
+    description = ours.cov_kwds["description"]
+    assert "are corrected" in description
+    assert ("estimated from a subsample" in description) == (nobs > 1500)
+    shown = [float(each.summary().tables[3][2][2].data) for each in (ours, theirs)]
+    assert shown[0] == pytest.approx(shown[1], abs=0.1 * theirs.bse["x"])

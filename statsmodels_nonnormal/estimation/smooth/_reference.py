@@ -24,7 +24,6 @@ _LEAST_ROUNDING = 0.1  # sigmas; enough that single rows on a cusp make no maxim
 # Resistant standard deviations, times n^(-1/3). A cusp then has the peak curvature that
 # the second differences of the kernel sandwich give it.
 _ROUNDING = 1.5
-_ROWS_PER_PARAMETER = 5  # a component with fewer may be a chance clump of errors
 # Families, with their numbers of components.
 _SIMPLER = ((Normal(), 1), (StudentT(), 1), (SkewNormal(), 1), (Normal(), 2))
 
@@ -71,7 +70,6 @@ def find_reference(search: Search, objective: Objective, u: Array) -> ReferenceP
     simpler one takes its place if BIC prefers that.
     """
     spec = objective.coords.spec
-    has_many_maxima = spec.family.is_mixture or _has_small_component(objective, u)
     is_single = spec.n_components == 1 and not spec.family.is_mixture
     movable = None
     if spec.family.has_cusp and is_single and not spec.moving:
@@ -81,7 +79,7 @@ def find_reference(search: Search, objective: Objective, u: Array) -> ReferenceP
             movable = np.arange(objective.coords.size) >= objective.coords.n_coef
     objective = replace(objective, family=spec.family.rounded(_LEAST_ROUNDING))
     found = [_maximum(search, objective, u, movable)]
-    is_flexible = has_many_maxima or len(spec.family.shapes) > 2
+    is_flexible = not is_single or len(spec.family.shapes) > 2
     if is_flexible and spec.n_lines == 1 and not spec.moving:
         simpler = (spec.relative(*each) for each in _SIMPLER)
         found += [
@@ -105,13 +103,6 @@ def _criterion(point: ReferencePoint) -> float:
     objective, state, _ = point
     llf = state.value + objective.penalty(objective.coords.to_raw(state.u), FIRST)[0]
     return small_sample_bic(llf[0], objective.coords.size, objective.sample.nobs[0])
-
-
-def _has_small_component(objective: Objective, u: Array) -> bool:
-    coords = objective.coords
-    weights = coords.components(coords.to_raw(u))[0, :, WEIGHT]
-    rows = weights.min() * objective.sample.nobs[0]
-    return len(weights) > 1 and rows < _ROWS_PER_PARAMETER * coords.size
 
 
 def _resistant_start(search: Search, objective: Objective) -> Array:
