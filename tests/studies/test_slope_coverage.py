@@ -73,7 +73,7 @@ def table_row(name):
 
 
 def in_manual(name):
-    pattern = rf"^{re.escape(name)}  +(\d.*)$"
+    pattern = rf"^{re.escape(name)} +(\d.*)$"
     line = re.search(pattern, MANUAL.read_text(), re.MULTILINE)[1]
     return [float(each) for each in re.findall(r"[\d.]+", line)]
 
