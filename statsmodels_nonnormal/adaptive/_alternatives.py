@@ -72,8 +72,8 @@ class GuardedRefitter:
     request : CovarianceRequest
         The sandwich of the guard.
     candidates, saving : callable and ndarray, optional
-        The refitter of the distributions, and the `AverageContrast.saving` of their fit to
-        the data, which serves for all replicates.
+        The refitter of the distributions, and the `AverageContrast.saving` of their fit
+        to the data, which serves for all replicates.
     resampled : bool
         Whether new weights redraw the rows, and do not just delete some.
     correction : ndarray or float

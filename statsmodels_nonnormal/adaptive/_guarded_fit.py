@@ -179,7 +179,9 @@ class GuardedFit(AdaptiveFit):
         changes, count = self._refitter().one_step_changes, len(self.params)
         if (saving := self._saving()) is None:
             return lambda hat: changes(None, None)
-        efficient = AverageContrast(self.weighed.params - self.record.ols_params, saving)
+        efficient = AverageContrast(
+            self.weighed.params - self.record.ols_params, saving
+        )
         parts = [(w, fit.one_step()) for w, fit in self.weighed.parts if w > 0.01]
         steps = [(w, step) for w, step in parts if step]
         if len(steps) < len(parts):
