@@ -30,14 +30,16 @@ def with_summed_covariance(
     assert isinstance(start, ReferenceEstimate)
     options = replace(fit.record.options, penalized=True)
     problem = own.with_spec(start.spec)
-    other = (yield from find_maximum(problem, start.params, options, request)).fit
+    other, _, _, moments = yield from find_maximum(
+        problem, start.params, options, request, with_moments=True
+    )
+    assert moments is not None
     if fit.is_on_sharp_bound and start.spec == own.spec and not fit.record.penalized:
         fit.remember("penalized_coef", lambda: other.params[: own.n_coef])
-    reference = Estimate(other.params, other.record.converged, 0, other.local)
+    local = replace(other.local, score_moments=lambda root: moments)
+    reference = Estimate(other.params, other.record.converged, 0, local)
     found = covariance_of(fit, for_scores, reference)
-    label = " The small-sample factor is estimated from a subsample." * (
-        not rows.is_whole
-    )
+    label = " The smoother fit was chosen on a subsample." * (not rows.is_whole)
     return fit.with_record(
         covariance=replace(found, description=found.description + label)
     )

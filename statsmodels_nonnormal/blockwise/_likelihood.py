@@ -16,8 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..estimation._estimate import FitOptions
+from ..estimation._estimate import FitOptions, ScoreMoments
+from ..estimation._information import inverse_root
 from ..estimation.likelihood._objective import Objective
+from ..estimation.likelihood._score_moments import score_moments
 from ..estimation.optimize._newton import (
     FIRST,
     Ascent,
@@ -34,7 +36,7 @@ from ..problems._fit import LikelihoodFit
 from ..problems._problem import Problem
 from ._histogram import Histogram, better_start, bins_suffice, may_mislead
 from ._jobs import Job
-from ._likelihood_sums import LikelihoodSums
+from ._likelihood_sums import LikelihoodSums, MomentSums
 from ._rows import DesignView
 
 MAX_PASSES = 30
@@ -57,12 +59,13 @@ class SummedFit(NamedTuple):
     """A fit of all rows on the subsample's problem, with its default covariance.
 
     Its linearization suits `request`, which is that asked for, resolved. `histogram`
-    has the errors of all rows, if it was asked for.
+    has the errors of all rows and `moments` their scores', if they were asked for.
     """
 
     fit: LikelihoodFit
     request: CovarianceRequest
     histogram: Histogram | None = None
+    moments: ScoreMoments | None = None
 
 
 def find_maximum(
@@ -73,6 +76,7 @@ def find_maximum(
     moves: bool = True,
     is_hopeless: Callable[[float, float], bool] | None = None,
     with_histogram: bool = False,
+    with_moments: bool = False,
 ) -> Job[SummedFit]:
     """Maximize from the parameters `start`; or, unless it `moves`, stay at them.
 
@@ -80,17 +84,19 @@ def find_maximum(
     """
     estimator = problem.estimator
     assert isinstance(estimator, ErrorEstimator)
+    view = DesignView.of(problem.design)
     found = yield from _ascend(
-        estimator,
-        DesignView.of(problem.design),
-        start,
-        options,
-        request,
-        moves,
-        is_hopeless,
-        with_histogram,
+        estimator, view, start, options, request, moves, is_hopeless, with_histogram
     )
-    return _fit(problem, found, options, request)
+    summed = _fit(problem, found, options, request)
+    if not with_moments:
+        return summed
+    objective, local = found.objective, summed.fit.local
+    to_raw = estimator.curvature(objective, found.state)[0]
+    root = to_raw @ inverse_root(local, local.observed)[0]
+    raw = objective.coords.to_raw(found.state.u)[0]
+    sums = yield MomentSums(objective.coords, estimator.units, view, raw, root)
+    return summed._replace(moments=score_moments(objective.likelihood, sums))
 
 
 def refit_errors(fit: LikelihoodFit, coef: Array) -> Job[tuple[float, Array]]:

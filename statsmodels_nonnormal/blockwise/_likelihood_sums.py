@@ -11,6 +11,7 @@ from scipy import special
 from .._typing import Array
 from ..estimation.likelihood._objective import Objective
 from ..estimation.likelihood._parametrization import Parametrization
+from ..estimation.likelihood._score_moments import moment_sums
 from ..estimation.optimize._newton import FIRST
 from ..estimation.regression._least_squares import FULL_LEVERAGE
 from ..estimation.regression._units import Units
@@ -95,3 +96,19 @@ class LikelihoodSums:
             if self.power is not None:
                 sums["scores"] = score_sums([(scores, None)], counts, block.clusters)
         return sums
+
+
+@dataclass(frozen=True)
+class MomentSums:
+    """The task that sums the scores' moments at `raw`, whose covariance has `root`."""
+
+    coords: Parametrization
+    units: Units
+    view: DesignView
+    raw: Array
+    root: Array
+
+    def __call__(self, block: ViewedBlock) -> Array:
+        sample = block.regression(self.units, self.view).standard
+        likelihood = Objective(self.coords, sample, self.coords.spec.family).likelihood
+        return moment_sums(likelihood, self.raw, self.root, np.zeros(sample.nrows))

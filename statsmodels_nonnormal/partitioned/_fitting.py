@@ -79,7 +79,7 @@ class Fitting:
             ols_beside(rows, request.of_dependence),
             rows.overview() if problem.design.is_limited else together(),
         )
-        (named, for_scores, _), ols, _ = rows.run(together(*jobs))
+        (named, for_scores, *_), ols, _ = rows.run(together(*jobs))
         named = rows.run(with_summed_covariance(named, for_scores, request, rows))
         return self._on_partitions(with_findings(named, rows, ols))
 

@@ -153,9 +153,9 @@ def test_a_fit_on_a_bound_is_corrected_from_all_rows(nobs, fit):
     frame["y"] = frame.x + rng.exponential(size=nobs)
     ours, theirs = both("skew_normal", "y ~ x", None, frame, **fit)
     assert ours.at_bounds == ["skew"]
-    assert_same(ours, theirs, rtol=0.1 if nobs > 1500 else 0.005)
+    assert_same(ours, theirs)
     description = ours.cov_kwds["description"]
     assert "are corrected" in description
-    assert ("estimated from a subsample" in description) == (nobs > 1500)
+    assert ("chosen on a subsample" in description) == (nobs > 1500)
     shown = [float(each.summary().tables[3][2][2].data) for each in (ours, theirs)]
     assert shown[0] == pytest.approx(shown[1], abs=0.1 * theirs.bse["x"])

@@ -9,12 +9,11 @@ from .._estimate import ScoreMoments
 from ._likelihood import Likelihood
 
 
-def score_moments(
+def moment_sums(
     likelihood: Likelihood, raw: Array, root: Array, absorbed_leverage: Array
-) -> ScoreMoments:
-    """Return the moments at one raw vector, whose covariance is ``root @ root.T``."""
-    widths = np.array([len(each) for each in likelihood.designs(likelihood.sample)])
-    sums = np.zeros((6, len(widths)))
+) -> Array:
+    """Return the sums at one raw vector, whose covariance is ``root @ root.T``."""
+    sums = np.zeros((6, len(likelihood.designs(likelihood.sample))))
     for block, found, gradients in likelihood.score_gradients(raw):
         designs = likelihood.designs(block.data)
         for a, (design, gradient) in enumerate(zip(designs, gradients, strict=True)):
@@ -28,6 +27,12 @@ def score_moments(
                 found.second[0, a][0] ** 2 * absorbed_leverage[block.rows],
             ]
             sums[:, a] += terms @ (block.data.weights[0] * (design**2).sum(axis=0))
+    return sums
+
+
+def score_moments(likelihood: Likelihood, sums: Array) -> ScoreMoments:
+    """Return the moments from the `moment_sums` of all rows."""
+    widths = np.array([len(each) for each in likelihood.designs(likelihood.sample)])
     square, curvature, curvature_square, noise, by_effects = sums[1:] / sums[0].clip(
         1e-300
     )

@@ -13,7 +13,7 @@ from .._estimate import Estimate, FitOptions, Linearization, Refits
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._public import from_public, public_jacobian, to_public
-from ..likelihood._score_moments import score_moments
+from ..likelihood._score_moments import moment_sums, score_moments
 from ..likelihood._spec import ErrorSpec
 from ..optimize._constrained import maximize_held
 from ..optimize._newton import FIRST, Ascent, Callback, evaluate_starts, maximize
@@ -366,6 +366,9 @@ class ErrorEstimator:
             partial(self._scores, exact, raw, to_raw),
             self.data.frequencies,
             lambda root: score_moments(
-                exact.likelihood, raw, to_raw @ root, self._effect_leverage
+                exact.likelihood,
+                moment_sums(
+                    exact.likelihood, raw, to_raw @ root, self._effect_leverage
+                ),
             ),
         )
