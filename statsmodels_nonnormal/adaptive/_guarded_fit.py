@@ -66,6 +66,7 @@ class GuardedFit(AdaptiveFit):
     record: GuardedRecord
     pruned: CandidateFits | None
     _efficient: AdaptiveFit | None
+    assumes_independence = False
 
     def __init__(
         self,

@@ -151,6 +151,12 @@ class Distribution:
         asked = tuple((values[key] + missing)[()] for key in values if key in moments)
         return asked[0] if len(asked) == 1 else asked
 
+    def by_component(self) -> tuple[Array, Array, Array]:
+        """Weight, location and scale of each component, on a last axis."""
+        loc, scale = self._loc[..., None], self._scale[..., None]
+        comps = self._comps
+        return comps.weights, loc + scale * self._centres, scale * comps.sigmas
+
     def _draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         comps = self._comps
         if comps.components.ndim > 2:

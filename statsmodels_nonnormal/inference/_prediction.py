@@ -39,7 +39,7 @@ def predict(
     target = target if fit.has_distribution else Target("linear", None)
     values = target.at(fit.problem, fit.params, rows)
     target.warn_unless_finite(rows, values)
-    return _labelled(values, rows, target.q)
+    return labelled(values, rows, target.q)
 
 
 def simulate(fit: LikelihoodFit, rows: NewRows, nsim: int, rng: Seed) -> Labelled:
@@ -49,7 +49,7 @@ def simulate(fit: LikelihoodFit, rows: NewRows, nsim: int, rng: Seed) -> Labelle
             f"nsim={nsim:,} draws of {len(rows.exog):,} rows are above the limit "
             f"of {MAX_DESIGN_CELLS:,} values."
         )
-    return _labelled(fit.distribution(rows).rvs((nsim, len(rows.exog)), rng).T, rows)
+    return labelled(fit.distribution(rows).rvs((nsim, len(rows.exog)), rng).T, rows)
 
 
 class PredictionResults:
@@ -77,14 +77,12 @@ class PredictionResults:
         target = Target.read(which, q)
         if target.q is not None and target.q.ndim:
             raise ValueError("get_prediction takes a single q; predict takes several.")
-        if row_labels is not None and len(row_labels) != len(rows.exog):
-            raise ValueError(f"row_labels needs {len(rows.exog):,} labels.")
         self._whole = fit.with_record(params=fit.params.copy())
         if target.ignores_limits:
             latent = {k: v for k, v in rows.arrays.items() if not input_of(k).is_limit}
             rows = NewRows(latent, rows.labels)
         self._rows, self._critical_value = rows, reference.critical_value
-        self.row_labels = rows.labels if row_labels is None else pd.Index(row_labels)
+        self.row_labels = prediction_labels(rows, row_labels)
         self._source = fit = self._whole.for_target(which, rows)
         self._target = target = (
             target if fit.has_distribution else Target("linear", None)
@@ -136,11 +134,7 @@ class PredictionResults:
         alpha : float
             One less the coverage.
         """
-        if not isinstance(obs, bool | np.bool_):
-            raise TypeError(
-                f"obs must be True or False, not {obs!r}. To set the level, use the "
-                "keyword alpha=."
-            )
+        self._check_obs(obs)
         critical = self._critical_value(alpha)
         if obs:
             return np.column_stack([self._end(alpha / 2, side) for side in (-1, 1)])
@@ -168,6 +162,14 @@ class PredictionResults:
             ends = self.conf_int(obs, alpha).T
             table[f"{name}_ci_lower"], table[f"{name}_ci_upper"] = ends
         return pd.DataFrame(table, self.row_labels)
+
+    @staticmethod
+    def _check_obs(obs: bool) -> None:
+        if not isinstance(obs, bool | np.bool_):
+            raise TypeError(
+                f"obs must be True or False, not {obs!r}. To set the level, use the "
+                "keyword alpha=."
+            )
 
     @property
     def _fit(self) -> LikelihoodFit:
@@ -229,7 +231,14 @@ class PredictionResults:
         return np.sqrt(variance)
 
 
-def _labelled(values: Array, rows: NewRows, columns: Array | None = None) -> Labelled:
+def prediction_labels(rows: NewRows, given: Any) -> pd.Index | None:
+    """Return the labels that the user gave to some rows, or else their own."""
+    if given is not None and len(given) != len(rows.exog):
+        raise ValueError(f"row_labels needs {len(rows.exog):,} labels.")
+    return rows.labels if given is None else pd.Index(given)
+
+
+def labelled(values: Array, rows: NewRows, columns: Array | None = None) -> Labelled:
     if rows.labels is None:
         return values
     if values.ndim == 1:

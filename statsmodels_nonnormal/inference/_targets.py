@@ -29,6 +29,7 @@ _TARGETS = (
     "mean-uncensored",
 )
 _STEP = 1e-3  # of a standard error, in central differences
+_INDEX_STEP = 1e-4  # of a probit's index or of a logarithm, which have no units
 
 # A function of the parameters with a value for each of some rows.
 RowFunction = Callable[[Array, NewRows], Array]
@@ -125,9 +126,7 @@ def gradient_of(
         if line_slope is not None:
             slope += line_slope
         elif exact:
-            assert isinstance(problem, Problem)
-            width = problem.components(params).sigmas.min()
-            step = 1e-4 * width * problem.row_scale(params, rows)
+            step = _line_step(fit, rows)
             up, down = (function(params, rows.shifted(s * step)) for s in (1, -1))
             slope = (up - down) / (2 * step)
         if effects is not None:
@@ -135,8 +134,31 @@ def gradient_of(
         gradient[:, :exact] = exog[:, :exact] * slope[:, None]
         room = np.abs(problem.domains - params[:, None]).min(axis=1)
         steps = _STEP * np.minimum(np.linalg.norm(root, axis=1), room)
+        for name, (first, columns) in problem.further_indices(rows).items():
+            up, down = (
+                function(params, NewRows(rows.arrays | {f"shift.{name}": step}))
+                for step in np.outer([_INDEX_STEP, -_INDEX_STEP], np.ones(len(exog)))
+            )
+            own = slice(first, first + columns.shape[1])
+            gradient[:, own] = columns * ((up - down) / (2 * _INDEX_STEP))[:, None]
+            steps[own] = 0.0
         for j in np.flatnonzero(steps[exact:]) + exact:
             move = steps[j] * (np.arange(len(params)) == j)
             change = function(params + move, rows) - function(params - move, rows)
             gradient[:, j] = change / (2 * steps[j])
     return gradient, slope
+
+
+def index_shift(rows: NewRows, name: str) -> Array | float:
+    """Return what `gradient_of` has added to one of a problem's further indices."""
+    return rows.arrays.get(f"shift.{name}", 0.0)
+
+
+def _line_step(fit: Fit, rows: NewRows) -> Array:
+    params, problem = fit.params, fit.problem
+    if isinstance(problem, Problem):
+        width = problem.components(params).sigmas.min()
+        return 1e-4 * width * problem.row_scale(params, rows)
+    root = fit.covariance.factor[: problem.n_coef]
+    errors = np.linalg.norm(problem.columns(rows) @ root, axis=1)
+    return _STEP * np.maximum(errors, np.nanmax(errors, initial=0) / 10 or 1.0)

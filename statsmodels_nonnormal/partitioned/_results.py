@@ -17,6 +17,10 @@ from ..data._columns import UserData
 from ..data._inputs import separate
 from ..inference._prediction import predict
 from ..inference._targets import Target
+from ..inference.retransformation._prediction import (
+    is_monotone,
+    requested_transformation,
+)
 from ..models._design_model import MODELS
 from ..results._likelihood_results import NonNormalResults
 from ..results._margins import MarginalEffects
@@ -27,6 +31,7 @@ from ._lazy import attribute, by_row, predictor
 from ._margins import average_effects
 from ._source import refuse
 
+_QUANTILES = 'Use which="median" or "quantile".'
 _ON_NEW_ROWS = "Pass it a pandas DataFrame of the rows that you want."
 
 
@@ -91,11 +96,17 @@ class _PartitionedMethods(Results):
         exog: UserData = None,
         which: str = "linear",
         q: ArrayLike | None = None,
+        *,
+        retransform: bool = False,
         **options: Any,
     ) -> Any:
         """Predict as in memory; without `exog`, lazily at the fitted rows."""
         if exog is not None or not self._fit.design.is_partitioned:
-            return super().predict(exog, which, q, **options)
+            return super().predict(exog, which, q, retransform=retransform, **options)
+        if undone := requested_transformation(self._fit, retransform, which):
+            if not is_monotone(Target.read(which, q)):
+                refuse(f"predict(which={which!r}, retransform=True)", _QUANTILES)
+            return undone.inverse(self.predict(None, which, q, **options))
         given = {k: v for k, v in options.items() if k != "transform" and v is not None}
         fit, which = predictor(self._fit, which, q, given)
         for name, values in separate(given).items():
@@ -119,10 +130,15 @@ class _PartitionedMethods(Results):
         count: bool = False,
         *,
         q: float | None = None,
+        retransform: bool = False,
     ) -> MarginalEffects:
         """Return the average marginal effects, from one more pass."""
         if not self._fit.design.is_partitioned:
             self._fit.design.kept_rows()
+        if requested_transformation(self._fit, retransform, which):
+            refuse(
+                "get_margeff(retransform=True)", "Fit a sample of the rows in memory."
+            )
         if at != "overall":
             refuse(
                 f"get_margeff(at={at!r})", 'Use at="overall", with atexog if need be.'

@@ -67,6 +67,8 @@ class Fit(ABC):
     problem: LinearProblem
     record: Record
     _known: Plain
+    # Whether the covariance rests on errors that are independent of the regressors.
+    assumes_independence = True
 
     def __init__(
         self, problem: LinearProblem, record: Record, known: Figures | None = None

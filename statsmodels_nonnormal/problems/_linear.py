@@ -22,6 +22,8 @@ from ..estimation.regression._regression import Regression
 from ._regression import accept, build_regression
 
 Self = TypeVar("Self", bound="LinearProblem")
+# For each index, the position of its first coefficient, and its columns at some rows.
+FurtherIndices = dict[str, tuple[int, Array]]
 
 
 class TooFewRows(ValueError):
@@ -178,6 +180,10 @@ class LinearProblem:
         """Return the regression line at some rows, whose offset has any effects."""
         line = self.columns(rows) @ params[: self.n_coef]
         return line if rows.offset is None else line + rows.offset
+
+    def further_indices(self, rows: PerRow) -> FurtherIndices:
+        """Return any other linear indices that a prediction lets rows shift."""
+        return {}
 
     def covariates(self, name: str, rows: PerRow) -> Array | None:
         """Return the design of the scale, or of a shape, at some rows."""

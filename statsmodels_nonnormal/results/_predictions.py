@@ -16,6 +16,13 @@ from ..inference import _prediction, _scores
 from ..inference._margins import marginal_effects
 from ..inference._prediction import PredictionResults
 from ..inference._targets import Target
+from ..inference.retransformation._prediction import (
+    RetransformedPrediction,
+    is_monotone,
+    predict_mean,
+    requested_transformation,
+    retransformed,
+)
 from ._base import ResultsBase
 from ._margins import MarginalEffects
 
@@ -34,6 +41,7 @@ class PredictionMethods(ResultsBase):
         weights: UserData = None,
         absorb: UserData = None,
         transform: bool = True,
+        retransform: bool = False,
         **options: Any,
     ) -> Labelled:
         """Predict the regression line, or a feature of the response's distribution.
@@ -57,6 +65,12 @@ class PredictionMethods(ResultsBase):
             either, `weights` are 1.
         transform : bool
             False takes `exog` as rows of the design, even in a formula model.
+        retransform : bool
+            For a response such as ``np.log(y)``, ``np.log1p(y)`` or ``np.sqrt(y)``,
+            predict y itself. "mean" is then Duan's smearing estimate, with a factor
+            that follows any scale model, and follows the regressors if the residuals
+            depend on them; it is refused under censoring or truncation. "linear" is
+            the line transformed back, which is below the mean.
         **options
             Likewise ``left``, ``right``, ``truncated`` and ``exog_shapes``. A limit
             that was one number stays that, unless it is given here.
@@ -73,8 +87,13 @@ class PredictionMethods(ResultsBase):
             "absorb": absorb,
             **options,
         }
+        fit, target = self._fit, Target.read(which, q)
+        undone = requested_transformation(fit, retransform, which)
+        if undone is not None and not is_monotone(target):
+            return predict_mean(fit, undone, target, exog, transform, given)
         predict = partitioned().predict_lazily if is_dask(exog) else _prediction.predict
-        return predict(self._fit, exog, which, q, transform, given)
+        values = predict(fit, exog, which, q, transform, given)
+        return values if undone is None else undone.inverse(values)
 
     def get_prediction(
         self,
@@ -88,6 +107,7 @@ class PredictionMethods(ResultsBase):
         absorb: UserData = None,
         transform: bool = True,
         row_labels: Any = None,
+        retransform: bool = False,
         **options: Any,
     ) -> PredictionResults:
         """Predict with standard errors, confidence and prediction intervals.
@@ -98,6 +118,8 @@ class PredictionMethods(ResultsBase):
             As in `predict`, but for a single `q`.
         row_labels : sequence, optional
             Labels for the rows, in place of their own.
+        retransform : bool
+            As in `predict`. The error of a mean includes that of the smearing factor.
 
         Returns
         -------
@@ -105,17 +127,23 @@ class PredictionMethods(ResultsBase):
             With ``summary_frame(alpha)``, ``conf_int(obs, alpha)``, ``predicted`` and
             ``se``.
         """
-        rows = self._fit.rows(
+        fit, target = self._fit, Target.read(which, q)
+        undone = requested_transformation(fit, retransform, which)
+        rows = fit.rows(
             exog,
             transform=transform,
-            needs="distribution" if Target.read(which, q).ignores_limits else "record",
+            needs="distribution" if target.ignores_limits else "record",
             exog_scale=exog_scale,
             offset=offset,
             weights=weights,
             absorb=absorb,
             **options,
         )
-        return PredictionResults(self._fit, self._reference, rows, which, q, row_labels)
+        if undone is not None:
+            return RetransformedPrediction(
+                fit, undone, target, self._reference, rows, row_labels
+            )
+        return PredictionResults(fit, self._reference, rows, which, q, row_labels)
 
     def get_distribution(
         self,
@@ -192,7 +220,9 @@ class PredictionMethods(ResultsBase):
         )
         return _prediction.simulate(self._fit.forecaster, rows, nsim, rng)
 
-    def evaluate(self, data: UserData = None) -> pd.Series:
+    def evaluate(
+        self, data: UserData = None, *, retransform: bool = False
+    ) -> pd.Series:
         """Score the predicted distribution against responses; smaller is better.
 
         Parameters
@@ -200,6 +230,10 @@ class PredictionMethods(ResultsBase):
         data : DataFrame or tuple, optional
             New rows with their responses, or a pair ``(endog, exog)``. Incomplete rows
             are left out. The default is the fitted rows, which flatter a fit.
+        retransform : bool
+            For a response such as ``np.log(y)``, score y itself, so that the scores
+            compare with those of a model of y. For ``crps`` the exponential of the
+            distribution is capped at its 0.999 quantile, which keeps it finite.
 
         Returns
         -------
@@ -210,9 +244,10 @@ class PredictionMethods(ResultsBase):
             ``above`` the central 95% of the distribution. With ``censored`` or an
             interval only ``log_score`` exists, and the others are NaN.
         """
+        undone = requested_transformation(self._fit, retransform)
         rows = _scores.observations(self._fit, data)
         return _scores.mean_scores(
-            _scores.score_sums(_scores.predictor_of(self._fit), rows)
+            _scores.score_sums(_scores.predictor_of(self._fit), rows, undone)
         )
 
     def get_margeff(
@@ -225,6 +260,7 @@ class PredictionMethods(ResultsBase):
         count: bool = False,
         *,
         q: float | None = None,
+        retransform: bool = False,
     ) -> MarginalEffects:
         """Return how a prediction changes with each variable.
 
@@ -239,7 +275,7 @@ class PredictionMethods(ResultsBase):
             zero of the variables; or that in each row.
         method : {"dydx", "eyex", "dyex", "eydx"}
             The derivative, the elasticity, or one of the semi-elasticities.
-        which, q
+        which, q, retransform
             The prediction, as in `predict`.
         atexog : dict, optional
             Values at which to hold variables, by their names.
@@ -253,9 +289,14 @@ class PredictionMethods(ResultsBase):
         MarginalEffects
             With ``margeff``, ``margeff_se``, ``summary()`` and ``summary_frame()``.
         """
-        target = Target.read(which, q)
-        found = marginal_effects(self._fit, at, method, target, atexog, dummy, count)
-        options = {"at": at, "method": method, "which": which, "q": q}
-        return MarginalEffects(
-            found, self._reference, self._fit.design.endog_name, options
+        fit, target, name = (
+            self._fit,
+            Target.read(which, q),
+            self._fit.design.endog_name,
         )
+        if undone := requested_transformation(fit, retransform, which):
+            fit, target = retransformed(fit, undone, target, fit.rows())
+            name = undone.name
+        found = marginal_effects(fit, at, method, target, atexog, dummy, count)
+        options = {"at": at, "method": method, "which": which, "q": q}
+        return MarginalEffects(found, self._reference, name, options)

@@ -9,6 +9,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from .._loader import restore
 from ..diagnostics.normality import shape_of
 from ..inference._wald import slopes_f_test
+from ..inference.retransformation._mean import keep_smearing
 from ..problems._fit import Self, fit_of
 from ._archive import pack
 from ._design_state import design_state
@@ -44,4 +45,6 @@ def without_rows(fit: Self) -> Self:
                 each.remember_all({"rsquared": each.rsquared})
             if each.problem.n_lines == 1:
                 slopes_f_test(each, 1.0)
-    return fit.on(fit.design.without_rows())
+    small = fit.on(fit.design.without_rows())
+    keep_smearing(fit, small)
+    return small

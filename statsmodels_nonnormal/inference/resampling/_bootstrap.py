@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -114,7 +115,14 @@ def _acceleration(
 
 def bootstrap_covariance(fit: Fit, keywords: dict[str, Any]) -> Covariance:
     reject_unknown_keywords(keywords, _KEYWORDS, "cov_kwds of cov_type='bootstrap'")
-    return covariance_of_draws(fit, bootstrap(fit, **keywords))
+    found = covariance_of_draws(fit, bootstrap(fit, **keywords))
+    # Estimates that are made later, such as a smearing factor, need the dependence.
+    kept: dict[str, Any] = {}
+    if keywords.get("kind") == "cluster":
+        kept["groups"] = _cluster_codes(fit, keywords.get("groups"))
+    elif keywords.get("kind") == "block":
+        kept["block_length"] = _block_length(fit, keywords.get("block_length"))
+    return replace(found, keywords=found.keywords | kept)
 
 
 def covariance_of_draws(fit: Fit, found: BootstrapResults) -> Covariance:
@@ -138,10 +146,7 @@ def _scheme(
     if kind == "cluster":
         return _schemes.Clusters(counts, _cluster_codes(fit, groups))
     if kind == "block":
-        length = max(round(nobs ** (1 / 3)), 2) if length is None else length
-        return _schemes.Blocks(
-            counts, check_count("block_length", length, 1, nobs // 2)
-        )
+        return _schemes.Blocks(counts, _block_length(fit, length))
     if kind == "parametric":
         return _schemes.Parametric(fit.predictive.sampling_distribution(), len(counts))
     fit.problem.refuse_limits("The residual bootstrap", 'kind="pairs" or "parametric"')
@@ -158,6 +163,12 @@ def _scheme(
     scale = fit.row_scale()
     errors = fit.resid / scale / np.sqrt(1 - fit.problem.n_effects / nobs)
     return _schemes.Residuals(fit.fittedvalues, scale, errors)
+
+
+def _block_length(fit: Fit, given: int | None) -> int:
+    nobs = fit.problem.nobs
+    length = max(round(nobs ** (1 / 3)), 2) if given is None else given
+    return check_count("block_length", length, 1, nobs // 2)
 
 
 def _cluster_codes(fit: Fit, groups: UserData) -> Array:
