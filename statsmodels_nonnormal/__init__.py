@@ -33,6 +33,7 @@ from .models._scale_mixtures import (
 from .models._switching import SwitchingRegressionModel
 from .models._tobit import TobitModel
 from .results._likelihood_results import NonNormalResults
+from .two_part._model import TwoPartModel
 
 __all__ = [
     "AdaptiveModel",
@@ -55,6 +56,7 @@ __all__ = [
     "StudentTModel",
     "SwitchingRegressionModel",
     "TobitModel",
+    "TwoPartModel",
     "compare_fits",
     "independence_table",
     "interval",

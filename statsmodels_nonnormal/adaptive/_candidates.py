@@ -51,7 +51,7 @@ _FORMERLY_LIMITED = [
     ("skew_t", _HETEROSCEDASTIC),
     _LIMITED[9],
 ]
-_NO_CANDIDATES = ("adaptive", "switching_regression", "tobit")
+_NO_CANDIDATES = ("adaptive", "switching_regression", "tobit", "two_part")
 _GAUSSIAN = ("gaussian", "normal", "ols", "tobit")
 
 

@@ -111,6 +111,10 @@ class GuardedFit(AdaptiveFit):
             problem, self.record.fit_options, self.candidates, request, rows
         )
 
+    @property
+    def rejects_independence(self) -> bool:
+        return bool(self.record.independence and self.record.independence.causes)
+
     def trouble(self) -> list[str]:
         is_routine = self.record.maxiter >= FitOptions.maxiter
         is_routine &= not self.problem.has_own_candidates

@@ -26,6 +26,7 @@ from ._inputs import (
     FORMULA_OPTIONS,
     INPUTS,
     OPTIONS,
+    SELECTION,
     Block,
     input_of,
     parts_of,
@@ -76,7 +77,7 @@ def build_design(
     if not len(rows):
         raise ValueError("The data are empty: there are no rows to fit.")
     for name in given:
-        if name.partition(".")[0] in OPTIONS:
+        if name.partition(".")[0] in (*OPTIONS, SELECTION):
             blocks[name] = read_input(name, given[name], rows, source)
     formulas = {
         name: read_formula(text, source, rows, namespace or {}, name == "endog")
@@ -86,6 +87,7 @@ def build_design(
     # Evaluate: formulas see every row, so that lags and means are those of smf.ols.
     # The constant of a further linear index is a parameter of the distribution.
     unwanted = {name: ["Intercept"] for name in texts} | {"exog": _as_list(drop_cols)}
+    unwanted[SELECTION] = []
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
     for name, formula in formulas.items():
@@ -209,6 +211,8 @@ def formula_texts(given: dict[str, UserData]) -> dict[str, str]:
     if not response or not regressors:
         raise ValueError(f"formula must have the form 'y ~ x', not {formula!r}.")
     texts = {"endog": f"0 + {response}", "exog": regressors}
+    if "selection" in given:
+        texts[SELECTION] = split_formula(given["selection"], "selection")[1]
     for keyword, text in given.items():
         option, dot, part = keyword.partition(".")
         if option not in FORMULA_OPTIONS:
@@ -375,7 +379,9 @@ def finish_block(name: str, block: Block) -> Block:
         return Block(block.matrix[:, 0], block.names or ["y"])
     if block.names or not input_of(name).index:
         return block
-    constant = _columns.constant_column(block.values) if name == "exog" else None
+    constant = (
+        _columns.constant_column(block.values) if name in ("exog", SELECTION) else None
+    )
     count = block.values.shape[1] - (constant is not None)
     names = [f"{'x' if name == 'exog' else 'z'}{j + 1}" for j in range(count)]
     if constant is not None:

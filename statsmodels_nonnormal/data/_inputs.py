@@ -178,6 +178,10 @@ class PerRow:
 
 INPUTS = {name: each for name, each in vars(PerRow).items() if isinstance(each, Input)}
 OPTIONS = [name for name in INPUTS if name not in ("endog", "exog")]
+# The design of a binary first equation. Only models that have one take it.
+SELECTION = "exog_selection"
+INPUTS[SELECTION] = Input(index="selection", predicts="line")
+INPUTS[SELECTION].name = SELECTION
 # The keyword of each further formula, and the input that it stands for.
 FORMULA_OPTIONS = {"scale_formula": "exog_scale", "shape_formulas": "exog_shapes"}
 

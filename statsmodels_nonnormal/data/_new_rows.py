@@ -107,7 +107,7 @@ def _read_covariates(
         by_name = fitted.is_named and set(fitted.names) <= labels
         if table is None or not (by_name or (fitted.formula and transform)):
             raise ValueError(
-                f"The {input_of(name).index} of the errors depends on covariates, so "
+                f"The model's {input_of(name).index} depends on covariates, so "
                 f"{name} is needed for the new rows, with the columns "
                 f"{', '.join(fitted.names)}."
             )

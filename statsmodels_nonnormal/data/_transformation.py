@@ -50,7 +50,7 @@ class Transformation(NamedTuple):
             return self.log_base * np.exp(self.log_base * values)
 
 
-_KNOWN = {
+TRANSFORMATIONS = {
     "log": Transformation("", 1.0),
     "log1p": Transformation("", 1.0, 1.0),
     "log2": Transformation("", float(np.log(2))),
@@ -102,10 +102,10 @@ def _identify(function: str, namespace: Mapping[str, Any]) -> Transformation | N
     """Go by a function's values, since a user's own `log` may be any function."""
     own = value_of(ast.parse(function, mode="eval").body, namespace)
     if not callable(own):
-        return _KNOWN.get(function.rpartition(".")[2])
+        return TRANSFORMATIONS.get(function.rpartition(".")[2])
     with suppress(Exception), np.errstate(all="ignore"):
         values = own(_PROBES.copy())
-        for each in _KNOWN.values():
+        for each in TRANSFORMATIONS.values():
             if np.allclose(values, each.forward(_PROBES), rtol=1e-12, atol=0):
                 return each
     return None

@@ -5,6 +5,7 @@ from statsmodels.formula.api import *  # noqa: F403
 
 from ..adaptive._model import AdaptiveModel as _AdaptiveModel
 from ..models import _error_model, _power_models, _scale_mixtures, _switching, _tobit
+from ..two_part._model import TwoPartModel as _TwoPartModel
 
 adaptive = _AdaptiveModel.from_formula
 normal_mixture = _scale_mixtures.NormalMixtureModel.from_formula
@@ -20,6 +21,7 @@ switching_regression = _switching.SwitchingRegressionModel.from_formula
 skewed_generalized_t = _power_models.SkewedGeneralizedTModel.from_formula
 error_model = _error_model.ErrorModel.from_formula
 tobit = _tobit.TobitModel.from_formula
+two_part = _TwoPartModel.from_formula
 
 __all__ = [
     "adaptive",
@@ -36,5 +38,6 @@ __all__ = [
     "student_t",
     "switching_regression",
     "tobit",
+    "two_part",
 ]
 __all__ += _statsmodels.__all__

@@ -136,7 +136,7 @@ def gradient_of(
         steps = _STEP * np.minimum(np.linalg.norm(root, axis=1), room)
         for name, (first, columns) in problem.further_indices(rows).items():
             up, down = (
-                function(params, NewRows(rows.arrays | {f"shift.{name}": step}))
+                function(params, with_shift(rows, name, step))
                 for step in np.outer([_INDEX_STEP, -_INDEX_STEP], np.ones(len(exog)))
             )
             own = slice(first, first + columns.shape[1])
@@ -149,8 +149,13 @@ def gradient_of(
     return gradient, slope
 
 
+def with_shift(rows: NewRows, name: str, by: Array) -> NewRows:
+    """Return the rows with one of a problem's further indices moved."""
+    return NewRows(rows.arrays | {f"shift.{name}": by})
+
+
 def index_shift(rows: NewRows, name: str) -> Array | float:
-    """Return what `gradient_of` has added to one of a problem's further indices."""
+    """Return what `with_shift` has added to an index."""
     return rows.arrays.get(f"shift.{name}", 0.0)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -18,6 +17,7 @@ from .._limits import MAX_COMPONENTS, MAX_STARTS
 from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
+from .._warnings import warn_caller
 from ..blockwise._rows import AllRows
 from ..data._columns import UserData
 from ..data._plain import Plain
@@ -318,4 +318,4 @@ def report(fit: Fit, trouble: list[str]) -> None:
         (fit.record.caveats, AssumptionWarning),
     ]:
         if notes:
-            warnings.warn(" ".join(notes), category, stacklevel=3)
+            warn_caller(" ".join(notes), category)

@@ -186,6 +186,11 @@ class Fit(ABC):
         return self if which == "linear" else self.forecaster
 
     @property
+    def rejects_independence(self) -> bool:
+        """Whether the fit has found that its errors depend on the regressors."""
+        return False
+
+    @property
     def has_distribution(self) -> bool:
         return isinstance(self.problem, Problem)
 

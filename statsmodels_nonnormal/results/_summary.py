@@ -171,6 +171,23 @@ def table(
     return SimpleTable(rows, header, stubs, title, txt_fmt=fmt_params)
 
 
+def coefficient_table(
+    params: Array,
+    bse: Array,
+    reference: Reference,
+    alpha: float,
+    names: list[str],
+    title: str,
+) -> SimpleTable:
+    """Return the table of a further equation, in the form of the main one."""
+    ratios, half = params / bse, reference.critical_value(alpha) * bse
+    ends = params[:, None] + np.outer(half, [-1.0, 1.0])
+    columns = None, params, bse, ratios, reference.pvalues(ratios), ends
+    found = summary_params(columns, title, names, alpha, reference.use_t)
+    found.title = title
+    return found
+
+
 def likelihood_parts(
     fit: LikelihoodFit, reference: Reference, names: list[str], alpha: float
 ) -> SummaryParts:

@@ -41,14 +41,19 @@ def dependence_behind(covariance: Covariance) -> Dependence:
 
 
 def joint_root(
-    known: Array, influences: Array, counts: Array, dependence: Dependence
+    known: Array,
+    influences: Array,
+    counts: Array,
+    dependence: Dependence,
+    n_params: int,
 ) -> Array:
     """Return a root of the sandwich, in which the first estimates keep a covariance.
 
     `known` is a root of that covariance. The correlations with the other estimates
-    are those of the sandwich of `influences`, (row, estimate).
+    are those of the sandwich of `influences`, (row, estimate). `n_params` enters only
+    its small-sample factors.
     """
-    count, size = len(known), influences.shape[1]
+    count = len(known)
     unit = np.linalg.norm(known, axis=1, keepdims=True).clip(1e-150)
     left, sizes, _ = np.linalg.svd(known / unit, full_matrices=False)
     kept = sizes > _RANK * sizes.max()
@@ -56,7 +61,7 @@ def joint_root(
     # Whitened, the first estimates depend on no units or origins of the regressors.
     white = influences[:, :count] @ (left / sizes / unit)
     rows, rank = np.hstack([white, influences[:, count:]]), len(sizes)
-    root = square_root(meat(rows, counts, dependence, min(count, size)).matrix)
+    root = square_root(meat(rows, counts, dependence, n_params).matrix)
     # A direction of which the rows say nothing is independent of all others.
     root = np.hstack([root, 1e-6 * np.eye(len(root), rank)])
     u, _, v = np.linalg.svd(root[:rank], full_matrices=False)

@@ -69,7 +69,8 @@ def smearing_of(fit: Fit, transformation: Transformation) -> Smearing:
     estimate = fit.remember(
         "smearing", lambda: SmearingEstimator(fit, transformation).estimate()
     )
-    return Smearing(*estimate)
+    found = Smearing(*estimate)
+    return found._replace(varies=found.varies or fit.rejects_independence)
 
 
 def root_in_levels(
@@ -99,6 +100,7 @@ def root_in_levels(
         np.hstack([rows, further]),
         whole.problem.counts,
         dependence_behind(whole.covariance),
+        whole.problem.n_coef,
     )
     root = with_companion(root, fit, scale_source(fit))
     first, others, last = np.split(root, [jacobian.shape[1], -len(jacobian)])
