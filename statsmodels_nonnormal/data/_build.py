@@ -26,7 +26,6 @@ from ._inputs import (
     FORMULA_OPTIONS,
     INPUTS,
     OPTIONS,
-    SELECTION,
     Block,
     input_of,
     parts_of,
@@ -39,6 +38,8 @@ from .formulas._text import roles_by_name, split_formula
 from .formulas._variables import read_formula, warn_of_numbers_as_text
 
 Blocks = dict[str, Block]
+# A further design with its own intercept, given as a formula or as an array.
+SECOND_EXOG = "exog.selection"
 
 
 class MissingValueError(MissingDataError, ValueError):
@@ -74,10 +75,14 @@ def build_design(
     else:
         texts, source = {}, None
         blocks, rows = _read_arrays(given["endog"], given["exog"])
+        if SECOND_EXOG in given:
+            blocks[SECOND_EXOG] = read_input(
+                SECOND_EXOG, given[SECOND_EXOG], rows, None
+            )
     if not len(rows):
         raise ValueError("The data are empty: there are no rows to fit.")
     for name in given:
-        if name.partition(".")[0] in (*OPTIONS, SELECTION):
+        if name.partition(".")[0] in OPTIONS:
             blocks[name] = read_input(name, given[name], rows, source)
     formulas = {
         name: read_formula(text, source, rows, namespace or {}, name == "endog")
@@ -87,9 +92,9 @@ def build_design(
     # Evaluate: formulas see every row, so that lags and means are those of smf.ols.
     # The constant of a further linear index is a parameter of the distribution.
     unwanted = {name: ["Intercept"] for name in texts} | {"exog": _as_list(drop_cols)}
-    unwanted[SELECTION] = []
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
+    unwanted[SECOND_EXOG] = []
     for name, formula in formulas.items():
         with np.errstate(divide="ignore" if name == "endog" else None):
             formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
@@ -211,8 +216,8 @@ def formula_texts(given: dict[str, UserData]) -> dict[str, str]:
     if not response or not regressors:
         raise ValueError(f"formula must have the form 'y ~ x', not {formula!r}.")
     texts = {"endog": f"0 + {response}", "exog": regressors}
-    if "selection" in given:
-        texts[SELECTION] = split_formula(given["selection"], "selection")[1]
+    if SECOND_EXOG in given:
+        texts[SECOND_EXOG] = given[SECOND_EXOG]
     for keyword, text in given.items():
         option, dot, part = keyword.partition(".")
         if option not in FORMULA_OPTIONS:
@@ -380,7 +385,9 @@ def finish_block(name: str, block: Block) -> Block:
     if block.names or not input_of(name).index:
         return block
     constant = (
-        _columns.constant_column(block.values) if name in ("exog", SELECTION) else None
+        _columns.constant_column(block.values)
+        if name in ("exog", SECOND_EXOG)
+        else None
     )
     count = block.values.shape[1] - (constant is not None)
     names = [f"{'x' if name == 'exog' else 'z'}{j + 1}" for j in range(count)]

@@ -13,9 +13,10 @@ from .._arguments import reject_unknown_keywords
 from .._dask import is_dask
 from .._warnings import warn_caller
 from ..adaptive._model import AdaptiveModel
-from ..data._build import build_design
+from ..data._build import SECOND_EXOG, build_design
 from ..data._columns import UserData
-from ..data._inputs import FORMULA_OPTIONS, OPTIONS, SELECTION
+from ..data._design import Design
+from ..data._inputs import FORMULA_OPTIONS, OPTIONS
 from ..data._plain import Plain
 from ..data._transformation import TRANSFORMATIONS, read_transformation
 from ..data.formulas._namespace import caller_namespace
@@ -26,7 +27,7 @@ from ..models._design_model import DesignModel
 from ..results._wrapper import NonNormalResultsWrapper
 from ._estimation import check_cov_type, for_positive_rows, join_parts
 from ._fit import TwoPartFit, positive_fit
-from ._problem import TwoPartProblem
+from ._problem import SELECTION, TwoPartProblem
 from ._results import TwoPartResults
 from ._summary import trouble
 
@@ -79,8 +80,9 @@ class TwoPartModel(DesignModel):
     ) -> None:
         if exog_selection is not None:
             given = {k: kwargs.pop(k) for k in OPTIONS if k in kwargs}
-            given |= {"endog": endog, "exog": exog, SELECTION: exog_selection}
-            endog, exog = build_design(given, kwargs.pop("missing", "none")), None
+            given |= {"endog": endog, "exog": exog, SECOND_EXOG: exog_selection}
+            design = build_design(given, kwargs.pop("missing", "none"))
+            endog, exog = _with_selection(design), None
         super().__init__(endog, exog, **kwargs)
         self.errors, self.transformation = errors, transformation
         self.exog_selection = self.design.arrays.get(SELECTION)
@@ -138,15 +140,17 @@ class TwoPartModel(DesignModel):
             )
         namespace, hasconst = caller_namespace(eval_env), options.pop("hasconst", None)
         in_levels, transformation = _in_levels(formula, namespace)
-        if selection is not None and split_formula(selection, "selection")[0]:
-            raise ValueError(
-                f"selection must have the form '~ z', not {selection!r}: the probit of "
-                "two_part is for whether the response is positive."
-            )
-        given = {"formula": in_levels, "data": data, "selection": selection, **options}
+        given = {"formula": in_levels, "data": data, **options}
+        if selection is not None:
+            left, given[SECOND_EXOG] = split_formula(selection, "selection")
+            if left or not given[SECOND_EXOG]:
+                raise ValueError(
+                    f"selection must have the form '~ z', not {selection!r}: the "
+                    "probit of two_part is for whether the response is positive."
+                )
         design = build_design(given, missing, subset, drop_cols, namespace)
         return cls(
-            replace(design, formula=formula),
+            replace(_with_selection(design), formula=formula),
             errors=errors,
             transformation=transformation,
             hasconst=hasconst,
@@ -218,6 +222,12 @@ class TwoPartModel(DesignModel):
             if notes:
                 warn_caller(" ".join(notes), category)
         return NonNormalResultsWrapper(TwoPartResults(self, fit))
+
+
+def _with_selection(design: Design) -> Design:
+    """Give the probit's design the name under which new rows bring it."""
+    blocks = {SELECTION if k == SECOND_EXOG else k: b for k, b in design.blocks.items()}
+    return replace(design, blocks=blocks)
 
 
 def _in_levels(formula: str, namespace: Mapping[str, Any]) -> tuple[str, str | None]:

@@ -16,7 +16,7 @@ from .._typing import Array
 from ..adaptive._candidates import read_candidates
 from ..adaptive._model import AdaptiveModel
 from ..data._design import Design
-from ..data._inputs import SELECTION, Block, PerRow
+from ..data._inputs import Block, PerRow
 from ..data._plain import Plain
 from ..data._transformation import TRANSFORMATIONS, Transformation
 from ..data.formulas._formula import Formula
@@ -27,6 +27,7 @@ from ..models._family_model import FamilyModel
 from ..problems._linear import LinearProblem, TooFewRows
 from ..problems._regression import accept
 
+SELECTION = "exog_selection"
 _LIMITS = ("left", "right", "censored", "truncated", "interval")
 _OF_OTHER_MODELS = ("tobit", "error_model")  # names that `read_candidates` resolves
 

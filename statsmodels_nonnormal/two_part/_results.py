@@ -181,7 +181,7 @@ class TwoPartResults(Results):
             )
         for name in {"left", "right", "truncated"} & options.keys():
             raise ValueError(f"two_part cannot take {name}.")
-        return self._fit.rows(exog, needs="distribution", **options)
+        return self._fit.rows(exog, **options)
 
     def predict(  # type: ignore[override]
         self,

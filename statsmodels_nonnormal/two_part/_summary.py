@@ -69,7 +69,7 @@ def _describe_mean(fit: TwoPartFit) -> str:
         return ""
     if smearing_of(positive, undone).varies:
         return (
-            "The errors of the second part depend on the regressors, so its smearing "
-            "factor is estimated as a function of them."
+            "One smearing factor for all rows does not suit these data, so that of the "
+            "second part is a function of the regressors."
         )
     return "The mean of the second part is Duan's smearing estimate."

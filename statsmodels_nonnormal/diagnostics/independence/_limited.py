@@ -18,6 +18,7 @@ from ._assumptions import (
     find_outlier,
     is_heaped,
 )
+from ._corner import two_part_advice
 from ._heteroscedasticity import MAX_ROWS, heteroscedasticity_test
 from ._recorded_means import MeanComparison, compare_means
 
@@ -83,6 +84,11 @@ def findings_under_limits(fit: Fit, all_rows: AllRows) -> Findings:
     )
     if not found.caveats:  # a code for a missing value would decide the means
         found.caveats.extend(_check_means(fit, all_rows))
+        advice = two_part_advice(fit, all_rows, bool(found.caveats))
+        if found.caveats:
+            found.caveats[-1] = " ".join([found.caveats[-1], *advice])
+        else:
+            found.remarks.extend(advice)
     if ties.share >= MANY_TIES and is_heaped(ties):
         found.caveats.append(
             f"Many uncensored responses share one value: {describe_ties(ties)}. A "

@@ -138,7 +138,10 @@ class SmearingEstimator:
     def estimate(self) -> Smearing:
         slopes = self._poisson.coef.copy()
         slopes[0] += self._log_level
-        return self._plain._replace(slopes=slopes, varies=self._depends_on_regressors())
+        varies = self._depends_on_regressors() or not (
+            self._assumes_independence or self._is_within_one_error()
+        )
+        return self._plain._replace(slopes=slopes, varies=varies)
 
     def influence(self, smearing: Smearing) -> tuple[Array, Array]:
         """Return how rows move the estimates at a fixed fit, and how the fit does.
@@ -156,9 +159,8 @@ class SmearingEstimator:
                 jacobian, ((0, size), (0, 0))
             )
         # Otherwise the uncertainty is that of an estimated d, even where it is set to
-        # zero: the tests cannot see a dependence that would bias by a standard error.
+        # zero: a dependence that the tests miss can still bias the mean.
         columns, fit = self._columns, self._poisson
-        own = index_influence(columns, self._factors, self._poisson_terms, fit, 1.0)
         moves = -fit.inverse @ (
             columns.T
             * (self._shares * self._poisson_terms(columns @ fit.coef)[2])
@@ -166,7 +168,7 @@ class SmearingEstimator:
         )
         of_fit, of_moments = moves[:, :count], moves[:, count:]
         return (
-            np.hstack([rows, own + rows @ of_moments.T]),
+            np.hstack([rows, self._poisson_influence + rows @ of_moments.T]),
             np.vstack([jacobian, of_fit + of_moments @ jacobian]),
         )
 
@@ -260,6 +262,17 @@ class SmearingEstimator:
     def _poisson(self) -> IndexFit:
         terms, start = self._poisson_terms, self._plain.slopes
         return maximize_index(self._columns, self._shares, terms, start)
+
+    @cached_property
+    def _poisson_influence(self) -> Array:
+        terms, fit = self._poisson_terms, self._poisson
+        return index_influence(self._columns, self._factors, terms, fit, 1.0)
+
+    def _is_within_one_error(self) -> bool:
+        """Whether d = 0 moves no regressor's slope by more than its standard error."""
+        basis, counts = self._plain.basis, self._source.problem.counts
+        variances = counts @ (self._poisson_influence[:, 1:] @ basis.T) ** 2
+        return bool(((basis @ self._poisson.coef[1:]) ** 2 <= variances).all())
 
     def _depends_on_regressors(self) -> bool:
         """Test, each by n R², three things that one smearing factor takes for granted.
