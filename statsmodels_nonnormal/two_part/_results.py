@@ -159,10 +159,8 @@ class TwoPartResults(Results):
         """Summarize both parts; the arguments are those of any result's ``summary``."""
         names, fit = self._shown_names(xname), self._fit
         parts = self._summary_parts(names, alpha)
-        probit, *others = parts.tables
-        parts = (parts.slim() if slim else parts)._replace(
-            tables=[probit, *others * (not slim)]
-        )
+        if slim:
+            parts = parts.slim()._replace(header=parts.header, tables=parts.tables[:1])
         tables = (
             summary := text_summary(self, parts, yname, names, title, alpha)
         ).tables

@@ -46,7 +46,7 @@ def two_part_parts(
         f"get_margeff() gives the effects on the mean of {name}, zeros included. "
         + _describe_mean(fit),
         *[fit.covariance.description] * (fit.covariance.cov_type != "bootstrap"),
-        *(f"Second part: {note}" for note in positive.notes),
+        *map(_of_second_part, positive.notes),
         *(f"Warning: {each}" for each in (*trouble(fit), *record.caveats)),
     ]
     return positive._replace(
@@ -55,6 +55,12 @@ def two_part_parts(
         tables=[probit, *positive.tables],
         notes=[note.strip() for note in notes],
     )
+
+
+def _of_second_part(note: str) -> str:
+    if note.startswith("The normality"):  # by which a slim summary knows it
+        return note.replace("residuals", "residuals of the second part", 1)
+    return f"Second part: {note}"
 
 
 def trouble(fit: TwoPartFit) -> list[str]:
