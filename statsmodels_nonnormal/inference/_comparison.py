@@ -101,6 +101,11 @@ def compare_fits(
                 "compare_fits takes fitted results of this package or of least "
                 f"squares, not a {type(fit).__name__}."
             )
+        if not isinstance(fit_of(fit), LikelihoodFit | None):
+            raise ValueError(
+                "compare_fits needs one regression in each fit, and a two-part fit has "
+                "two. Compare its aic or bic, which are those of the response itself."
+            )
         check_same_response(fits[0], fit)
     labels = list(results) if isinstance(results, Mapping) else _labels(fits)
     plain = [fit_of(fit) or fit for fit in fits]

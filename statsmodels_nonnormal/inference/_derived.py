@@ -93,7 +93,7 @@ class DerivedFit(Fit):
     def has_distribution(self) -> bool:
         return True
 
-    def _not_offered(self, *args: Any) -> NoReturn:
+    def _not_offered(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise NotImplementedError("A derived fit only predicts its value.")
 
     refitter = one_step = cache_before_remove_data = _not_offered

@@ -17,7 +17,7 @@ from ..estimation.regression._single_index import index_influence
 from ..inference.covariance._joint import influence_of
 from ..inference.retransformation._mean import root_in_levels
 from ..models._design_model import MODELS
-from ..problems._fit import Figures, Fit, LikelihoodFit, fit_of
+from ..problems._fit import Figures, Fit, fit_of
 from ..problems._records import Record
 from ..saving._design_state import design_from_state, design_state
 from ..saving._results import without_rows
@@ -64,16 +64,14 @@ class TwoPartFit(Fit):
     def selection_params(self) -> Array:
         return self.params[self.problem.n_positive_params :]
 
-    @property
-    def predictive(self) -> NoReturn:
+    def _refuse(self) -> NoReturn:
         raise ValueError(
-            "A two-part fit has no one distribution of errors. Use that of its "
-            "positive part, which is the result's .positive."
+            "This needs one regression with one distribution of errors, and a two-part "
+            "fit has two. For its second part, use the result's .positive."
         )
 
-    @property
-    def parts(self) -> list[tuple[float, LikelihoodFit]]:
-        return self.positive.parts
+    predictive = parts = property(_refuse)
+    least_squares_residuals = _refuse
 
     def influences(self, leverage_power: float = 0.0) -> Array:
         """Return how one observation of each row moves the fit, (row, parameter)."""

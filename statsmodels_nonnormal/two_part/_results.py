@@ -46,7 +46,7 @@ _OF_POSITIVE_PART = (
     *("resid_pearson", "resid_quantile", "resid_martingale", "resid_deviance"),
     *("plot_diagnostics", "plot_error_density", "plot_qq", "plot_influence"),
     *("plot_centiles", "plot_calibration", "get_influence", "rsquared", "rsquared_adj"),
-    *("fvalue", "f_pvalue", "wald_test_terms", "t_test_pairwise"),
+    *("fvalue", "f_pvalue", "wald_test_terms", "t_test_pairwise", "covjac", "bsejac"),
 )
 
 
@@ -64,7 +64,7 @@ class TwoPartResults(Results):
 
     _fit: TwoPartFit
 
-    def __getattr__(self, name: str) -> Any:  # type: ignore[override]
+    def __getattr__(self, name: str) -> Any:
         if name in _OF_POSITIVE_PART:
             raise AttributeError(
                 f"{name} is not available for two parts together. For the rows with a "
@@ -102,7 +102,7 @@ class TwoPartResults(Results):
         check_choice("crit", crit, [each for each in CRITERIA if each != "icl"])
         problem = self._fit.problem
         problem.refuse_survey_weights("An information criterion", "wald_test")
-        best = max(self._fit.parts, key=lambda part: part[0])[1]
+        best = max(self._fit.positive.parts, key=lambda part: part[0])[1]
         count = len(best.params) + len(problem.selection_names)
         return float(information_criterion(crit, self.llf, count, problem.nobs))
 
@@ -181,7 +181,7 @@ class TwoPartResults(Results):
             raise ValueError(f"two_part cannot take {name}.")
         return self._fit.rows(exog, **options)
 
-    def predict(  # type: ignore[override]
+    def predict(
         self,
         exog: UserData = None,
         which: str = "mean",
@@ -218,7 +218,7 @@ class TwoPartResults(Results):
         )
         return labelled(target.values(self._fit, rows), rows, target.q)
 
-    def get_prediction(  # type: ignore[override]
+    def get_prediction(
         self,
         exog: UserData = None,
         which: str = "mean",

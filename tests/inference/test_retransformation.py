@@ -47,10 +47,23 @@ def adaptive(response):
 
 
 def test_the_mean_is_duans():
-    res = adaptive("y")
+    res = adaptive("y").efficient
     duan = np.exp(res.predict(NEW)) * np.exp(res.resid).mean()
     assert_allclose(res.predict(NEW, **MEAN), duan)
     assert_allclose(res.get_prediction(NEW, **MEAN).predicted, duan)
+
+
+def test_the_default_fit_keeps_one_factor_only_near_poissons_means():
+    kept = []
+    for rows in np.split(np.arange(600), 6):
+        table = data().iloc[rows]
+        res = smf.adaptive("np.log(y) ~ t", table).fit()
+        logs = np.log(res.predict({"t": [0, 1]}, **MEAN).to_numpy())
+        peer = smf.glm("y ~ t", table, family=sm.families.Poisson()).fit(cov_type="HC0")
+        gap = abs(logs[1] - logs[0] - peer.params["t"])
+        kept.append(np.isclose(logs[1] - logs[0], res.params["t"]))
+        assert gap < (1.05 * peer.bse["t"] if kept[-1] else 1e-6)
+    assert any(kept)
 
 
 def test_under_heavy_tails_the_mean_and_the_scores_stay_near_the_data():

@@ -68,6 +68,11 @@ def test_what_has_no_meaning_in_two_parts_is_refused_by_name():
         res.predict(retransform=False)
     with pytest.raises(AttributeError, match=r"positive\.plot_qq"):
         res.plot_qq()
+    for function in (snn.normality_test, snn.independence_table):
+        with pytest.raises(ValueError, match="two-part fit has two"):
+            function(res)
+    with pytest.raises(ValueError, match="two-part fit has two"):
+        snn.compare_fits([res, res])
 
 
 def test_a_row_that_either_part_lacks_is_dropped_from_both():
