@@ -12,8 +12,8 @@ from ...data.formulas._text import split_formula
 from ...estimation.regression._probit import Probit
 from ...problems._fit import Fit
 from ._assumptions import CLEAR
-from ._heteroscedasticity import MAX_ROWS
 
+_MOST_ROWS = 5_000  # beyond these the probit would show in the time of a fit
 _KEPT_OPTIONS = ("freq_weights", "survey_weights")
 _OTHER_INPUTS = ("endog", "exog", "exog_scale", "left")
 
@@ -43,8 +43,8 @@ def _zeros_pvalue(fit: Fit, all_rows: AllRows) -> float:
     """
     data, positions = fit.problem.regression, np.arange(len(fit.design.endog))
     weights = data.plain.weights[0]
-    if len(positions) > MAX_ROWS:
-        positions = positions[all_rows.tested_rows(MAX_ROWS).rows]
+    if len(positions) > _MOST_ROWS:
+        positions = positions[all_rows.tested_rows(_MOST_ROWS).rows]
         weights = data.surveyed(np.ones(len(weights)))
     weights = weights[positions] / fit.predictive.design_effect
     rows, outcome = fit.rows().take(positions), fit.design.endog[positions] > 0
