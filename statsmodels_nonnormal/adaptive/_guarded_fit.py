@@ -66,6 +66,7 @@ class GuardedFit(AdaptiveFit):
     record: GuardedRecord
     pruned: CandidateFits | None
     _efficient: AdaptiveFit | None
+    assumes_independence = False
 
     def __init__(
         self,
@@ -109,6 +110,10 @@ class GuardedFit(AdaptiveFit):
         return averaged(
             problem, self.record.fit_options, self.candidates, request, rows
         )
+
+    @property
+    def rejects_independence(self) -> bool:
+        return bool(self.record.independence and self.record.independence.causes)
 
     def trouble(self) -> list[str]:
         is_routine = self.record.maxiter >= FitOptions.maxiter

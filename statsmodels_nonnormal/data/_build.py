@@ -38,6 +38,8 @@ from .formulas._text import roles_by_name, split_formula
 from .formulas._variables import read_formula, warn_of_numbers_as_text
 
 Blocks = dict[str, Block]
+# A further design with its own intercept, given as a formula or as an array.
+SECOND_EXOG = "exog.selection"
 
 
 class MissingValueError(MissingDataError, ValueError):
@@ -73,6 +75,10 @@ def build_design(
     else:
         texts, source = {}, None
         blocks, rows = _read_arrays(given["endog"], given["exog"])
+        if SECOND_EXOG in given:
+            blocks[SECOND_EXOG] = read_input(
+                SECOND_EXOG, given[SECOND_EXOG], rows, None
+            )
     if not len(rows):
         raise ValueError("The data are empty: there are no rows to fit.")
     for name in given:
@@ -88,6 +94,7 @@ def build_design(
     unwanted = {name: ["Intercept"] for name in texts} | {"exog": _as_list(drop_cols)}
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
+    unwanted[SECOND_EXOG] = []
     for name, formula in formulas.items():
         with np.errstate(divide="ignore" if name == "endog" else None):
             formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
@@ -209,6 +216,8 @@ def formula_texts(given: dict[str, UserData]) -> dict[str, str]:
     if not response or not regressors:
         raise ValueError(f"formula must have the form 'y ~ x', not {formula!r}.")
     texts = {"endog": f"0 + {response}", "exog": regressors}
+    if SECOND_EXOG in given:
+        texts[SECOND_EXOG] = given[SECOND_EXOG]
     for keyword, text in given.items():
         option, dot, part = keyword.partition(".")
         if option not in FORMULA_OPTIONS:
@@ -375,7 +384,11 @@ def finish_block(name: str, block: Block) -> Block:
         return Block(block.matrix[:, 0], block.names or ["y"])
     if block.names or not input_of(name).index:
         return block
-    constant = _columns.constant_column(block.values) if name == "exog" else None
+    constant = (
+        _columns.constant_column(block.values)
+        if name in ("exog", SECOND_EXOG)
+        else None
+    )
     count = block.values.shape[1] - (constant is not None)
     names = [f"{'x' if name == 'exog' else 'z'}{j + 1}" for j in range(count)]
     if constant is not None:

@@ -67,6 +67,8 @@ class Fit(ABC):
     problem: LinearProblem
     record: Record
     _known: Plain
+    # Whether the covariance rests on errors that are independent of the regressors.
+    assumes_independence = True
 
     def __init__(
         self, problem: LinearProblem, record: Record, known: Figures | None = None
@@ -182,6 +184,11 @@ class Fit(ABC):
     def for_target(self, which: str, rows: PerRow) -> Fit:
         """Return the fit that predicts `which`: this one, if its line is enough."""
         return self if which == "linear" else self.forecaster
+
+    @property
+    def rejects_independence(self) -> bool:
+        """Whether the fit has found that its errors depend on the regressors."""
+        return False
 
     @property
     def has_distribution(self) -> bool:

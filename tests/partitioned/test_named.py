@@ -48,7 +48,8 @@ def test_the_fit_is_that_in_memory(name, formula, options, fit):
         theirs.info_criteria("icl"), abs=1
     )
     assert ours.fvalue == pytest.approx(theirs.fvalue, rel=0.01)
-    assert ours.cov_kwds["description"] == theirs.cov_kwds["description"]
+    label = " The smoother fit was chosen on a subsample." * ("penalized" in fit)
+    assert ours.cov_kwds["description"] == theirs.cov_kwds["description"] + label
     assert ours.model.design.kinds == theirs.model.design.kinds
     assert_allclose(ours.eigenvals, theirs.eigenvals)
     if not theirs.model.design.is_limited:
