@@ -104,7 +104,7 @@ def _reported(
     """Return a fit with its covariance, and OLS or Gaussian Tobit beside it."""
     problem, draws = fit.problem, None
     if ols is None:
-        tobit, for_scores, _ = rows.run(gaussian_on(problem, found, request, rows))
+        tobit, for_scores, *_ = rows.run(gaussian_on(problem, found, request, rows))
         params = tobit.params[: problem.n_coef]
         variances = covariance_of(tobit, for_scores).bse[: problem.n_coef] ** 2
     else:
