@@ -71,13 +71,15 @@ class Variables:
         return key
 
     def values(self, name: Hashable) -> Array:
-        return np.asarray(self._columns[name])
+        return np.asarray(self.column(name))
+
+    def column(self, name: Hashable) -> pd.Series:
+        return self._columns[name]
 
     def levels(self, name: Hashable) -> list[Any] | None:
         """Return the levels of a category, with the base first; None for a number."""
-        column = self._columns[name]
-        is_factor = any(name in formula.factor_names() for formula in self._formulas)
-        if column.dtype.kind in "iuf" and not is_factor:
+        column = self.column(name)
+        if column.dtype.kind in "iuf" and not self._is_category(name):
             return None
         levels = pd.Categorical(column).remove_unused_categories().categories.tolist()
         return sorted(
@@ -88,8 +90,8 @@ class Variables:
         """Name a level as its column of the design is named."""
         return self._column_of(name, level) or f"{label_text(name)}[T.{level}]"
 
-    def is_transformed(self, name: Hashable) -> bool:
-        return any(f.roles.get(name, {"bare"}) != {"bare"} for f in self._formulas)
+    def _is_category(self, name: Hashable) -> bool:
+        return any(name in formula.factor_names() for formula in self._formulas)
 
     @property
     def has_row_options(self) -> bool:
@@ -113,11 +115,7 @@ class Variables:
         for formula in self._formulas:  # checks itself, while it has all of its rows
             formula.evaluate(formula.frame.iloc[:1])
         blocks = {name: block.take(first) for name, block in self._blocks.items()}
-        return _changed(blocks, arrays, values)
-
-    def rows(self, changes: Mapping[Hashable, Any]) -> NewRows:
-        """Return the fitted rows with variables changed, to one value or many."""
-        return _changed(self._blocks, dict(self._rows.arrays), changes)
+        return changed_rows(blocks, arrays, values)
 
     def _column_of(self, name: Hashable, level: Any) -> str | None:
         for formula in self._formulas:
@@ -129,11 +127,12 @@ class Variables:
         return None
 
 
-def _changed(
+def changed_rows(
     blocks: Mapping[str, Block],
     arrays: dict[str, Array],
     changes: Mapping[Hashable, Any],
 ) -> NewRows:
+    """Return `arrays` with the variables of `blocks` changed, to one value or many."""
     for name, block in blocks.items():
         formula = block.formula
         own = [k for k in changes if k in (formula.frame if formula else block.names)]

@@ -1,8 +1,12 @@
-"""Marginal effects of the variables behind a design, with delta-method errors."""
+"""Marginal effects of the variables behind a design, with delta-method errors.
+
+A derivative is taken by the chain rule: first of the design in the variable, where any
+jumps and kinks are, and then of the prediction in the design, which is smooth.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,32 +14,28 @@ import numpy as np
 
 from .._arguments import check_choice
 from .._typing import Array
-from ..data._columns import label_text
+from ..data._inputs import input_of
 from ..data._new_rows import NewRows
-from ..data._variables import Variables
 from ..problems._fit import Fit
+from ._absorbed_margins import EffectUncertainty
+from ._changes import Change, Setting
 from ._targets import Target, gradient_of
 
-_STEP = 1e-4  # of a variable's standard deviation
+_STEP = 1e-4  # of the standard deviation of the design's column that moves most
 
 
 class Margins(NamedTuple):
-    """Effects, (variable,) or (row, variable), and a root of their covariance."""
+    """Effects, (variable,) or (row, variable), and a root of their covariance.
+
+    `notes` say what the effects leave out, and `failures` why some do not exist.
+    """
 
     names: list[str]
     effects: Array
     root: Array
     discrete: list[str]
-
-
-class _Contrast(NamedTuple):
-    """Two settings of the rows, and what their difference is multiplied by."""
-
-    name: str
-    low: NewRows
-    high: NewRows
-    factor: Array | float
-    is_discrete: bool
+    notes: Sequence[str] = ()
+    failures: Sequence[str] = ()
 
 
 def marginal_effects(
@@ -48,147 +48,118 @@ def marginal_effects(
     count: bool,
 ) -> Margins:
     """Return the effects on `target`; ``get_margeff`` has the arguments."""
+    check_options(at, method, target)
+    setting = Setting(fit, at, atexog, dummy, count)
+    changes = setting.changes(method.endswith("ex"))
+    fit = fit.for_target(target.which, setting.fitted)
+    return effects_of(changes, fit, setting, at, method, target)
+
+
+def check_options(at: str, method: str, target: Target) -> None:
     check_choice("at", at, ("overall", "mean", "median", "zero", "all"))
     check_choice("method", method, ("dydx", "eyex", "dyex", "eydx"))
     if target.q is not None and target.q.ndim:
         raise ValueError("get_margeff takes a single q.")
-    base = fit.rows()
-    fit = fit.for_target(target.which, base)
+
+
+def effects_of(
+    changes: Iterable[Change],
+    fit: Fit,
+    setting: Setting,
+    at: str,
+    method: str,
+    target: Target,
+) -> Margins:
+    """Return the effects of some changes of the rows, on the fit that predicts."""
     target = target if fit.has_distribution else Target("linear", None)
-    weights = fit.problem.regression.plain.weights[0]
-    setting = _Setting(Variables(fit.design, base), weights, at, atexog or {})
-    value = partial(target.at, fit.problem)
-
-    def evaluate(rows: NewRows) -> Array:
-        """Return the target beside its gradient, (row, 1 + parameter)."""
-        found = value(fit.params, rows)
-        if not np.isfinite(found).all():
-            raise ValueError(
-                f"The predicted {target.which} is not finite in some rows, so it has "
-                'no marginal effects. With heavy tails use which="median" or '
-                '"linear".'
-            )
-        gradient = gradient_of(value, fit, rows, target.line_slope(rows))[0]
-        if method.startswith("dy"):
-            return np.column_stack([found, gradient])
-        if (found <= 0).any():
-            raise ValueError(
-                f"method={method!r} needs a positive {target.which} in every row."
-            )
-        return np.column_stack([np.log(found), gradient / found[:, None]])
-
-    names, discrete, found = [], [], []
-    for each in setting.contrasts(method.endswith("ex"), dummy, count):
-        change = (evaluate(each.high) - evaluate(each.low)) * np.reshape(
-            each.factor, (-1, 1)
-        )
+    predictor = _Predictor(fit, target, method, setting.fitted)
+    shares = setting.weights / setting.weights.sum()
+    names, discrete, notes, failures, found, slopes = [], [], [], [], [], []
+    for each in changes:
+        effect = predictor.effect(each)
         if at != "all":
-            change = np.average(change, 0, weights if at == "overall" else None)
-        if not setting.is_identified(each):
-            change = np.nan * change
+            # Each row's part in the derivative with respect to the absorbed effects.
+            parts = shares.copy()
+            parts[shares > 0] *= effect[:, -1]
+            slopes += [parts] * (fit.record.effects is not None)
+            effect = shares[shares > 0] @ effect if at == "overall" else effect[0]
         names.append(each.name)
-        discrete += [each.name] * bool(each.is_discrete)
-        found.append(change)
+        discrete += [each.name] * each.is_discrete
+        notes += [note for note in each.notes if note not in notes]
+        failures += [each.failure] * bool(each.failure)
+        found.append(effect)
     if not found:
         raise ValueError("The model has no regressors, so it has no marginal effects.")
     stacked = np.stack(found, axis=-2)
-    return Margins(
-        names, stacked[..., 0], stacked[..., 1:] @ fit.covariance.factor, discrete
-    )
-
-
-class _Setting:
-    """The rows at which effects are taken."""
-
-    def __init__(
-        self, variables: Variables, weights: Array, at: str, atexog: Mapping[Any, Any]
-    ) -> None:
-        self._variables, self._weights, self._at = variables, weights, at
-        self._held: dict[Hashable, Any] = {}
-        if at in ("mean", "median", "zero"):
-            for name in variables.names:
-                if variables.levels(name) is None:
-                    own = variables.values(name).astype(float)
-                    self._held[name] = (
-                        0.0 if at == "zero" else float(self._typical(own))
-                    )
-                elif at == "zero":
-                    self._held[name] = self._levels(name)[0]
-        self._held |= {variables.find(key): value for key, value in atexog.items()}
-
-    def contrasts(self, elastic: bool, dummy: bool, count: bool) -> Iterator[_Contrast]:
-        variables = self._variables
-        for name in variables.names:
-            if variables.levels(name) is not None:
-                base, *others = self._levels(name)
-                low = self._rows(name, base)
-                for level in others:
-                    label = variables.level_name(name, level)
-                    yield _Contrast(label, low, self._rows(name, level), 1.0, True)
-                continue
-            seen, label = variables.values(name).astype(float), label_text(name)
-            at = np.broadcast_to(self._held.get(name, seen), seen.shape)
-            is_binary = np.isin(seen, (0, 1)).all()
-            if dummy and is_binary:
-                yield _Contrast(
-                    label, self._rows(name, 0.0), self._rows(name, 1.0), 1.0, True
-                )
-                continue
-            is_count = (
-                count and not is_binary and (seen % 1 == 0).all() and seen.min() >= 0
+    effects, root = stacked[..., 0], stacked[..., 1:-1] @ fit.covariance.factor
+    if fit.record.effects is not None:
+        by_line = np.nan_to_num(stacked[..., -1] if at == "all" else np.array(slopes))
+        if by_line.any():
+            absorbed = EffectUncertainty(fit)
+            root = (absorbed.of_rows if at == "all" else absorbed.of_sums)(
+                root, by_line
             )
-            step = (
-                1.0
-                if is_count
-                else _STEP
-                * np.minimum(
-                    seen.std(),
-                    np.where(at == 0, np.inf, np.abs(at)) if seen.min() > 0 else np.inf,
-                )
+    return Margins(names, effects, root, discrete, notes, failures)
+
+
+class _Predictor:
+    """A prediction, or its logarithm, with its derivatives."""
+
+    def __init__(self, fit: Fit, target: Target, method: str, fitted: NewRows) -> None:
+        # The gradient holds any absorbed effects fixed; their part is added later.
+        self._fit = fit if fit.record.effects is None else fit.with_record(effects=None)
+        self._target, self._method, self._fitted = target, method, fitted
+        self._value = partial(target.at, fit.problem)
+        self._spreads = {
+            key: np.where(np.ptp(each, axis=0) > 0, each.std(axis=0), 1.0)
+            for key, each in fitted.arrays.items()
+            if input_of(key).index
+        }
+
+    def effect(self, change: Change) -> Array:
+        """Return (row, ...): the effect, its gradient, and its slope in the line."""
+        low, high, factor = change.rows, change.toward, change.factor
+        if not change.is_discrete:
+            speeds = [np.abs(v / self._spreads[k]).max(axis=1) for k, v in high.items()]
+            speed = np.max(speeds, axis=0)
+            step = (_STEP / np.where(speed > 0, speed, 1.0))[:, None]
+            low, high = (
+                low | {key: low[key] + side * step * each for key, each in high.items()}
+                for side in (-1, 1)
             )
-            low, high = at - step, at + step
-            if not is_count and variables.is_transformed(name):
-                # A spline or a root may not exist beyond the data.
-                low = np.maximum(low, np.minimum(at, seen.min()))
-                high = np.minimum(high, np.maximum(at, seen.max()))
-            factor = (at if elastic else 1.0) / (high - low)
-            if self._at not in ("overall", "all"):
-                factor = factor[:1]
-            yield _Contrast(
-                label, self._rows(name, low), self._rows(name, high), factor, is_count
-            )
+            factor = factor / (2 * step[:, 0])
+        difference = self._evaluate(NewRows(high)) - self._evaluate(NewRows(low))
+        return difference * factor[:, None]
 
-    def is_identified(self, contrast: _Contrast) -> bool:
-        omitted = self._variables.design.omitted
-        if omitted is None:
-            return True
-        change = contrast.high.exog - contrast.low.exog
-        # A column that moves only omitted ones has its effect in the others.
-        return bool(change[:, ~omitted.mask].any() or not change.any())
-
-    def _levels(self, name: Hashable) -> list[Any]:
-        return self._variables.levels(name) or []
-
-    def _rows(self, name: Hashable, values: Any) -> NewRows:
-        rows = self._variables.rows(self._held | {name: values})
-        if self._at in ("overall", "all"):
-            return rows
-        # What is not held, such as a category, enters by the share of its levels.
-        return NewRows(
-            {
-                key: each[:1] if each.dtype.kind == "i" else self._typical(each)[None]
-                for key, each in rows.arrays.items()
-            }
+    def _evaluate(self, rows: NewRows) -> Array:
+        fit, which = self._fit, self._target.which
+        found = self._value(fit.params, rows)
+        if not np.isfinite(found).all():
+            raise ValueError(self._why_not_finite())
+        derivatives = np.column_stack(
+            gradient_of(self._value, fit, rows, self._target.line_slope(rows))
         )
+        if self._method.startswith("dy"):
+            return np.column_stack([found, derivatives])
+        if (found <= 0).any():
+            raise ValueError(
+                f"method={self._method!r} needs a positive {which} in every row."
+            )
+        return np.column_stack([np.log(found), derivatives / found[:, None]])
 
-    def _typical(self, values: Array) -> Array:
-        if self._at != "median":
-            mean = np.average(values, 0, self._weights)
-            return np.where((values == values[0]).all(axis=0), values[0], mean)
-        order = np.argsort(values, axis=0)
-        below = np.cumsum(self._weights[order], axis=0) / self._weights.sum()
-        middles = [
-            (below < 0.5 + gap).sum(axis=0, keepdims=True) for gap in (-1e-12, 1e-12)
-        ]
-        ordered = np.take_along_axis(values, order, 0)
-        return np.mean([np.take_along_axis(ordered, each, 0)[0] for each in middles], 0)
+    def _why_not_finite(self) -> str:
+        which = self._target.which
+        if np.isfinite(self._value(self._fit.params, self._fitted)).all():
+            return (
+                f"The predicted {which} is not finite at the values where the effects "
+                "are taken. Choose values nearer to the data with at or atexog."
+            )
+        cause = (
+            ' The fitted tails are too heavy: use which="median" or "linear".'
+            if which.startswith(("mean", "var"))
+            else ""
+        )
+        return (
+            f"The predicted {which} is not finite in some rows, so it has no marginal "
+            f"effects.{cause}"
+        )

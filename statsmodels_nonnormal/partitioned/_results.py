@@ -24,7 +24,7 @@ from ..results._results import Results
 from ..results._wrapper import NonNormalResultsWrapper
 from ._fitting import Fitting
 from ._lazy import attribute, by_row, predictor
-from ._margins import average_effects
+from ._margins import partitioned_effects
 from ._source import refuse
 
 _ON_NEW_ROWS = "Pass it a pandas DataFrame of the rows that you want."
@@ -120,16 +120,13 @@ class _PartitionedMethods(Results):
         *,
         q: float | None = None,
     ) -> MarginalEffects:
-        """Return the average marginal effects, from one more pass."""
+        """Return the marginal effects, from one more pass; two with ``at="mean"``."""
         if not self._fit.design.is_partitioned:
             self._fit.design.kept_rows()
-        if at != "overall":
-            refuse(
-                f"get_margeff(at={at!r})", 'Use at="overall", with atexog if need be.'
-            )
         fit, name = predictor(self._fit, which, q, {})
-        found = average_effects(
+        found = partitioned_effects(
             fit,
+            at=at,
             method=method,
             target=Target.read(name, q),
             atexog=atexog,

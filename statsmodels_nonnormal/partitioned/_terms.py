@@ -30,7 +30,7 @@ class PortableFormula:
         states = formula.terms().transform_states()
         self._states = {key: dict(state) for key, state in states.items()}
         few = formula.take(formula.sample_rows())
-        self._few = replace(few, learned=None, stretch=None, verified=True)
+        self._few = replace(few, learned=None, stretch=None, verified=True, whole=None)
         self.names, self.variables = formula.names, list(formula.frame)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from statsmodels.iolib.summary import summary_params
 from statsmodels.iolib.table import SimpleTable
 
 from .._typing import Array
+from .._warnings import warn_caller
 from ..inference._margins import Margins
 from ..inference._wald import Reference
 from ._tables import Summary
@@ -30,7 +31,8 @@ class MarginalEffects:
     ----------
     margeff, margeff_se : ndarray
         The effect of each variable, and its standard error by the delta method. With
-        ``at="all"`` they have a row for each row of the data.
+        ``at="all"`` they have a row for each row of the data. An effect that does not
+        exist is NaN, and `summary` says why.
     names : list of str
         The variables; for a category, each level but its base.
     margeff_options : dict
@@ -47,6 +49,8 @@ class MarginalEffects:
             options,
         )
         self.margeff_se = np.linalg.norm(found.root, axis=-1)
+        for failure in found.failures:
+            warn_caller(failure, RuntimeWarning)
 
     @property
     def margeff_cov(self) -> Array:
@@ -109,9 +113,14 @@ class MarginalEffects:
         )
         table[0][1].data = self._label
         summary = Summary([header, table])
-        if self._found.discrete:
-            note = f"Discrete changes: {', '.join(self._found.discrete)}."
-            summary.add_extra_txt([textwrap.fill(note, summary.width)])
+        found = self._found
+        notes = [f"Discrete changes: {', '.join(found.discrete)}."] * bool(
+            found.discrete
+        )
+        if notes := [*notes, *found.notes, *found.failures]:
+            summary.add_extra_txt(
+                [textwrap.fill(each, summary.width) for each in notes]
+            )
         return summary
 
     @property

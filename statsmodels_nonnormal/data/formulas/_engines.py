@@ -5,6 +5,7 @@ found a missing value. As in ``smf.ols``, patsy sees the frame's index and formu
 does not.
 """
 
+import copy
 from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
@@ -96,9 +97,40 @@ class PatsyTerms:
             for key, transform in info.state["transforms"].items()
         }
 
+    def factor_codes(self) -> dict[str, str]:
+        """Map each factor, in the order of the terms, to the code that is run."""
+        return {
+            factor.name(): self.spec.factor_infos[factor].state["eval_code"]
+            for term in self.spec.terms
+            for factor in term.factors
+        }
+
+    def stateless(self, namespace: dict[str, Any]) -> dict[str, Any]:
+        """Return what code may call without the state of a transform."""
+        return {"I": patsy.builtins.I, **namespace}
+
+    def rewritten(
+        self, rewrite: Callable[[str], str], constants: dict[str, Any]
+    ) -> "PatsyTerms":
+        """Return the same terms, levels and states, with other code for the factors."""
+        infos = {}
+        for factor, info in self.spec.factor_infos.items():
+            state = info.state | {
+                "eval_code": rewrite(info.state["eval_code"]),
+                "eval_env": info.state["eval_env"].with_outer_namespace(constants),
+            }
+            infos[factor] = patsy.FactorInfo(
+                factor, info.type, state, info.num_columns, info.categories
+            )
+        other, spec = copy.copy(self), self.spec
+        other.spec = patsy.DesignInfo(spec.column_names, infos, spec.term_codings)
+        return other
+
 
 class FormulaicTerms:
     """The terms of a formula, with the state that formulaic learned from `frame`."""
+
+    _rewrite: Callable[[str], str] | None = None
 
     def __init__(
         self,
@@ -133,10 +165,17 @@ class FormulaicTerms:
         else:
             # Otherwise an unseen category is coded as the reference level.
             with filtered("error", category=DataMismatchWarning):
-                matrix = self.spec.get_model_matrix(
-                    frame.reset_index(drop=True), context=self._namespace
-                )
+                matrix = self._model_matrix(frame.reset_index(drop=True))
         return _all_rows(np.array(matrix, dtype=np.float64), matrix.index, len(frame))
+
+    def _model_matrix(self, frame: pd.DataFrame) -> Any:
+        if (rewrite := self._rewrite) is None:
+            return self.spec.get_model_matrix(frame, context=self._namespace)
+        # A factor's code is also the key of its levels, so it changes only as it runs.
+        builder = self.spec.get_materializer(frame, context=self._namespace)
+        run = builder._evaluate
+        builder._evaluate = lambda code, *others: run(rewrite(code), *others)
+        return builder.get_model_matrix(self.spec)
 
     def term_slices(self) -> dict[str, slice]:
         return {
@@ -147,6 +186,33 @@ class FormulaicTerms:
     def transform_states(self) -> dict[str, dict[str, Any]]:
         """Return the live state of each stateful transform, such as ``center``."""
         return dict(self.spec.transform_state)
+
+    def factor_codes(self) -> dict[str, str]:
+        """Map each factor, in the order of the terms, to the code that is run."""
+        return {f.expr: f.expr for term in self.spec.terms for f in term.factors}
+
+    def stateless(self, namespace: dict[str, Any]) -> dict[str, Any]:
+        """Return what code may call without the state of a transform."""
+        from formulaic.transforms import TRANSFORMS
+
+        return {
+            name: value
+            for name, value in (TRANSFORMS | namespace).items()
+            if name not in ("C", "hashed")
+            and not getattr(value, "__is_stateful_transform__", False)
+        }
+
+    def rewritten(
+        self, rewrite: Callable[[str], str], constants: dict[str, Any]
+    ) -> "FormulaicTerms":
+        """Return the same terms, levels and states, with other code for the factors."""
+        other, states = copy.copy(self), self.spec.transform_state
+        other.spec = self.spec.update(
+            transform_state={rewrite(call): state for call, state in states.items()}
+        )
+        other._namespace, other._rewrite = self._namespace | constants, rewrite
+        other._evaluated = None
+        return other
 
 
 Terms = PatsyTerms | FormulaicTerms

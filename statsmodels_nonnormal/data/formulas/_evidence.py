@@ -77,6 +77,26 @@ class Evidence:
         return cls(frame, state["matrix"])
 
 
+@dataclass(frozen=True, eq=False)
+class WholeFrame:
+    """All rows on which a formula was learned, and the positions of the fitted ones."""
+
+    frame: pd.DataFrame
+    kept: Array
+
+    def take(self, positions: Array) -> WholeFrame:
+        return WholeFrame(self.frame, self.kept[positions])
+
+    def state(self) -> Plain:
+        frame, index = encode_frame(self.frame), encode_index(self.frame.index)
+        return {"frame": frame, "index": index, "kept": self.kept}
+
+    @classmethod
+    def from_state(cls, state: Plain) -> WholeFrame:
+        frame = decode_frame(state["frame"]).set_axis(decode_index(state["index"]))
+        return cls(frame, state["kept"])
+
+
 def record_runs(design: Evaluator, sample: pd.DataFrame, stretch: Evidence) -> Evidence:
     """Return the fewest rows on which a formula with lags shows what it does."""
     # In the second copy, every row has neighbours, also within its own group.

@@ -15,7 +15,7 @@ from ..._typing import Array
 from .._columns import float_column, get_column, plain_column
 from .._plain import Plain, decode_frame, decode_value, encode_frame, encode_value
 from ._engines import ENGINES, Terms
-from ._evidence import Evaluator, Evidence, Mismatch, record_runs
+from ._evidence import Evaluator, Evidence, Mismatch, WholeFrame, record_runs
 from ._namespace import decode_namespace, encode_namespace
 from ._plain_sum import plain_sum
 from ._text import FACTOR_ROLES, roles_by_name
@@ -78,6 +78,7 @@ class Formula:
     stretch: Evidence | None = None  # rows before any were dropped, to check lags
     evidence: Evidence | None = None  # once it is known to use labels or lags
     verified: bool = False
+    whole: WholeFrame | None = None  # with the dropped rows, which lags have read
 
     @property
     def label(self) -> str:
@@ -137,6 +138,8 @@ class Formula:
             for term, span in self.terms().term_slices().items()
             if (columns := [position[name] for name in every[span] if name in position])
         }
+        if self.coded_names() or self.namespace:
+            self.whole = WholeFrame(self.frame, np.arange(len(self.frame)))
         if self.coded_names() and np.isnan(self.matrix).any():
             self.stretch = Evidence(self.frame, self.matrix).leading_stretch()
 
@@ -327,12 +330,20 @@ class Formula:
 
     def take(self, positions: Array) -> Formula:
         frame = self.frame.iloc[positions]
-        return replace(self, frame=frame, matrix=self.matrix[positions])
+        whole = self.whole and self.whole.take(positions)
+        return replace(self, frame=frame, matrix=self.matrix[positions], whole=whole)
+
+    def is_row_wise(self) -> bool:
+        """Whether each row's own variables give its design, in any company."""
+        with suppress(ValueError):
+            self.verify_row_wise()
+            return self.evidence is None
+        return False
 
     def thinned(self) -> Formula:
         """Return a copy with only the rows needed to rebuild and check it."""
         self._settle()
-        return replace(self._sample(), stretch=None)
+        return replace(self._sample(), stretch=None, whole=None)
 
     def _sample(self) -> Formula:
         return self.take(self.sample_rows())
@@ -345,7 +356,7 @@ class Formula:
 
     def state(self) -> Plain:
         """Write the formula as plain data, but for `matrix`."""
-        return {
+        state = {
             "text": self.text,
             "engine": self.engine,
             "names": self.names,
@@ -353,6 +364,9 @@ class Formula:
             "frame": encode_frame(self.frame),
             "saved": self.saved or self._encode_terms(),
         }
+        if self.whole and not self.is_row_wise():
+            state["whole"] = self.whole.state()
+        return state
 
     def _encode_terms(self) -> Plain:
         transforms = {}
@@ -386,4 +400,5 @@ class Formula:
                     each[name] = each[name].astype(object)
         integers = decode_value(saved.get("integers", []))
         fields: Plain = {**state, "frame": frame, "matrix": matrix}
+        fields["whole"] = state.get("whole") and WholeFrame.from_state(state["whole"])
         return cls(**fields, integers=integers, evidence=evidence)

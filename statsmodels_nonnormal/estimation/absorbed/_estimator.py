@@ -167,6 +167,24 @@ class AbsorbedEstimator(ErrorEstimator):
         taken_out = self.data.least_squares_effects(params[: len(self.units.origin)])
         return self.data.factors.split(effects + taken_out)
 
+    def effect_derivatives(
+        self, params: Array, directions: Array
+    ) -> tuple[Array, Array, Array]:
+        """Differentiate the likelihood in the effects of the within-transformed rows.
+
+        Return how they move along `directions` of the parameters, as (direction,
+        level), and each row's score and observed information in its own effect.
+        """
+        objective, raw = self._public_point(params)
+        given, effects, within = objective.likelihood.solved(raw)
+        up, down = (
+            objective.coords.to_raw(params + step * directions)
+            for step in (1e-5, -1e-5)
+        )
+        moves = (up - down) / 2e-5 @ within.solve(given.cross(effects))
+        rows = given._rows(effects)
+        return moves, rows.slope, rows.curvature
+
     def remember(self, params: Array, effects: Sequence[Array]) -> None:
         """Adopt the effects of an earlier fit, such as one that was saved."""
         taken_out = self.data.least_squares_effects(params[: len(self.units.origin)])
