@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
 from ._columns import label_text
 from ._design import Design
 from ._new_rows import NewRows
@@ -25,14 +24,12 @@ class Regressors(Variables):
 
     A lag, a part of a date, or a step of a variable that has no slope takes the place
     of that variable. Any other step follows its variable, except in derivatives.
-    `is_discrete` tells from its values whether a number is changed by whole units.
+    With `dummy`, a column of zeros and ones counts as a category does.
     """
 
-    def __init__(
-        self, design: Design, rows: NewRows, is_discrete: Callable[[Array], bool]
-    ) -> None:
+    def __init__(self, design: Design, rows: NewRows, dummy: bool) -> None:
         super().__init__(design, rows)
-        self._is_discrete = is_discrete
+        self._dummy = dummy
         self._plain = {
             name: PlainFormula(block.formula)
             for name, block in self._blocks.items()
@@ -76,17 +73,23 @@ class Regressors(Variables):
     def _has_contrasts(self, name: Hashable) -> bool:
         """Whether a column that only expressions read has discrete changes to give."""
         column = self._every[name]
-        if column.hasnans or column.dtype.kind in "mM":
+        if name in self._expressions or column.hasnans or column.dtype.kind in "mM":
             return False
         if column.dtype.kind in "iuf":
-            return self._is_discrete(column.to_numpy(dtype=float))
+            return self.is_dummy(name)
         reached = sum(
             len(columns)
             for formula in self._formulas
             for term, columns in formula.term_columns.items()
             if name in roles_by_name(term)
         )
-        return column.nunique() <= reached + 1 and name not in self._expressions
+        return column.nunique() <= reached + 1
+
+    def is_binary(self, name: Hashable) -> bool:
+        return bool(np.isin(self.values(name), (0, 1)).all())
+
+    def is_dummy(self, name: Hashable) -> bool:
+        return self._dummy and self.is_binary(name)
 
     def _is_category(self, name: Hashable) -> bool:
         return any(plain.is_category(name) for plain in self._plain.values())

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -59,12 +58,12 @@ class Setting:
     ) -> None:
         self.weights: Array = fit.problem.regression.plain.weights[0]
         self.fitted = rows = fit.rows()
-        self._at, self._is_discrete = at, partial(_is_discrete, dummy, count)
+        self._at, self._by_count = at, count
         if fit.record.effects is not None and at not in ("overall", "all"):
             assert rows.offset is not None
             own = fit.sum_over_levels(fit.record.effects.values, rows)
             rows = rows.shifted(np.average(own, weights=self.weights) - own)
-        self.variables = variables = Regressors(fit.design, rows, self._is_discrete)
+        self.variables = variables = Regressors(fit.design, rows, dummy)
         self._held: dict[Hashable, Any] = {}
         if at in ("mean", "median", "zero"):
             for name in variables.names:
@@ -115,14 +114,14 @@ class Setting:
             return
         seen, label = variables.values(name).astype(float), label_text(name)
         at = np.broadcast_to(self._held.get(name, seen), seen.shape).astype(float)
-        if not self._is_discrete(seen):
-            yield self._slope(name, at if elastic else ones)
-        elif _is_binary(seen):
-            yield Change(
-                label, *(self._checked({name: x}) for x in (0.0, 1.0)), ones, True
-            )
-        else:
+        is_count = (seen % 1 == 0).all() and seen.min() >= 0
+        if variables.is_dummy(name):
+            low, high = self._checked({name: 0.0}), self._checked({name: 1.0})
+            yield Change(label, low, high, ones, True)
+        elif self._by_count and is_count and not variables.is_binary(name):
             yield self._count(name, at, at if elastic else ones)
+        else:
+            yield self._slope(name, at if elastic else ones)
 
     def _slope(self, name: Hashable, factor: Array) -> Change:
         variables, label = self.variables, label_text(name)
@@ -313,13 +312,3 @@ def several_values(name: Hashable, values: Any) -> str:
         f"atexog takes one value for {name!r}, but got {np.size(values):,}. Call "
         "get_margeff once for each."
     )
-
-
-def _is_binary(values: Array) -> bool:
-    return bool(np.isin(values, (0, 1)).all())
-
-
-def _is_discrete(dummy: bool, count: bool, values: Array) -> bool:
-    if _is_binary(values):
-        return dummy
-    return count and bool((values % 1 == 0).all() and values.min() >= 0)

@@ -78,8 +78,8 @@ def test_average_marginal_effects(results):
     assert list(ours.index) == list(theirs.index)
     gaps = (ours - theirs).iloc[:, :2].div(theirs.iloc[:, 1], axis=0)
     assert gaps.abs().max(axis=None) < 0.05
-    with pytest.raises(ValueError, match=r"at='mean'.*Dask DataFrame"):
-        results[0].get_margeff(at="mean")
+    with pytest.raises(ValueError, match=r"at='median'.*Dask DataFrame"):
+        results[0].get_margeff(at="median")
 
 
 def test_marginal_effects_of_a_level_that_a_partition_lacks():

@@ -23,7 +23,7 @@ from ..._warnings import filtered
 from .._columns import plain_column
 from ._evidence import WholeFrame
 from ._formula import Formula
-from ._namespace import value_of
+from ._namespace import decode_namespace, value_of
 
 Columns = Mapping[Hashable, pd.Series]
 
@@ -75,7 +75,8 @@ class Expressions:
         self.columns: dict[Hashable, pd.Series] = dict(whole.frame.items())
         self.found: dict[Hashable, Expression] = {}
         self.constants: dict[str, Any] = {}
-        self._scope = formula.terms().stateless(formula.namespace)
+        saved = formula.saved and decode_namespace(formula.saved["namespace"])
+        self._scope = formula.terms().stateless(saved or formula.namespace)
         self._labels: dict[str, Hashable] = {}  # by the names that stand for them
         self._backticks: dict[str, str] = {}
         self._replaced: dict[str, ast.expr] = {}
@@ -185,7 +186,7 @@ class Expressions:
                 return None
             return self._constant(value)
         if np.ndim(value) > 1:
-            return self._matrix(node, np.asarray(value), text)
+            return self._matrix(node, np.asarray(value), text) if is_whole else None
         column = _series(value, self._index)
         if not is_whole and self._has_gaps(column):
             return None  # the code around it fills them

@@ -95,6 +95,11 @@ class Formula:
         roles = self.roles
         return [name for name in self.frame if roles[name] - FACTOR_ROLES]
 
+    def has_code(self) -> bool:
+        """Whether any term is more than columns and categories of the data."""
+        outside = self.saved["namespace"] if self.saved else self.namespace
+        return bool(self.coded_names() or outside)
+
     def factor_names(self) -> list[Hashable]:
         """List the columns that enter the design as categories."""
         return self._factor_names
@@ -138,7 +143,7 @@ class Formula:
             for term, span in self.terms().term_slices().items()
             if (columns := [position[name] for name in every[span] if name in position])
         }
-        if self.coded_names() or self.namespace:
+        if self.has_code():
             self.whole = WholeFrame(self.frame, np.arange(len(self.frame)))
         if self.coded_names() and np.isnan(self.matrix).any():
             self.stretch = Evidence(self.frame, self.matrix).leading_stretch()

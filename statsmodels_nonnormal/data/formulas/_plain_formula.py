@@ -34,14 +34,13 @@ class PlainFormula:
         in_terms = [n for term in formula.term_columns for n in roles_by_name(term)]
         labels = [n for n in [*in_terms, *formula.frame] if n in formula.frame]
         self._names: dict[Hashable, Hashable] = {label: label for label in labels}
-        if formula.coded_names() or formula.namespace:
+        if formula.has_code():
             self._rewrite(Expressions(formula))
         self.direct = list(self._names)
 
     def _rewrite(self, parts: Expressions) -> None:
         formula = self.original
-        if not (parts.found or parts.constants):
-            formula.verify_row_wise()
+        if not parts.found and formula.is_row_wise():
             return
         self._parts, self.expressions, self._names = parts, parts.found, parts.direct
         self.columns = {
