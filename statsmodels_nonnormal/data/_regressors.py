@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
 from ._columns import label_text
 from ._design import Design
 from ._new_rows import NewRows
@@ -126,27 +127,29 @@ class Regressors(Variables):
     def has_steps(self, name: Hashable) -> bool:
         return any(name in self._behind(label) for label in self._direct)
 
-    def other_rows_of(self, name: Hashable) -> list[str]:
-        """List the variables that are computed from this one in other rows."""
+    def computed_from(self, name: Hashable) -> list[str]:
+        """List the variables of their own that are computed from this one."""
         return [
             label_text(label)
             for label, each in self._expressions.items()
-            if name in each.sources and not each.is_row_wise and label in self._columns
+            if name in each.sources and label in self._columns
         ]
+
+    def followers(self, changes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+        """Return the values of the expressions that follow from some changes."""
+        found = [plain.follow(changes) for plain in self._plain.values()]
+        return {k: v for each in found for k, v in each.items() if k not in changes}
 
     def steps_without_level(
         self, changes: Mapping[Hashable, Any]
     ) -> dict[Hashable, Any]:
         """Return the fitted values of categories that some changes leave undefined."""
         found = {}
-        for plain in self._plain.values():
-            for label, values in plain.follow(changes).items():
-                own = self._every.get(label)
-                if label not in changes and own is not None:
-                    new = pd.Series(np.ravel(values))
-                    is_level = self._is_category(label) or own.dtype.kind not in "biuf"
-                    if new.hasnans or (is_level and not new.isin(own.unique()).all()):
-                        found[label] = own
+        for label, values in self.followers(changes).items():
+            own, new = self._every[label], pd.Series(np.ravel(values))
+            is_level = self._is_category(label) or own.dtype.kind not in "biuf"
+            if new.hasnans or (is_level and not new.isin(own.unique()).all()):
+                found[label] = own
         return found
 
     def rows(self, changes: Mapping[Hashable, Any]) -> NewRows:
@@ -187,11 +190,12 @@ class Regressors(Variables):
                 plain.original.matrix.std(axis=0),
             )
 
-    def term_of(self, key: str, flags: Collection[bool]) -> str:
+    def term_of(self, key: str, flags: Array) -> str:
         """Name the term of the first flagged column of a design matrix."""
-        column = list(flags).index(True)
+        if flags.all() and (formula := self._blocks[key].formula):
+            return formula.label  # a missing value blanks its whole row
         terms = self.design.term_columns(key)
-        return next(term for term, columns in terms.items() if column in columns)
+        return next(term for term, own in terms.items() if flags.argmax() in own)
 
 
 def _unspaced(label: object) -> str:

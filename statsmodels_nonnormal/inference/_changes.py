@@ -76,6 +76,8 @@ class Setting:
                     )
             self._held |= means or {}
         given = self._read(atexog)
+        for label in variables.followers(given):
+            self._held.pop(label, None)
         # No season belongs to a mean date, so the seasons keep their shares.
         own_steps = variables.steps_without_level(self._held | given)
         for label in variables.steps_without_level(given):
@@ -99,7 +101,8 @@ class Setting:
         """Yield a change for each number, and for each level but a category's base."""
         for name in self.variables.names:
             for change in self._changes_of(name, elastic):
-                if others := self.variables.other_rows_of(name):
+                others = self.variables.computed_from(name)
+                if others and not change.is_discrete:
                     note = f"The effect of {name} holds {', '.join(others)} fixed."
                     change.notes.append(note)
                 yield self._as_asked(self._if_identified(change))
@@ -204,11 +207,7 @@ class Setting:
             raise ValueError(f"{where}. {advice} {error}") from error
         for key in (key for key in arrays if input_of(key).index and values):
             if not (is_finite := np.isfinite(arrays[key]).all(axis=0)).all():
-                # A missing value blanks its whole row, and so points at no column.
-                is_known = is_finite.any() or np.isinf(arrays[key]).any()
-                formula = self.variables.design.blocks[key].formula
                 term = self.variables.term_of(key, ~is_finite)
-                term = term if is_known or formula is None else formula.label
                 raise ValueError(f"{where}: {term!r} is not finite there. {advice}")
         return arrays
 

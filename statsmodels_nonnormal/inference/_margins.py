@@ -76,7 +76,11 @@ def effects_of(
     shares = setting.weights / setting.weights.sum()
     names, discrete, notes, failures, found, slopes = [], [], [], [], [], []
     for each in changes:
-        effect = predictor.effect(each)
+        effect = predictor.effect(each, _STEP)
+        if at == "overall" and predictor.has_kink and not each.is_discrete:
+            # The parameters move rows across the kink. Only a wide step finds how many
+            # lie near it; this is Hall and Sheather's rate for such a density.
+            effect[:, 1:] = predictor.effect(each, len(effect) ** (-1 / 3))[:, 1:]
         if at != "all":
             # Each row's part in the derivative with respect to the absorbed effects.
             parts = shares.copy()
@@ -116,13 +120,19 @@ class _Predictor:
             if input_of(key).index
         }
 
-    def effect(self, change: Change) -> Array:
+    @property
+    def has_kink(self) -> bool:
+        """Whether the prediction stops at a limit, as a censored quantile does."""
+        is_quantile = self._target.which in ("median", "quantile")
+        return is_quantile and bool(self._fitted.arrays.keys() & {"left", "right"})
+
+    def effect(self, change: Change, width: float) -> Array:
         """Return (row, ...): the effect, its gradient, and its slope in the line."""
         low, high, factor = change.rows, change.toward, change.factor
         if not change.is_discrete:
             speeds = [np.abs(v / self._spreads[k]).max(axis=1) for k, v in high.items()]
             speed = np.max(speeds, axis=0)
-            step = (_STEP / np.where(speed > 0, speed, 1.0))[:, None]
+            step = (width / np.where(speed > 0, speed, 1.0))[:, None]
             low, high = (
                 low | {key: low[key] + side * step * each for key, each in high.items()}
                 for side in (-1, 1)

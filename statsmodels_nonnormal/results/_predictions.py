@@ -230,7 +230,9 @@ class PredictionMethods(ResultsBase):
 
         A variable of a formula acts through all of its terms: powers, interactions,
         splines, and those of the scale and the shapes. A category's effect is the
-        change from its base level.
+        change from its base level. A slope leaves out any jumps. A lag, a part of a
+        date, and a step of a variable that has no slope are variables of their own. An
+        effect that does not exist is NaN, with a warning that says why.
 
         Parameters
         ----------
@@ -242,7 +244,7 @@ class PredictionMethods(ResultsBase):
         which, q
             The prediction, as in `predict`.
         atexog : dict, optional
-            Values at which to hold variables, by their names.
+            One value for each variable to hold, by its name.
         dummy : bool
             Take the change from 0 to 1 for numeric variables with only those values.
         count : bool

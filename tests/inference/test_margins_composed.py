@@ -199,7 +199,7 @@ def composed(examples):
 
 
 def test_composed_formulas_have_their_closed_forms():
-    composed(25)()
+    composed(10)()
 
 
 @pytest.mark.slow

@@ -98,6 +98,21 @@ def test_lags_are_variables_of_their_own_also_after_saving(tmp_path):
     assert "The effect of x holds x.shift(1) fixed." in in_words(found)
 
 
+def test_a_function_of_a_number_and_a_category_keeps_its_slope():
+    def converted(x, g):
+        return x * g.map({"a": 1.0, "b": 2.0, "c": 4.0}).astype(float)
+
+    res = smf.tobit("latent ~ x + converted(x, g)", DATA, left=-np.inf).fit()
+    slope = res.params.iloc[1] + res.params.iloc[2] * converted(1.0, DATA.g).mean()
+    assert_allclose(res.get_margeff().summary_frame().loc["x", "dy/dx"], slope)
+
+
+def test_a_held_variable_sets_its_steps():
+    res = linear("x * I(age // 10)")
+    found = res.get_margeff("mean", atexog={"age": 35}).margeff[0]
+    assert_allclose(found, res.params["x"] + 3 * res.params["x:I(age // 10)"])
+
+
 def test_a_derivative_that_does_not_exist_spoils_no_other():
     res = linear("np.sqrt(income) + x")
     with pytest.warns(RuntimeWarning, match=r"np.sqrt\(income\) has no finite deriv"):
@@ -188,3 +203,15 @@ def test_intervals_with_absorbed_effects_cover():
         covered.append(low < stats.norm.cdf(line).mean() < high)
     print(f"coverage {np.mean(covered):.3f}")
     assert 0.92 < np.mean(covered) < 0.98
+
+
+@pytest.mark.slow
+def test_errors_of_effects_on_a_censored_median_match_their_spread():
+    rng, found = np.random.default_rng(0), []
+    line = DATA.x + 0.5 * DATA.z - 1.5
+    for _ in range(150):
+        data = DATA.assign(y=(line + rng.normal(size=len(DATA))).clip(0))
+        margins = smf.tobit("y ~ x + z", data).fit().get_margeff(which="median")
+        found.append([margins.margeff[0], margins.margeff_se[0]])
+    effects, errors = np.transpose(found)
+    assert_allclose(errors, effects.std(), rtol=0.3)

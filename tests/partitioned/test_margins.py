@@ -25,7 +25,9 @@ def results():
         {},
         {"at": "mean", "method": "eyex"},
         {"at": "zero", "atexog": {"age": 65}},
-        {"count": True, "atexog": {"date": "2020-05-01"}},
+        pytest.param(
+            {"count": True, "atexog": {"date": "2020-05-01"}}, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_steps_logarithms_and_dates(options):

@@ -238,7 +238,7 @@ class Expressions:
 
     def _can_be_set(self, label: Hashable) -> bool:
         column = self.columns[label]
-        return column.dtype.kind in "biuf" and not self._has_gaps(column)
+        return column.dtype.kind not in "mM" and not self._has_gaps(column)
 
     def _stands_alone(self, node: ast.expr, values: pd.Series | Array) -> bool:
         """Tell whether rows keep their values in another order, and in a subset."""
@@ -260,9 +260,9 @@ class Expressions:
     def _is_step(self, node: ast.expr, sources: list[Hashable]) -> bool:
         """Tell whether a node is flat in its numbers, wherever it does not jump."""
         own = {label: self.columns[label].iloc[self.kept] for label in sources}
-        numbers = {k: v.astype(float) for k, v in own.items() if v.dtype.kind != "b"}
+        numbers = {k: v.astype(float) for k, v in own.items() if v.dtype.kind in "iuf"}
         if not numbers:
-            return False
+            return any(each.dtype.kind != "b" for each in own.values())
 
         def is_flat(at: Columns, side: int) -> bool:
             found = []

@@ -112,4 +112,7 @@ class PlainFormula:
         values = changes[label]
         values = values.array if isinstance(values, pd.Series) else values
         is_coded = isinstance(own.dtype, pd.CategoricalDtype)
-        return pd.Series(values, own.index, own.dtype if is_coded else None)
+        found = pd.Series(values, own.index, own.dtype if is_coded else None)
+        # Code may need whole numbers in their own type, as an index does.
+        is_whole = own.dtype.kind == "i" and (np.asarray(found, float) % 1 == 0).all()
+        return found.astype(own.dtype) if is_whole else found
