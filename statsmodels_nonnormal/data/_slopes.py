@@ -52,7 +52,7 @@ def design_slopes(
     values = np.where(no_left, right, np.where(no_right, left, (left + right) / 2))
     size = np.abs(left) + np.abs(right) + spreads / spread
     at_kink = (np.abs(left - right) > _DISTINCT * size).any(axis=1)
-    return Slopes(values, at_kink, (left_jumps | right_jumps).any(axis=1))
+    return Slopes(values, at_kink, np.asarray((left_jumps | right_jumps).any(axis=1)))
 
 
 def _one_side(

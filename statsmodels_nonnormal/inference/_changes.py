@@ -207,7 +207,7 @@ class Setting:
             raise ValueError(f"{where}. {advice} {error}") from error
         for key in (key for key in arrays if input_of(key).index and values):
             if not (is_finite := np.isfinite(arrays[key]).all(axis=0)).all():
-                term = self.variables.term_of(key, ~is_finite)
+                term = self.variables.term_of(key, np.asarray(~is_finite))
                 raise ValueError(f"{where}: {term!r} is not finite there. {advice}")
         return arrays
 

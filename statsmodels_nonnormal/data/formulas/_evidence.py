@@ -68,13 +68,11 @@ class Evidence:
         self.check(design, runs, gaps_pass=True)
 
     def state(self) -> Plain:
-        frame, index = encode_frame(self.frame), encode_index(self.frame.index)
-        return {"frame": frame, "index": index, "matrix": self.matrix}
+        return _encode_labelled(self.frame) | {"matrix": self.matrix}
 
     @classmethod
     def from_state(cls, state: Plain) -> Evidence:
-        frame = decode_frame(state["frame"]).set_axis(decode_index(state["index"]))
-        return cls(frame, state["matrix"])
+        return cls(_decode_labelled(state), state["matrix"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +86,11 @@ class WholeFrame:
         return WholeFrame(self.frame, self.kept[positions])
 
     def state(self) -> Plain:
-        frame, index = encode_frame(self.frame), encode_index(self.frame.index)
-        return {"frame": frame, "index": index, "kept": self.kept}
+        return _encode_labelled(self.frame) | {"kept": self.kept}
 
     @classmethod
     def from_state(cls, state: Plain) -> WholeFrame:
-        frame = decode_frame(state["frame"]).set_axis(decode_index(state["index"]))
-        return cls(frame, state["kept"])
+        return cls(_decode_labelled(state), state["kept"])
 
 
 def record_runs(design: Evaluator, sample: pd.DataFrame, stretch: Evidence) -> Evidence:
@@ -106,3 +102,11 @@ def record_runs(design: Evaluator, sample: pd.DataFrame, stretch: Evidence) -> E
             if not np.isnan(matrix).all():
                 return Evidence(frame, matrix)
     raise ValueError("No row can be evaluated.")
+
+
+def _encode_labelled(frame: pd.DataFrame) -> Plain:
+    return {"frame": encode_frame(frame), "index": encode_index(frame.index)}
+
+
+def _decode_labelled(state: Plain) -> pd.DataFrame:
+    return decode_frame(state["frame"]).set_axis(decode_index(state["index"]))

@@ -275,7 +275,8 @@ class Expressions:
                 }
                 found.append(np.asarray(self._run(node, {**at, **moved})))
             # A jump can lie in only one of the two intervals.
-            return bool((_same(*found[:2]) | _same(*found[1:])).all())
+            near, middle, far = found
+            return bool((_same(near, middle) | _same(middle, far)).all())
 
         try:
             if not (is_flat(own | numbers, 1) and is_flat(own | numbers, -1)):
