@@ -34,6 +34,7 @@ class Margins(NamedTuple):
     effects: Array
     root: Array
     discrete: list[str]
+    gradient: Array | None = None  # in the parameters, for the degrees of freedom
     notes: Sequence[str] = ()
     failures: Sequence[str] = ()
 
@@ -95,7 +96,8 @@ def effects_of(
     if not found:
         raise ValueError("The model has no regressors, so it has no marginal effects.")
     stacked = np.stack(found, axis=-2)
-    effects, root = stacked[..., 0], stacked[..., 1:-1] @ fit.covariance.factor
+    gradient = stacked[..., 1:-1]
+    root = gradient @ fit.covariance.factor
     if fit.record.effects is not None:
         by_line = np.nan_to_num(stacked[..., -1] if at == "all" else np.array(slopes))
         if by_line.any():
@@ -103,7 +105,13 @@ def effects_of(
             root = (absorbed.of_rows if at == "all" else absorbed.of_sums)(
                 root, by_line
             )
-    return Margins(names, effects, root, discrete, notes, failures)
+            # The effects fall as the coefficients rise.
+            means = fit.sum_over_levels(fit.record.effects.by_coef, setting.fitted).T
+            fall = (
+                by_line[..., None] * means[:, None] if at == "all" else by_line @ means
+            )
+            gradient[..., : means.shape[1]] -= fall
+    return Margins(names, stacked[..., 0], root, discrete, gradient, notes, failures)
 
 
 class _Predictor:

@@ -64,6 +64,7 @@ def _mix(ours: Any, theirs: Any, share: float) -> Any:
         return ours._replace(
             effects=_mix(ours.effects, theirs.effects, share),
             root=_mix(ours.root, theirs.root, share),
+            gradient=_mix(ours.gradient, theirs.gradient, share),
             notes=_joined(ours.notes, theirs.notes),
             failures=_joined(ours.failures, theirs.failures),
         )

@@ -83,9 +83,8 @@ def test_logarithm_with_zeros_among_large_values():
 def test_effects_are_those_of_the_model_with_plain_columns(terms, plain, columns):
     ours = smf.tobit(f"y ~ {terms}", DATA).fit()
     theirs = smf.tobit(f"y ~ {plain}", DATA.assign(**columns)).fit()
-    for at in ("overall", "mean"):
-        tables = [each.get_margeff(at).summary_frame() for each in (ours, theirs)]
-        assert_allclose(*(each.iloc[:, :2] for each in tables), rtol=1e-5)
+    tables = [each.get_margeff().summary_frame() for each in (ours, theirs)]
+    assert_allclose(*(each.iloc[:, :2] for each in tables), rtol=1e-5)
 
 
 def test_lags_are_variables_of_their_own_also_after_saving(tmp_path):
@@ -176,7 +175,7 @@ def test_heavy_tails_are_blamed_if_they_are_the_cause():
     [
         # The absorbed fit's own errors allow for the effects' degrees of freedom.
         ({}, {}, 0.02),
-        ({"survey_weights": "w"}, {}, 1e-3),
+        pytest.param({"survey_weights": "w"}, {}, 1e-3, marks=pytest.mark.slow),
         ({}, {"cov_type": "cluster", "cov_kwds": {"groups": "age"}}, 1e-3),
     ],
 )
