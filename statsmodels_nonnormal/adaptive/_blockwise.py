@@ -174,6 +174,8 @@ def with_exact_scale_columns(
         matrix = np.r_[problem.shown(origin), 0.0][:, None]
     found = rows.run(one_pass(partial(_range, matrix[:-1][problem.kept])))
     bounds = np.array([found.least, found.most])
+    if columns.origin is not None and len(columns.origin) == 1:  # the line has moved
+        columns = columns._replace(origin=found.least)
     return problem.with_scale_columns(columns._replace(matrix=matrix, bounds=bounds))
 
 

@@ -9,9 +9,9 @@ from scipy import special
 
 from .._typing import Array
 from ..blockwise._rows import AllRows
+from ..diagnostics.independence._advice import censoring_call
 from ..diagnostics.independence._assumptions import (
     MANY_TIES,
-    censoring_call,
     describe_few_rows,
     describe_ties,
 )
@@ -115,8 +115,6 @@ class IndependenceCheck:
         count = len(tests.fit.counts) * tested.is_subsample
         if not (pvalue < _LEVEL or is_clear):
             return Independence(pvalue, count), False
-        causes, remedies = describe_dependence(
-            tests, tested, self._problem.column_names
-        )
+        causes, remedies = describe_dependence(tests, tested, self._problem)
         causes = causes or ["the errors change with the regressors"]
         return Independence(pvalue, count, causes, remedies), is_clear

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data._design import Design
 from ..data._inputs import Derived
+from ..data._origins import FAR_FOR_LOG, find_origin
 from ..problems._linear import LinearProblem
 
 _MOST_SLOPES = 10
@@ -32,7 +33,8 @@ def default_scale_columns(problem: LinearProblem) -> Derived | None:
         matrix = np.r_[problem.shown(data.units.origin), 0.0][:, None]
     values = design.exog @ matrix[:-1]
     bounds = np.array([values.min(axis=0), values.max(axis=0)])
-    return Derived(matrix, bounds, np.full(matrix.shape[1], np.inf))
+    origin = find_origin(values, design.freq_weights, FAR_FOR_LOG)
+    return Derived(matrix, bounds, np.full(matrix.shape[1], np.inf), origin)
 
 
 def with_scale_model(design: Design, columns: Derived) -> Design:

@@ -11,11 +11,13 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from .._arguments import check_choice, suggestion
 from .._typing import Array
 from . import _columns
+from ._call import argument_texts
 from ._censoring import (
     check_limits,
     count_kinds,
     has_limits,
     interval,
+    is_current_status,
     is_interval,
     recorded_response,
 )
@@ -32,6 +34,7 @@ from ._inputs import (
     separate,
 )
 from ._isolated import refuse_isolated_row, refuse_small_level
+from ._precision import at_limits, computed_precision
 from ._rows import Rows
 from .formulas._formula import Formula
 from .formulas._text import roles_by_name, split_formula
@@ -57,6 +60,12 @@ def build_design(
     `given` holds the options, and either "endog" and "exog" or "formula" and "data".
     `default_left` censors a response that has no other limit.
     """
+    typed = {
+        k: v for k, v in given.items() if k not in ("formula", "data", "endog", "exog")
+    }
+    typed |= {"subset": subset, "drop_cols": drop_cols}
+    if missing != ("drop" if "formula" in given else "none"):
+        typed["missing"] = missing
     given = {"exog": None, **separate(given)} | {
         k: given[k] for k in given.keys() & {"formula", "data", "endog"}
     }
@@ -94,7 +103,11 @@ def build_design(
     blocks = _formula_blocks(formulas) | blocks
     if default_left is not None and not has_limits(blocks):
         blocks["left"] = read_input("left", default_left, rows, source)
-    blocks = as_recorded(blocks, rows)
+        typed["left"] = default_left
+    precision = 0.0
+    if source is not None:
+        precision = computed_precision(source, formulas["endog"].roles)
+    blocks = as_recorded(blocks, rows, precision)
 
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
@@ -103,7 +116,7 @@ def build_design(
     if kept is not None:
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
-        blocks = as_recorded(blocks | _formula_blocks(formulas), rows)
+        blocks = as_recorded(blocks | _formula_blocks(formulas), rows, precision)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
 
@@ -131,6 +144,7 @@ def build_design(
         labelled=rows.index is not None,
         formula=given.get("formula"),
         source=source,
+        arguments=argument_texts(typed, source),
         response=response
         if response and response.label not in response.frame
         else None,
@@ -160,13 +174,15 @@ def interval_blocks(ends: Array, name: str) -> Blocks:
     return {"endog": response, "interval.low": low, "interval.high": high}
 
 
-def as_recorded(blocks: Blocks, rows: Rows) -> Blocks:
+def as_recorded(blocks: Blocks, rows: Rows, precision: float) -> Blocks:
     """Give the response a value in each row's range; NaN if both ends are open."""
     if not has_limits(blocks) or blocks["endog"].matrix.shape[1] != 1:
         return blocks
     arrays, response = _limit_arrays(blocks), blocks["endog"]
+    arrays |= (ends := at_limits(arrays, precision))
     check_limits(arrays, rows, (response.names or ["y"])[0])
-    return blocks | {"endog": replace(response, values=recorded_response(arrays))}
+    ends["endog"] = recorded_response(arrays)
+    return blocks | {k: replace(blocks[k], values=each) for k, each in ends.items()}
 
 
 def _limit_arrays(blocks: Blocks) -> dict[str, Array]:
@@ -338,7 +354,10 @@ def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
     endog = finish_block("endog", blocks["endog"])
     response, what = endog.values, f"The response {endog.names[0]!r}"
     kinds = count_kinds(_limit_arrays(blocks))
-    if kinds and not kinds["exact"] + kinds["interval"]:
+    # Answers on both sides of thresholds that vary do measure the scale.
+    if is_current_status(kinds) and not (
+        kinds["left"] and kinds["right"] and np.ptp(response)
+    ):
         raise ValueError(
             f"{what} is censored in every row ({kinds['left']:,} on the left and "
             f"{kinds['right']:,} on the right), so its scale is not identified. Check "

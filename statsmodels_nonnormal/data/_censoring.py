@@ -126,6 +126,11 @@ def count_kinds(arrays: Mapping[str, Array]) -> dict[str, int]:
     return {name: int(counts @ mask) for name, mask in masks.items()}
 
 
+def is_current_status(kinds: Mapping[str, int]) -> bool:
+    """Tell whether each row says only on which side of a threshold it lies."""
+    return bool(kinds) and not kinds["exact"] + kinds["interval"]
+
+
 def check_status(status: Array, rows: Rows, what: str) -> None:
     if (invalid := np.flatnonzero(~np.isin(status, (-1, 0, 1)))).size:
         raise ValueError(

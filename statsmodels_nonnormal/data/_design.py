@@ -18,6 +18,7 @@ from ._columns import UserData, named_columns
 from ._inputs import INPUTS, Block, Derived, PerRow, input_of, parts_of, separate
 from ._new_rows import NewRows, read_matrix, read_option
 from ._omitted import Omitted
+from ._origins import find_origin
 from ._rows import Rows
 from .formulas._formula import Formula
 
@@ -41,6 +42,10 @@ class Design(PerRow):
     omitted: Omitted | None = None
     n_singletons: int = 0  # rows dropped for being alone in an absorbed level
     kinds: dict[str, int] = field(default_factory=dict)  # of `count_kinds`
+    # The point at which sigma or a shape is reported, for the inputs where it is not
+    # zero. It is known once a model has accepted the design.
+    origins: dict[str, Array] | None = None
+    arguments: dict[str, str] = field(default_factory=dict)  # of `argument_texts`
     is_subsample: bool = False  # whether freq_weights scale drawn rows up to all
     is_partitioned = False  # whether the rows are in a Dask DataFrame, and not here
 
@@ -79,18 +84,32 @@ class Design(PerRow):
         values = (
             np.empty(0) if self.rows is None else derived.at(self.exog, self.offset)
         )
-        return replace(
-            self, blocks=self.blocks | {name: Block(values, names, derived=derived)}
-        )
+        blocks = self.blocks | {name: Block(values, names, derived=derived)}
+        own = {} if derived.origin is None else {name: derived.origin}
+        return replace(self, blocks=blocks, origins=(self.origins or {}) | own)
+
+    def with_origins(self, far: dict[str, float]) -> Design:
+        """Move the origin of each of these inputs, if zero is that far from it."""
+        found = {
+            name: find_origin(self.arrays[name], self.freq_weights, far[name])
+            for name in self.arrays
+            if name in far
+        }
+        return replace(self, origins={k: v for k, v in found.items() if v is not None})
+
+    def from_origin(self, name: str, columns: Array) -> Array:
+        """Measure rows of a further design matrix from its origin."""
+        origin = (self.origins or {}).get(name)
+        return columns if origin is None else columns - origin
 
     def covariates(self, name: str, rows: PerRow) -> Array | None:
-        """Return a further design matrix at some rows."""
+        """Return a further design matrix at some rows, measured from its origin."""
         if name not in self.blocks:
             return None
         derived = self.blocks[name].derived
-        return (
-            rows.arrays[name] if derived is None else derived.at(rows.exog, rows.offset)
-        )
+        if derived is None:
+            return self.from_origin(name, rows.arrays[name])
+        return self.from_origin(name, derived.at(rows.exog, rows.offset))
 
     def names(self, name: str) -> list[str]:
         """List the columns of an input; there are none if it was not given."""

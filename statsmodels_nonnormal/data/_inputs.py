@@ -24,11 +24,13 @@ class Derived(NamedTuple):
 
     Each is a combination of the line's columns and of the offset, the last row of
     `matrix`. Where `log_from` is finite, it is the log of its distance from there.
+    `origin` is as in `Design.origins`.
     """
 
     matrix: Array
     bounds: Array
     log_from: Array
+    origin: Array | None = None
 
     def at(self, exog: Array, offset: Array | None) -> Array:
         columns = exog @ self.matrix[:-1]

@@ -11,6 +11,7 @@ from ._columns import UserData, float_column, get_column, to_pandas
 from ._design import Design
 from ._inputs import INPUTS
 from ._new_rows import NewRows, read_option
+from ._precision import at_limits, computed_precision
 from ._rows import Rows
 
 
@@ -32,7 +33,7 @@ def with_responses(
     """Add what is known of the responses, and drop the rows that lack anything."""
     table = exog if isinstance(exog, pd.DataFrame) else None
     given = Rows(len(rows.exog), rows.labels)
-    values = _response(design, endog, table, given)
+    values = response_of(design, endog, table, given)
     arrays = rows.arrays | {"endog": values[:, 0]}
     if values.shape[1] == 2:
         arrays |= {"interval.low": values[:, 0], "interval.high": values[:, 1]}
@@ -50,6 +51,10 @@ def with_responses(
                 "name of a column, and give the new data that column."
             )
     if has_limits(arrays):
+        precision = 0.0
+        if endog is None and table is not None and design.response is not None:
+            precision = computed_precision(table, design.response.roles)
+        arrays |= at_limits(arrays, precision)
         check_limits(arrays, given, design.endog_name)
         arrays["endog"] = recorded_response(arrays)
     gaps = [
@@ -64,7 +69,7 @@ def with_responses(
     return NewRows(arrays).take(kept)
 
 
-def _response(
+def response_of(
     design: Design, endog: UserData, table: pd.DataFrame | None, rows: Rows
 ) -> Array:
     """Return (row, 1), or (row, 2) for an interval."""

@@ -102,7 +102,7 @@ def compare_fits(
                 f"squares, not a {type(fit).__name__}."
             )
         check_same_response(fits[0], fit)
-    labels = list(results) if isinstance(results, Mapping) else _labels(fits)
+    labels = list(results) if isinstance(results, Mapping) else _labels(given)
     plain = [fit_of(fit) or fit for fit in fits]
     rows, status = np.array([*map(criteria_row, plain)]), [*map(fit_status, plain)]
     effects = [getattr(fit, "design_effect", 1.0) for fit in plain]

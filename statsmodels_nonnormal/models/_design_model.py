@@ -3,15 +3,18 @@
 import inspect
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.tools.sm_exceptions import ModelWarning
 
 from .._arguments import reject_unknown_keywords
 from .._dask import is_dask, partitioned
 from .._typing import Array
+from .._warnings import filtered
 from ..data._build import build_design
 from ..data._columns import UserData
 from ..data._design import Design
@@ -19,13 +22,23 @@ from ..data._inputs import FORMULA_OPTIONS, OPTIONS
 from ..data._model_data import ArrayData, model_data
 from ..data._plain import Plain
 from ..data.formulas._namespace import caller_namespace
+from ..families._distribution import Distribution
 from ..inference._targets import Target
+from ..problems._fit import Fit
 from ..problems._linear import LinearProblem
+from ..problems._problem import Problem
 from ..results._refusals import Withdrawn, refuse
 from ..results._results import Results
 from ..results._wrapper import NonNormalResultsWrapper
 from ..saving._archive import needs_upgrade, unpack
 from ..saving._design_state import design_from_state, design_state
+from ._rebuilding import (
+    FITTED,
+    data_keywords,
+    evaluate_again,
+    fitted_rows_with,
+    in_step,
+)
 
 Model = TypeVar("Model", bound="DesignModel")
 
@@ -76,6 +89,9 @@ class DesignModel(GenericLikelihoodModel):
         **per_row: UserData,
     ):
         cls: type = type(self)
+        if (fitted := per_row.pop(FITTED, None)) is not None:
+            per_row.pop("formula", None)
+            per_row = in_step(fitted, endog, exog, per_row)
         if unknown := [keyword for keyword in per_row if keyword not in OPTIONS]:
             valid = _constructor_keywords(cls).difference(unknown)
             reject_unknown_keywords(unknown, valid, cls.__name__)
@@ -149,6 +165,11 @@ class DesignModel(GenericLikelihoodModel):
         Model
             An instance of this class.
         """
+        if (
+            fitted := options.pop(FITTED, None)
+        ) is not None and formula == fitted.formula:
+            options |= {"freq_weights": freq_weights, "offset": offset}
+            return cls(*evaluate_again(fitted, data), missing=missing, **options)
         valid = (*_constructor_keywords(cls), *_FORMULA_KEYWORDS)  # type: ignore[arg-type]
         reject_unknown_keywords(options, valid, f"{cls.__name__}.from_formula")
         given = {"formula": formula, "data": data, "scale_formula": scale_formula}
@@ -194,17 +215,60 @@ class DesignModel(GenericLikelihoodModel):
             A value per row.
         """
         target, params = Target.read(which, q), self._problem.checked(params)
-        if self._problem.n_effects:
-            raise ValueError(
-                "The absorbed effects belong to a fit, not to params. Use the result's "
-                "predict."
-            )
+        self._refuse_effects("predict")
         given = {"exog_scale": exog_scale, "offset": offset, **options}
         needs = target.needs(self._problem)
         rows = self.design.new_rows(exog, transform=False, needs=needs, **given)
         values = target.at(self._problem, params, rows)
         target.warn_unless_finite(rows, values)
         return values
+
+    def get_distribution(
+        self, params: ArrayLike, scale: float | None = None, exog: UserData = None
+    ) -> Distribution:
+        """Return the distribution of the response, as statsmodels' Mediation needs it.
+
+        Parameters
+        ----------
+        params : array_like
+            All parameters, in the order of a result's ``params``.
+        scale : float, optional
+            A result's ``scale``. If it is given, or if the model is adaptive, `params`
+            give only the line, and the errors are those of ``fit()``. That is how
+            statsmodels' tools draw from OLS.
+        exog : array_like, optional
+            Rows of the design matrix. If there are as many as in the model, they keep
+            the model's per-row options.
+
+        Returns
+        -------
+        Distribution
+            It has the methods of a frozen SciPy distribution, with a value per row.
+        """
+        problem, params = self._problem, self._problem.checked(params)
+        self._refuse_effects("get_distribution")
+        if scale not in (None, 1):
+            raise ValueError(
+                f"scale must be a result's scale, which is 1, not {scale!r}. The "
+                "scale of the errors is sigma, in params."
+            )
+        if scale is not None or not isinstance(problem, Problem):
+            fit = self._default_fit.predictive
+            problem = fit.problem
+            params = np.r_[params[: problem.n_coef], fit.params[problem.n_coef :]]
+        return problem.recorded(params, fitted_rows_with(self.design, exog))
+
+    @cached_property
+    def _default_fit(self) -> Fit:
+        with filtered("ignore", category=ModelWarning):  # the tool's own fit has warned
+            return self.fit()._fit
+
+    def _refuse_effects(self, method: str) -> None:
+        if self._problem.n_effects:
+            raise ValueError(
+                "The absorbed effects belong to a fit, not to params. Use the result's "
+                f"{method}, or write the effects as C(...) in the formula."
+            )
 
     def information(self, params: ArrayLike) -> Array:
         """Return minus the second derivatives of the log-likelihood at `params`."""
@@ -238,7 +302,7 @@ class DesignModel(GenericLikelihoodModel):
         raise NotImplementedError
 
     def _get_init_kwds(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in OPTIONS} | self._problem.options
+        return data_keywords(self.design) | self._problem.options
 
     def __getstate__(self) -> Plain:
         return {"data": design_state(self.design), "options": self._problem.options}

@@ -20,11 +20,13 @@ from .._typing import Array
 from ..adaptive._candidates import AdaptiveProblem
 from ..blockwise._jobs import run_job, together
 from ..data._build import build_design, formula_texts
+from ..data._call import argument_texts
 from ..data._censoring import interval
 from ..data._columns import UserData, get_column
 from ..data._design import Design
 from ..data._inputs import OPTIONS, Block, separate
 from ..data._omitted import Omitted
+from ..data._precision import computed_precision
 from ..data._rows import Rows
 from ..data.formulas._engines import ENGINES
 from ..data.formulas._formula import Formula
@@ -61,6 +63,8 @@ def build_model(
     """Take the place of `build_design` and of the constructor, in ``from_formula``."""
     check_choice("missing", missing, ("none", "drop", "raise"))
     _refuse_options(given)
+    typed = {k: v for k, v in given.items() if k not in ("formula", "data")}
+    arguments = argument_texts(typed | {"subset": subset}, None)
     given = separate(given)
     table, texts = given["data"], formula_texts(given)
     is_called = "function" in roles_by_name(texts["endog"]).get("interval", ())
@@ -94,7 +98,8 @@ def build_model(
             )
         if "left" in design.blocks:
             per_row.setdefault("left", cls.default_left)
-        design = replace(design, kinds=drawn.kinds)
+        others = {k: v for k, v in design.arguments.items() if "." not in k}
+        design = replace(design, kinds=drawn.kinds, arguments=others | arguments)
         design, reader = _with_states(design, texts, per_row, namespace, table, columns)
         subsample_design, inflation = _weighted(design, inflation, drawn.totals[1])
         with _counted_in_subsample(drawn):
@@ -103,7 +108,7 @@ def build_model(
         subsample_design = model.design
         shared = {
             key: getattr(subsample_design, key)
-            for key in ("nobs", "omitted", "k_constant", "hasconst")
+            for key in ("nobs", "omitted", "k_constant", "hasconst", "origins")
         }
         if subsample_design.omitted is None or len(rows) == drawn.totals[0]:
             break
@@ -235,6 +240,7 @@ def _plan(
         scope,
         table.npartitions,
         _subsample.ROWS,
+        computed_precision(table._meta, roles_by_name(texts["endog"])),
     )
     return [name for name in table.columns if name in used], sampler
 
@@ -282,7 +288,10 @@ def _with_states(
     for formula in stateful:
         formula.matrix = formula.design_matrix(formula.frame)
     reader = PartitionReader(
-        {k: PortableFormula(f) for k, f in formulas.items()}, per_row, blank(design)
+        {k: PortableFormula(f) for k, f in formulas.items()},
+        per_row,
+        blank(design),
+        computed_precision(table._meta, response.roles),
     )
     for name, formula in formulas.items():
         # A term that looks at other rows shows itself when a row stands alone.

@@ -41,6 +41,7 @@ class PartitionReader:
     formulas: dict[str, PortableFormula]
     options: dict[str, Any]
     blank: Design
+    precision: float = 0.0  # of the response, from `computed_precision`
 
     def designs(self, partition: pd.DataFrame) -> Iterator[Design]:
         """Yield the designs of runs of rows, so that memory does not grow with them."""
@@ -62,7 +63,8 @@ class PartitionReader:
         }
         if "interval.low" in self.blank.blocks and "interval.low" not in blocks:
             blocks |= interval_blocks(blocks["endog"].values, self.blank.endog_name)
-        blocks, usable = as_recorded(blocks, rows), np.ones(len(table), dtype=bool)
+        blocks = as_recorded(blocks, rows, self.precision)
+        usable = np.ones(len(table), dtype=bool)
         for name, block in blocks.items():
             if np.isnan(block.values.min(initial=0.0)):
                 usable &= ~np.isnan(block.matrix).any(axis=1)

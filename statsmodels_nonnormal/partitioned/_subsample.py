@@ -7,7 +7,7 @@ partitions are joined, so the order of the joins does not matter.
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -23,6 +23,8 @@ from ..blockwise._jobs import add
 from ..data._censoring import count_kinds, has_limits, recorded_response, response_ends
 from ..data._columns import float_column, plain_column
 from ..data._inputs import input_of
+from ..data._precision import at_limits
+from ..data.formulas._text import roles_by_name
 
 ROWS = 100_000
 _CELLS = 20_000_000  # of the subsample's design
@@ -156,6 +158,7 @@ class Sampler:
     namespace: Mapping[str, Any]
     n_partitions: int
     size: int
+    precision: float = 0.0  # of the response, from `computed_precision`
 
     def __call__(self, table: pd.DataFrame, number: int) -> Subsample | None:
         if not len(table):
@@ -187,6 +190,9 @@ class Sampler:
             # argmin would first copy a column that pandas has made read-only.
             ends = [(values == end).argmax() for end in (values.min(), values.max())]
             keys[ends], chosen[ends] = _ALWAYS, True
+        for name in self._coded(table):  # a gap that a term fills shows how it does so
+            gaps = np.flatnonzero(table[name].isna().to_numpy()[where])[:1]
+            keys[gaps], chosen[gaps] = _ALWAYS, True
         kept = np.flatnonzero(chosen)
         counts = numbers.get("freq_weights", np.broadcast_to(1.0, count))
         factors = numbers.get("survey_weights")
@@ -207,6 +213,11 @@ class Sampler:
             table.take(self._unusable(table, usable)),
             self.size,
         )
+
+    def _coded(self, table: pd.DataFrame) -> list[Hashable]:
+        """List the columns that go through Python code."""
+        roles = roles_by_name(" + ".join(code for term in self.terms for code in term))
+        return [name for name in table.columns if "operand" in roles.get(name, ())]
 
     def _read(
         self, table: pd.DataFrame
@@ -247,7 +258,10 @@ class Sampler:
             arrays |= {"interval.low": ends[0], "interval.high": ends[1]}
         if self.default_left is not None and not has_limits(arrays):
             arrays["left"] = np.full(len(ends[0]), self.default_left)
-        return arrays | {"endog": ends[0]} if has_limits(arrays) else {}
+        if not has_limits(arrays):
+            return {}
+        arrays["endog"] = ends[0]
+        return arrays | at_limits(arrays, self.precision)
 
     def _strata(
         self,

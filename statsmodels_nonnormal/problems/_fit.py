@@ -19,6 +19,7 @@ from .._arguments import check_choice
 from .._limits import check_design_size
 from .._typing import Array
 from .._warnings import warn_caller
+from ..data._call import as_text
 from ..data._columns import UserData
 from ..data._design import Design
 from ..data._inputs import PerRow
@@ -517,11 +518,12 @@ class LikelihoodFit(Fit):
                 found := higher_on_boundary(estimator, self.llf, self.record.options)
             ):
                 return ""
+            fixed = as_text({**self.problem.spec.fixed, "skew": found[0]})
             return (
                 f"A higher maximum, with log-likelihood {found[1]:.2f}, lies on the "
                 f"bound skew = {found[0]:g}. That maximum depends on the few most "
                 "extreme observations, so the reported one is preferred. To get the "
-                f'higher one, build the model with fixed={{"skew": {found[0]:g}}}.'
+                f"higher one, build the model with fixed={fixed}."
             )
 
         return self.remember("boundary_note", compute)
@@ -557,7 +559,8 @@ class LikelihoodFit(Fit):
             found.append(
                 "The fit did not converge: it is not at a verified maximum, so do not "
                 "rely on its estimates or standard errors. Raise maxiter, or try "
-                "fit(penalized=True) or a simpler error distribution."
+                + "fit(penalized=True) or " * (not record.penalized)
+                + "a simpler error distribution."
             )
         if self.at_bounds:
             found += [

@@ -16,6 +16,7 @@ from scipy import linalg
 from .._typing import Array
 from ..data._design import Design
 from ..data._inputs import PerRow
+from ..data._origins import FAR_FOR_LOG
 from ..data._plain import Plain
 from ..estimation.absorbed._factors import Factors
 from ..estimation.regression._regression import Regression
@@ -71,6 +72,8 @@ class LinearProblem:
                 f"The model has {n_params or len(names)} parameters but the data have "
                 f"only {design.nobs} rows. Use fewer regressors or components."
             )
+        if design.origins is None:
+            design = design.with_origins(self._far_from_zero())
         if design.k_constant is None:
             design, self.regression = accept(design, self.may_centre_scale, self.within)
         self.design, self.shown_names = design, names
@@ -89,6 +92,10 @@ class LinearProblem:
 
     def _coefficient_names(self, design: Design) -> list[str]:
         return design.coef_names
+
+    def _far_from_zero(self) -> dict[str, float]:
+        """Return the distance of each further design at which its origin moves."""
+        return {"exog_scale": FAR_FOR_LOG} if self.may_centre_scale else {}
 
     @property
     def n_shown_coef(self) -> int:

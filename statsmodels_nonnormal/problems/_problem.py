@@ -14,6 +14,7 @@ from .._typing import Array
 from ..data._censoring import has_limits, limits_of, sampled_range
 from ..data._design import Design
 from ..data._inputs import PerRow
+from ..data._origins import far_for
 from ..data._plain import Plain
 from ..estimation._estimate import Estimator
 from ..estimation.absorbed._estimator import AbsorbedEstimator, check_absorbable
@@ -58,6 +59,14 @@ class Problem(LinearProblem):
         ]
         self.n_shape_slopes = len(slopes)
         super().__init__(design, name, options, own + slopes)
+
+    def _far_from_zero(self) -> dict[str, float]:
+        return super()._far_from_zero() | {
+            f"exog_shapes.{key}": far_for(each.domain)
+            for key in self.spec.shape_widths
+            for each in self.spec.moving
+            if key in (each.name, each.kind)
+        }
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -212,7 +221,9 @@ class Problem(LinearProblem):
                 else "The errors have location zero.",
                 "The coefficients of shape_formulas are on the scale of a link "
                 f"function ({links}). The shape parameter itself is the value where "
-                "those regressors are zero.",
+                "those regressors are zero"
+                + ", unless a note names another point" * bool(self.design.origins)
+                + ".",
             ]
         if np.isinf(variance):
             notes.append(

@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data._censoring import limits_of, response_ends, sampled_range
+from ..data._censoring import is_current_status, limits_of, response_ends, sampled_range
 from ..data._design import Design
+from ..data._inputs import parts_of
 from ..estimation.absorbed._factors import Factors, singletons
 from ..estimation.absorbed._regression import AbsorbedRegression, WithinRegression
 from ..estimation.absorbed._within import Within
 from ..estimation.regression._censoring import Censoring
 from ..estimation.regression._regression import Regression
 from ..estimation.regression._units import DegenerateData, Units
-from ._separation import refuse_censored_group
+from ._separation import refuse_censored_group, refuse_unmeasured_scale
 
 
 def build_regression(
@@ -27,8 +28,10 @@ def build_regression(
     exog = (
         design.exog if design.omitted is None else design.exog[:, ~design.omitted.mask]
     )
-    arrays = design.endog, exog, design.exog_scale, design.freq_weights, design.offset
-    shapes = tuple((design.exog_shapes or {}).values())
+    further = {k: design.from_origin(k, each) for k, each in design.arrays.items()}
+    scale = further.get("exog_scale")
+    arrays = design.endog, exog, scale, design.freq_weights, design.offset
+    shapes = tuple(parts_of("exog_shapes", further).values())
     others = design.weights, design.survey_weights, _censoring(design), shapes
     if design.absorb is None:
         return Regression(*arrays, centre_scale, *others, whole)
@@ -67,6 +70,7 @@ def accept(
             design = _omit(design, omitted)
         else:
             refuse_censored_group(design, regression)
+            refuse_unmeasured_scale(design, regression)
             found = regression.constant is not None
             constant = found if design.hasconst is None else design.hasconst
             return replace(design, k_constant=int(constant)), regression
@@ -101,6 +105,12 @@ def _omit(design: Design, columns: list[int]) -> Design:
 
 
 def _explain(fault: DegenerateData, design: Design, columns: list[int]) -> str:
+    if fault.kind == "exact fit" and is_current_status(design.kinds):
+        return (
+            f"{design.endog_name!r} is censored in every row, at thresholds that the "
+            "regressors determine, so its scale is not identified. Is the threshold "
+            "among the regressors? Leave it out, or use a probit model."
+        )
     if fault.kind == "exact fit":
         return (
             f"The regressors fit {design.endog_name!r} exactly, so there are no "
@@ -139,3 +149,16 @@ def omission_note(design: Design) -> list[str]:
         "the other coefficients."
     )
     return [note] * bool(names)
+
+
+def origin_notes(design: Design) -> list[str]:
+    """Say where sigma and the shapes are reported, if not at regressors of zero."""
+    notes = []
+    for name, origin in (design.origins or {}).items():
+        pairs = zip(design.names(name), origin, strict=True)
+        point = ", ".join(f"{column} = {value:.12g}" for column, value in pairs)
+        notes.append(
+            f"{name.partition('.')[2] or 'sigma'} is reported at {point}, because zero "
+            "is far outside the range of its regressors."
+        )
+    return notes

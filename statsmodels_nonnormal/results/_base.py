@@ -126,7 +126,8 @@ class ResultsBase(LikelihoodModelResults):
     def error_dist(self) -> Distribution:
         """The fitted distribution of the error, with SciPy's frozen interface.
 
-        With a scale model it is that of a row whose scale covariates are zero.
+        With a scale model it is that of a row whose scale covariates are zero, or at
+        the point that the summary names if zero is far outside their range.
         """
         return self._fit.predictive.error_dist
 

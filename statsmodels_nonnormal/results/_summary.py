@@ -17,7 +17,7 @@ from .._typing import Array
 from ..diagnostics.normality import shape_of
 from ..inference._wald import Reference, slopes_f_test, wald_intervals
 from ..problems._fit import Fit, LikelihoodFit
-from ..problems._regression import omission_note
+from ..problems._regression import omission_note, origin_notes
 from ._tables import FrameSummary, Summary, cell_frame
 
 # Labels with their values; None stands for what statsmodels knows by that label.
@@ -149,6 +149,7 @@ def _kind_lines(fit: Fit) -> tuple[Pairs, Pairs]:
 
 
 def _data_notes(fit: Fit) -> list[str]:
+    origins = origin_notes(fit.design) if isinstance(fit, LikelihoodFit) else []
     design = fit.design
     notes = [text for name, text in _WEIGHTS.items() if name in design.blocks]
     if levels := design.levels():
@@ -162,7 +163,7 @@ def _data_notes(fit: Fit) -> list[str]:
             + (dropped if design.n_singletons else "")
             + (within if fit.problem.within else "")
         )
-    return notes + omission_note(design)
+    return notes + omission_note(design) + origins
 
 
 def table(

@@ -49,6 +49,8 @@ def design_state(design: Design) -> Plain:
         "inputs": inputs,
         "n_singletons": design.n_singletons,
         "kinds": design.kinds,
+        "origins": design.origins,
+        "arguments": design.arguments,
         "response": response and [response.state(), response.matrix],
         "omitted": design.omitted and vars(design.omitted),
     }
@@ -79,6 +81,8 @@ def design_from_state(state: Plain) -> Design:
         n_singletons=state.get("n_singletons", 0),
         response=state.get("response") and Formula.from_state(*state["response"]),
         kinds=state.get("kinds", {}),
+        arguments=state.get("arguments", {}),
+        origins=state.get("origins", {}),
         omitted=omitted and Omitted(**omitted),
         **{key: state[key] for key in ("nobs", "labelled", *_FACTS)},
     )

@@ -15,6 +15,7 @@ from .._plain import Plain, decode_frame, decode_index, encode_frame, encode_ind
 Evaluator = Callable[[pd.DataFrame], Array]
 
 _STRETCH_ROWS = 2_000
+_SPACED_ROWS = 5_000
 _TOLERANCE = 1e-9  # of the largest value in a column
 
 
@@ -47,6 +48,22 @@ class Evidence:
             # A gap blanks its whole row, so it tells nothing of the column to blame.
             if ((gaps != known_gaps) & (known_gaps | (not gaps_pass))).any():
                 raise ValueError("Other rows are missing than in the fit.")
+
+    def check_halves(self, design: Evaluator) -> None:
+        """Evaluate evenly spaced rows in two parts."""
+        spaced = np.arange(0, len(self.frame), -(-len(self.frame) // _SPACED_ROWS))
+        some = Evidence(self.frame.iloc[spaced], self.matrix[spaced])
+        some.check(design, filter(len, np.array_split(np.arange(len(spaced)), 2)))
+
+    def check_after(self, design: Evaluator, others: pd.DataFrame) -> None:
+        """Raise Mismatch if the known rows change when `others` stand before them."""
+        try:
+            with np.errstate(all="ignore"):
+                found = design(pd.concat([others, self.frame]))[len(others) :]
+        except Exception:  # a term may need labels that are in order
+            return
+        known = np.where(np.isnan(self.matrix), np.nan, found)
+        self.check(lambda _: known, [slice(None)], True)
 
     def leading_stretch(self) -> Evidence:
         """Copy the first rows, enough of them to hold some that are not missing."""

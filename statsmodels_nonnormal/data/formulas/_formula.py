@@ -36,6 +36,14 @@ def column_frame(columns: dict[Hashable, Any], index: pd.Index) -> pd.DataFrame:
     return frame
 
 
+def incomplete_booleans(values: Any, roles: set[str], engine: str) -> Any:
+    """Give booleans with gaps the type that has the design of complete ones."""
+    # Complete booleans are categories to patsy, and numbers to formulaic.
+    if roles - FACTOR_ROLES or (engine == "formulaic" and "bare" in roles):
+        return values.astype(np.float64)
+    return values
+
+
 def _around_gaps(design: Evaluator, frame: pd.DataFrame) -> Array | None:
     """Evaluate all rows or, if gaps spoil that, the complete ones, if there are any."""
     complete = frame.notna().all(axis=1).to_numpy()
@@ -182,13 +190,31 @@ class Formula:
         """Return the design rows of new data, with NaN where a value is missing."""
         self.verify_row_wise()
         columns = {name: self.conform_column(data, name) for name in self.frame.columns}
+        frame = column_frame(columns, data.index)
         try:
-            matrix = _around_gaps(self.design_matrix, column_frame(columns, data.index))
+            matrix = _around_gaps(self.design_matrix, frame)
         except Exception as error:
             message = f"The formula {self.text!r} fails on the new data: {error}"
             raise ValueError(message) from error
-        shape = len(data), len(self.names)
-        return np.full(shape, np.nan) if matrix is None else matrix
+        if matrix is None:
+            return np.full((len(data), len(self.names)), np.nan)
+        self._check_filled_gaps(Evidence(frame, matrix))
+        return matrix
+
+    def _check_filled_gaps(self, new: Evidence) -> None:
+        """Refuse to fill gaps from the other new rows, as x.fillna(x.mean()) does.
+
+        The fitted rows cannot show that if they have no gap themselves.
+        """
+        if not (coded := self.coded_names()):
+            return
+        gaps = new.frame[coded].isna().any(axis=1).to_numpy()
+        if np.isnan(new.matrix[gaps]).any(axis=1).all():
+            return
+        try:
+            new.check_after(self.design_matrix, (self.evidence or self._sample()).frame)
+        except Mismatch as error:
+            raise self._refusal(self.names[error.args[0]]) from None
 
     def design_matrix(self, frame: pd.DataFrame) -> Array:
         terms = self.terms()
@@ -210,6 +236,8 @@ class Formula:
             numbers = float_column(column, f"Column {name!r} of the new data")
             return plain_column(column) if column.dtype.kind in "iu" else numbers
         values = plain_column(column)
+        if fitted.kind == "b" and values.dtype == object and column.isna().any():
+            return incomplete_booleans(values, self.roles[name], self.engine)
         if not isinstance(fitted, pd.CategoricalDtype):
             is_boxed = isinstance(values.dtype, pd.CategoricalDtype | pd.PeriodDtype)
             is_period = isinstance(fitted, pd.PeriodDtype)
@@ -270,20 +298,25 @@ class Formula:
         # A term that looks at other rows shows itself when a row stands alone.
         alone = np.searchsorted(rows, [0, *self.extreme_rows()])
         trials: list[Array | slice] = [slice(None), *np.unique(alone)[:, None]]
+        trials += [np.searchsorted(rows, pair) for pair in self._text_gaps()]
+
+        def check(design: Evaluator) -> None:
+            sample.check(design, trials)
+            if self.coded_names():  # or in a few rows, as x.mask(x == 9, x.mean()) does
+                Evidence(self.frame, self.matrix).check_halves(design)
+
         try:
-            sample.check(
-                lambda at: self.design_matrix(at.reset_index(drop=True)), trials
-            )
+            check(lambda at: self.design_matrix(at.reset_index(drop=True)))
         except Exception:
             if self.saved is not None:  # its labels and its neighbours are unknown
                 raise
         else:
             return None
         if self.stretch is None:
-            sample.check(self.design_matrix, trials)
+            check(self.design_matrix)
             return sample
         with suppress(Exception):
-            sample.check(self.design_matrix, trials)
+            check(self.design_matrix)
             return sample
         self.stretch.check_runs(self.design_matrix)
         return record_runs(self.design_matrix, sample.frame, self.stretch)
@@ -300,20 +333,34 @@ class Formula:
         )
 
     def extreme_rows(self) -> Array:
-        """Find the rows at both ends of each variable that goes through code."""
+        """Find both ends, and a gap, of each variable that goes through code."""
         rows = set()
         for name in self.coded_names():
             column = self.frame[name]
+            if column.dtype != object:  # a gap alone is not text, so .str fails on it
+                rows |= {*np.flatnonzero(column.isna())[:1].tolist()}
             if column.dtype.kind not in "biufmM" or column.isna().all():
                 counts = pd.Series(pd.factorize(column)[0])
                 column = counts.map(counts.value_counts()) + counts / len(counts)
             rows |= {int(column.argmin()), int(column.argmax())}
         return np.array(sorted(rows), dtype=np.intp)
 
+    def _text_gaps(self) -> list[Array]:
+        """Pair a gap in each coded column of text with a row of its rarest value."""
+        pairs = []
+        for name in self.coded_names():
+            if (column := self.frame[name]).dtype == object:
+                codes = pd.factorize(column)[0]
+                if codes.min() < 0 <= codes.max():
+                    rarest = np.bincount(codes[codes >= 0]).argmin()
+                    pairs.append(np.sort([codes.argmin(), (codes == rarest).argmax()]))
+        return pairs
+
     def sample_rows(self) -> Array:
         """Choose a few rows that hold every category and span every variable."""
         n_rows = len(self.frame)
         rows = [np.linspace(0, n_rows - 1, _SPACED_ROWS), self.extreme_rows()]
+        rows += self._text_gaps()
         for name, roles in self.roles.items():
             if "category" in roles and name in self.frame:
                 rows.append(np.flatnonzero(~self.frame[name].duplicated()))

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
+from keyword import iskeyword
 
 FACTOR_ROLES = {"bare", "category"}
 _TOKEN = re.compile(
@@ -89,3 +90,9 @@ def calls(text: str, functions: set[str]) -> Iterator[tuple[str, ast.Call]]:
         with suppress(SyntaxError):
             if isinstance(call := ast.parse(f"f{code}", mode="eval").body, ast.Call):
                 yield token[0], call
+
+
+def quoted(name: Hashable) -> str:
+    """Write the name of a column as a formula needs it."""
+    is_plain = isinstance(name, str) and name.isidentifier() and not iskeyword(name)
+    return str(name) if is_plain else f"Q({name!r})"

@@ -14,10 +14,10 @@ from ..._compat import formula_engine
 from ..._typing import Array
 from .._columns import float_column, get_column, plain_column
 from .._rows import Rows
-from ._formula import Formula, column_frame
+from ._formula import Formula, column_frame, incomplete_booleans
 from ._namespace import capture, value_of
 from ._size import check_size
-from ._text import FACTOR_ROLES, calls, roles_by_name
+from ._text import FACTOR_ROLES, calls, quoted, roles_by_name
 
 _MISSING_CODES = {"", ".", "-", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
 _NUMBER = r"[-+<>$€£ ]*[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?[ %€]*"
@@ -85,7 +85,7 @@ def _variable(
     if "bare" in roles and values.dtype.kind in "mMc":
         raise ValueError(
             f"Column {name!r} holds {values.dtype} values. Convert them to numbers, "
-            f"or write C({name}) to use them as categories."
+            f"or write C({quoted(name)}) to use them as categories."
         )
     if isinstance(values.dtype, pd.PeriodDtype) and roles & FACTOR_ROLES:
         values = np.asarray(values)  # patsy takes periods as levels only as objects
@@ -98,9 +98,8 @@ def _variable(
         return values
     inferred = infer_dtype(values)
     if inferred == "boolean":
-        # Complete booleans are categories to patsy, and numbers to formulaic.
-        if roles - FACTOR_ROLES or (engine == "formulaic" and "bare" in roles):
-            return values.astype(np.float64)
+        if (values := incomplete_booleans(values, roles, engine)).dtype != object:
+            return values
     elif "bare" in roles and inferred.startswith("mixed"):
         float_column(column, f"Column {name!r}, which mixes types,")
     if roles <= FACTOR_ROLES and not ("category" in roles and lists_levels):
@@ -143,7 +142,7 @@ def warn_of_numbers_as_text(formula: Formula, source: pd.DataFrame) -> None:
         if finding := _numbers_as_text(column := formula.frame[name]):
             warnings.warn(
                 f"Column {name!r} enters as {column.nunique():,} categories. {finding}"
-                "Convert it with pandas.to_numeric, or write C() around it if "
+                f"Convert it with pandas.to_numeric, or write C({quoted(name)}) if "
                 "categories are meant.",
                 ValueWarning,
                 stacklevel=4,

@@ -16,6 +16,7 @@ from ...estimation.regression._regression import Regression
 from ...estimation.regression._ties import Ties
 from ...problems._fit import Fit, LikelihoodFit
 from ...problems._linear import LinearProblem
+from ._advice import censoring_call
 from ._dependence import describe_dependence, join, rank_tests
 from ._rank_tests import RankTests
 
@@ -68,20 +69,6 @@ def shares_of_rare_rows(data: Regression, ols: OLSFit) -> Array:
     rare = np.flatnonzero(rows.distances * (1 + 1e-9) > least)
     parts = (to_params @ rows.own_basis[:, rare]) ** 2 @ rows.shares[rare]
     return parts / (to_params**2).sum(axis=1)
-
-
-def censoring_call(ties: Ties, problem: LinearProblem) -> str:
-    """Return the call that treats the most common response as a limit."""
-    design, endog = problem.design, problem.regression.endog
-    side = (
-        "left"
-        if ties.value <= np.median(endog) and ties.value < endog.max()
-        else "right"
-    )
-    value = repr(ties.value).removesuffix(".0")
-    if design.formula is None:
-        return f"snn.TobitModel(endog, exog, {side}={value})"
-    return f"smf.tobit({design.formula!r}, data, {side}={value})"
 
 
 def is_heaped(ties: Ties) -> bool:
@@ -175,19 +162,20 @@ class AssumptionCheck:
             f"{units.origin[j]:.4g} ({self._ols_errors[j]:.3g}) by OLS."
         )
         if ties.share >= MANY_TIES and (is_heaped(ties) or ratios[j] > 1):
+            prefix = "snn." * (self.fit.design.formula is None)
             remedy = (
                 "If that value is a limit, the response needs a model of censoring: "
                 f"call {censoring_call(ties, self.fit.problem)}, or give any model "
                 "that limit. Otherwise"
                 if ties.at_end
                 else "If the response is rounded, treat that as censoring, with "
-                "interval(low, high) as the response. Otherwise"
+                f"{prefix}interval(low, high) as the response. Otherwise"
             )
             found.caveats.append(
                 f"Many responses share one value: {describe_ties(ties)}. A continuous "
                 "distribution then fits the ties, which biases the slopes toward zero "
                 f"and makes the standard errors too small. {both} {remedy} use "
-                "smf.adaptive, OLS or a model for counts."
+                "the default of smf.adaptive, OLS or a model for counts."
             )
             return
         if not matters.any():
@@ -208,7 +196,7 @@ class AssumptionCheck:
         elif ratios[j] > 2:
             found.remarks.append(
                 f"{both} Chance or a few outliers can explain that gap. If it matters, "
-                "see snn.independence_table, or use smf.adaptive."
+                "see snn.independence_table, or use the default of smf.adaptive."
             )
 
     def _check_mean(self, found: Findings) -> None:
@@ -230,8 +218,10 @@ class AssumptionCheck:
         if overshoots and abs(level) > np.clip(np.nan_to_num(2 * own_error), 0.3, 1.0):
             found.caveats.append(
                 f"{both} The intercept depends on a tail of the distribution that is "
-                "extrapolated, not observed. Use smf.adaptive for the mean, or "
-                'center="location".'
+                "extrapolated, not observed. Use the default of smf.adaptive for "
+                "the mean"
+                + ', or center="location"' * isinstance(self.fit, LikelihoodFit)
+                + "."
             )
         elif not found.caveats and abs(level) > 0.1 and self._pvalue < _CHANCE:
             found.caveats.append(
@@ -311,7 +301,7 @@ class AssumptionCheck:
     def _description(self) -> tuple[list[str], list[str]]:
         if not self.has_one_line:
             return [], []
-        return describe_dependence(self._tests, self._tested, self.names)
+        return describe_dependence(self._tests, self._tested, self.fit.problem)
 
     @property
     def _cause(self) -> str:

@@ -6,14 +6,15 @@ import numpy as np
 
 from ..._typing import RowSelection
 from ...blockwise._rows import AllRows
+from ...data._censoring import is_current_status
 from ...inference.covariance._sandwich import Dependence
 from ...problems._fit import Fit, LikelihoodFit
+from ._advice import censoring_call
 from ._assumptions import (
     CLEAR,
     INCIDENTAL_ROWS,
     MANY_TIES,
     Findings,
-    censoring_call,
     describe_ties,
     find_outlier,
     is_heaped,
@@ -51,6 +52,10 @@ def compare_recorded_means(
     )
 
 
+def _scale_model(fit: Fit) -> str:
+    return "exog_scale" if fit.design.formula is None else "a scale_formula"
+
+
 def _check_means(fit: Fit, all_rows: AllRows) -> list[str]:
     rows: RowSelection = slice(None)
     is_named, dependence = isinstance(fit, LikelihoodFit), all_rows.dependence
@@ -62,7 +67,8 @@ def _check_means(fit: Fit, all_rows: AllRows) -> list[str]:
         return []
     where = f" in a subsample of {len(fit.design.endog[rows]):,} rows" * is_subsample
     remedy = (
-        "Try smf.adaptive with the same limits, a scale_formula, or other regressors."
+        f"Try smf.adaptive with the same limits, {_scale_model(fit)}, or other "
+        "regressors."
         if is_named
         else "Try other candidates, or other regressors."
     )
@@ -91,12 +97,13 @@ def findings_under_limits(fit: Fit, all_rows: AllRows) -> Findings:
             "rounded, make it an interval."
         )
     count, kinds = problem.n_coef + problem.n_effects, fit.design.kinds
-    if (
-        count >= 20
-        and (rows := (kinds["exact"] + kinds["interval"]) / count) < INCIDENTAL_ROWS / 2
-    ):
+    rows = (kinds["exact"] + kinds["interval"]) / count
+    what = "uncensored or interval-censored observations"
+    if is_current_status(kinds):
+        rows, what = min(kinds["left"], kinds["right"]) / count, "of the rarer answers"
+    if count >= 20 and rows < INCIDENTAL_ROWS / 2:
         found.caveats.append(
-            f"There are only {rows:.3g} uncensored or interval-censored observations "
+            f"There are only {rows:.3g} {what} "
             "per coefficient or absorbed effect. That biases sigma and makes the "
             "standard errors too small (the incidental-parameter problem)."
         )
@@ -107,6 +114,6 @@ def findings_under_limits(fit: Fit, all_rows: AllRows) -> Findings:
         found.remarks.append(
             f"The variance seems to change with the regressors (score test: p = "
             f"{test.pvalue:.2g}), which biases the slopes of a censored or truncated "
-            "response. Try a scale_formula, or smf.adaptive."
+            f"response. Try {_scale_model(fit)}, or smf.adaptive with the same limits."
         )
     return found

@@ -48,7 +48,8 @@ def histogram(
     order = np.argsort(resid)
     total = weights.sum()
     shares = np.array([0, 0.05, 0.25, 0.75, 0.95, 1])
-    ranks = np.searchsorted(np.cumsum(weights[order]), np.maximum(shares * total, 1))
+    below = np.cumsum(weights[order])  # its end and `total` differ by rounding
+    ranks = np.searchsorted(below, np.minimum(np.maximum(shares * total, 1), below[-1]))
     least, low, first, third, high, most = resid[order[ranks]]
     reach = 0.75 * (high - low) or np.inf
     # Cutting off a tail is worth it only if that saves much room.

@@ -39,8 +39,13 @@ class Censoring:
         The data show how some rows are recorded, and the rest is inferred. Intervals
         that do not overlap are one set of brackets. Others are cells of a grid of their
         own width. Censoring at a row's own value is censoring at random.
+        If every row has an open end, each is compared with its own threshold again.
         """
         ends = np.array([latent, latent])
+        if np.isinf(self.ends).any(axis=0).all():
+            at = np.where(np.isinf(self.ends[0]), self.ends[1], self.ends[0])
+            ends = np.where(latent > at, at, -np.inf), np.where(latent > at, np.inf, at)
+            return at + np.zeros(latent.shape), np.array(ends)
         if (edges := self._bracket_edges) is not None:
             cell = np.searchsorted(edges, latent).clip(1, len(edges) - 1)
             ends = np.where(self._is_exact, ends, [edges[cell - 1], edges[cell]])

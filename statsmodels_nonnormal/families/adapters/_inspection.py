@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from ..._limits import MAX_SHAPES
 from ..._typing import Array
 from .._base import ShapeParameter
 from .._links import IDENTITY, Curve, Link, link_for
@@ -37,12 +38,15 @@ def inspect_density(
         raise TypeError(f"The shapes of {label} must be a sequence of snn.Shape.")
     if len({each.name for each in given}) < len(given):
         raise ValueError(f"Two shapes of {label} have the same name.")
+    if len(given) > MAX_SHAPES:
+        raise ValueError(
+            f"{label} has {len(given):,} shapes, above the limit of {MAX_SHAPES}."
+        )
     shapes = tuple(_shape(each, _trial_values(each), None) for each in given)
     family = NumericalFamily(
         source=source, key=key, label=label.strip("<>"), shapes=shapes
     )
-    starts = np.array([*product(*map(_trial_values, given))])
-    starts = starts[:: -(-len(starts) // _MOST_STARTS)]
+    starts = _combinations([*map(_trial_values, given)])
     log = _on_grid(family, starts)
     if is_scipy:
         valid = ~np.isnan(log).all(axis=1)
@@ -73,6 +77,21 @@ def _trial_values(shape: _custom.Shape) -> list[float]:
     places = ([0.0, -1, 1, -3, 3], [0.7, 0, 1.6, -0.7, 3], [0.0, -1, 1])
     coordinates = np.array(places[np.isfinite([shape.low, shape.high]).sum()])
     return link_for((shape.low, shape.high)).to_parameter(coordinates)[0].tolist()
+
+
+def _combinations(values: list[list[float]]) -> Array:
+    """Return evenly spaced members of the product of some lists, (start, shape)."""
+    count = prod(map(len, values))
+    strides = [prod(map(len, values[j + 1 :])) for j in range(len(values))]
+    return np.array(
+        [
+            [
+                own[i // stride % len(own)]
+                for own, stride in zip(values, strides, strict=True)
+            ]
+            for i in range(0, count, -(-count // _MOST_STARTS))
+        ]
+    )
 
 
 def _shape(
@@ -202,7 +221,10 @@ def _bounds(family: NumericalFamily, start: Array, j: int) -> tuple[float, float
             np.abs(rough_masses(log).sum(axis=1) - 1) < 0.01
         )
         easy |= np.isnan(log).all(axis=1) & (np.arange(len(at)) < 10)  # a joint limit
-        found.append(float(f"{shapes[max(np.r_[easy, False].argmin() - 1, 2), j]:.6g}"))
+        last = shapes[max(np.r_[easy, False].argmin() - 1, 2), j]
+        # A short number reads better, but rounding must not reach the end of the range.
+        short, room = float(f"{last:.6g}"), np.abs(np.subtract(domain, last)).min()
+        found.append(short if abs(short - last) < 0.01 * room else float(last))
     return min(found), max(found)
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import importlib
 import sys
+from contextlib import suppress
 from functools import lru_cache, reduce
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from ..._arguments import suggestion
@@ -14,6 +16,9 @@ from . import _custom
 from ._inspection import inspect_density
 from ._numerical import NumericalFamily
 from ._scipy import scipy_family
+
+_PROBED_STARTS = 5
+_PROBED_ERRORS = np.sinh(np.linspace(-7, 7, 40))
 
 
 def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
@@ -34,8 +39,11 @@ def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
                 f"scipy.stats has no distribution {given!r}.{suggestion(given, names)}"
             )
         given = getattr(stats, given)
-    elif isinstance(given, dict) and given.keys() == {"module", "name"}:
-        given = _find(**given)
+    elif isinstance(given, dict) and given.keys() - {"probe"} == {"module", "name"}:
+        found = _find(given["module"], given["name"])
+        if "probe" in given:
+            _refuse_changed(found(), given)
+        given = found
     if isinstance(given, type) and issubclass(given, _custom.Family):
         given = given()
     if isinstance(given, _custom.Family):
@@ -74,7 +82,7 @@ def _place(source: _custom.Family) -> tuple[str, str] | None:
     return (cls.__module__, cls.__qualname__) if is_plain else None
 
 
-def family_state(family: NumericalFamily) -> dict[str, str]:
+def family_state(family: NumericalFamily) -> dict[str, Any]:
     """Write a family as plain data, which `read_family` takes."""
     if not isinstance(family.key, tuple):
         raise TypeError(
@@ -82,7 +90,39 @@ def family_state(family: NumericalFamily) -> dict[str, str]:
             "no code. Use a distribution of scipy.stats, or a subclass of snn.Family "
             "that takes no arguments and is defined at the top level of a module."
         )
-    return dict(zip(("module", "name"), family.key, strict=True))
+    state: dict[str, Any] = dict(zip(("module", "name"), family.key, strict=True))
+    if state["module"] != "scipy.stats":
+        at = family.starts[:: -(-len(family.starts) // _PROBED_STARTS)].tolist()
+        state["probe"] = _probe(family.source, at)
+    return state
+
+
+def _probe(source: _custom.Family, at: list[list[float]]) -> dict[str, Any]:
+    """Record the shapes of a family, and its log density at some values of them."""
+    shapes = np.array(at).T[..., None]
+    with np.errstate(all="ignore"):
+        log = source.logpdf(_PROBED_ERRORS[None], *shapes) + np.zeros((len(at), 1))
+    return {
+        "shapes": [[s.name, float(s.low), float(s.high)] for s in source.shapes],
+        "at": at,
+        # Where a density underflows depends on the versions of NumPy and SciPy.
+        "logpdf": np.nan_to_num(log, nan=-np.inf).clip(-500, 500).tolist(),
+    }
+
+
+def _refuse_changed(source: _custom.Family, state: dict[str, Any]) -> None:
+    saved = state["probe"]
+    with suppress(TypeError, ValueError):  # it may take other shapes now
+        now = _probe(source, saved["at"])
+        if now["shapes"] == saved["shapes"] and np.allclose(
+            now["logpdf"], saved["logpdf"], rtol=1e-7, atol=1e-7
+        ):
+            return
+    raise ValueError(
+        f"The family {state['module']}.{state['name']} has changed since the fit was "
+        "saved: its shapes or its logpdf are not the same. Restore the class as it "
+        "was, or fit the model again."
+    )
 
 
 def _find(module: str, name: str) -> Any:

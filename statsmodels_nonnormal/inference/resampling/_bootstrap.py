@@ -85,11 +85,16 @@ def bootstrap(
         kind,
         partial(_acceleration, problem, work, n_jobs),
     )
+    is_plain = not (
+        fit.design.is_limited or fit.design.shape_names or problem.n_lines > 1
+    )
     message = (
         f"{found.n_failed} of {found.nrep} bootstrap replicates failed: they did not "
-        "converge, or lost a rare category of a regressor. For the latter, "
-        'kind="residual" keeps the design.'
+        "converge, or lost a rare category of a regressor."
     )
+    if kind not in ("residual", "parametric") and not problem.is_surveyed:
+        other = "residual" if is_plain else "parametric"
+        message += f' For the latter, kind="{other}" keeps the design.'
     if found.nrep - found.n_failed < 2:
         raise ValueError(message)
     if found.n_failed > _TOLERATED * found.nrep:
