@@ -20,6 +20,7 @@ from ._censoring import (
     is_current_status,
     is_interval,
     recorded_response,
+    thresholds_overlap,
 )
 from ._columns import UserData, describe
 from ._design import Design, count_observations
@@ -34,7 +35,7 @@ from ._inputs import (
     separate,
 )
 from ._isolated import refuse_isolated_row, refuse_small_level
-from ._precision import at_limits, computed_precision
+from ._precision import at_limits, narrow_columns, rounding_error
 from ._rows import Rows
 from .formulas._formula import Formula
 from .formulas._text import roles_by_name, split_formula
@@ -104,10 +105,11 @@ def build_design(
     if default_left is not None and not has_limits(blocks):
         blocks["left"] = read_input("left", default_left, rows, source)
         typed["left"] = default_left
-    precision = 0.0
-    if source is not None:
-        precision = computed_precision(source, formulas["endog"].roles)
-    blocks = as_recorded(blocks, rows, precision)
+    error: Array | float = 0.0
+    if source is not None and has_limits(blocks):
+        left, narrow = formulas["endog"], narrow_columns(source, texts["endog"])
+        error = rounding_error(left.design_matrix, left.frame, narrow)
+    blocks = as_recorded(blocks, rows, error)
 
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
@@ -116,7 +118,7 @@ def build_design(
     if kept is not None:
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
-        blocks = as_recorded(blocks | _formula_blocks(formulas), rows, precision)
+        blocks = as_recorded(blocks | _formula_blocks(formulas), rows, error)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
 
@@ -174,12 +176,12 @@ def interval_blocks(ends: Array, name: str) -> Blocks:
     return {"endog": response, "interval.low": low, "interval.high": high}
 
 
-def as_recorded(blocks: Blocks, rows: Rows, precision: float) -> Blocks:
+def as_recorded(blocks: Blocks, rows: Rows, error: Array | float) -> Blocks:
     """Give the response a value in each row's range; NaN if both ends are open."""
     if not has_limits(blocks) or blocks["endog"].matrix.shape[1] != 1:
         return blocks
     arrays, response = _limit_arrays(blocks), blocks["endog"]
-    arrays |= (ends := at_limits(arrays, precision))
+    arrays |= (ends := at_limits(arrays, error))
     check_limits(arrays, rows, (response.names or ["y"])[0])
     ends["endog"] = recorded_response(arrays)
     return blocks | {k: replace(blocks[k], values=each) for k, each in ends.items()}
@@ -354,10 +356,7 @@ def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
     endog = finish_block("endog", blocks["endog"])
     response, what = endog.values, f"The response {endog.names[0]!r}"
     kinds = count_kinds(_limit_arrays(blocks))
-    # Answers on both sides of thresholds that vary do measure the scale.
-    if is_current_status(kinds) and not (
-        kinds["left"] and kinds["right"] and np.ptp(response)
-    ):
+    if is_current_status(kinds) and not thresholds_overlap(_limit_arrays(blocks)):
         raise ValueError(
             f"{what} is censored in every row ({kinds['left']:,} on the left and "
             f"{kinds['right']:,} on the right), so its scale is not identified. Check "

@@ -131,6 +131,16 @@ def is_current_status(kinds: Mapping[str, int]) -> bool:
     return bool(kinds) and not kinds["exact"] + kinds["interval"]
 
 
+def thresholds_overlap(arrays: Mapping[str, Array]) -> bool:
+    """Tell whether one row lies below a higher threshold than another lies above.
+
+    Without that, rows that all have an open end say nothing of the scale.
+    """
+    low, high = response_ends(arrays)
+    below, above = high[np.isinf(low)], low[np.isinf(high)]
+    return bool(below.max(initial=-np.inf) > above.min(initial=np.inf))
+
+
 def check_status(status: Array, rows: Rows, what: str) -> None:
     if (invalid := np.flatnonzero(~np.isin(status, (-1, 0, 1)))).size:
         raise ValueError(

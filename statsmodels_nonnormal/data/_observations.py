@@ -11,7 +11,7 @@ from ._columns import UserData, float_column, get_column, to_pandas
 from ._design import Design
 from ._inputs import INPUTS
 from ._new_rows import NewRows, read_option
-from ._precision import at_limits, computed_precision
+from ._precision import at_limits, narrow_columns, rounding_error
 from ._rows import Rows
 
 
@@ -51,10 +51,11 @@ def with_responses(
                 "name of a column, and give the new data that column."
             )
     if has_limits(arrays):
-        precision = 0.0
+        error: Array | float = 0.0
         if endog is None and table is not None and design.response is not None:
-            precision = computed_precision(table, design.response.roles)
-        arrays |= at_limits(arrays, precision)
+            narrow = narrow_columns(table, design.response.text)
+            error = rounding_error(design.response.evaluate, table, narrow)
+        arrays |= at_limits(arrays, error)
         check_limits(arrays, given, design.endog_name)
         arrays["endog"] = recorded_response(arrays)
     gaps = [

@@ -2,50 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from ._columns import plain_column
+from .formulas._text import roles_by_name
 
+_ARITHMETIC = 2 * np.finfo(float).eps  # as between 3 * 0.1 and 0.3
 _ENDS = ("interval.high", "interval.low", "endog")
 _LIMITS = ("left", "right", "truncated.low", "truncated.high")
 
 
-def computed_precision(
-    table: pd.DataFrame, roles: Mapping[Hashable, Iterable[str]]
-) -> float:
-    """Return the relative error of a response that code computes from columns.
-
-    `roles` are those of the names in its formula. A bare column has no such error.
-    """
-    found = [0.0]
-    for name, own in roles.items():
-        if name in table.columns and "operand" in own:
+def narrow_columns(table: pd.DataFrame, text: str) -> dict[Hashable, float]:
+    """Map the narrow columns that a formula computes with to their precision."""
+    found = {}
+    for name, roles in roles_by_name(text).items():
+        if name in table.columns and "operand" in roles:
             dtype = getattr(table[name], "dtype", None)
             dtype = getattr(dtype, "numpy_dtype", dtype)  # nullable, or Arrow's
-            is_narrow = dtype in (np.dtype(np.float32), np.dtype(np.float16))
-            found.append(np.finfo(dtype).eps if is_narrow else 2 * np.finfo(float).eps)
-    return float(max(found))
+            if dtype in (np.dtype(np.float32), np.dtype(np.float16)):
+                found[name] = float(np.finfo(dtype).eps)
+    return found
 
 
-def at_limits(arrays: Mapping[str, Array], precision: float = 0.0) -> dict[str, Array]:
+def rounding_error(
+    response: Callable[[pd.DataFrame], Array],
+    table: pd.DataFrame,
+    narrow: Mapping[Hashable, float],
+) -> Array | float:
+    """Return how far the last digit of the `narrow` columns moves each response."""
+    if not narrow:
+        return 0.0
+
+    def moved(sign: int) -> Array:
+        other = table.copy(deep=False)
+        for name, precision in narrow.items():
+            other[name] = plain_column(table[name]) * (1 + sign * precision)
+        return response(other)
+
+    with np.errstate(all="ignore"):
+        # A jump, as in np.floor, lies on only one side.
+        changes = np.abs(np.diff([moved(-1), moved(0), moved(1)], axis=0)).min(axis=0)
+    return np.nan_to_num(changes, posinf=0.0).max(axis=1)
+
+
+def at_limits(arrays: Mapping[str, Array], error: Array | float) -> dict[str, Array]:
     """Return the response or its ends, with a limit for each value that stands for it.
 
-    `precision` is from `computed_precision`.
+    `error` is the response's `rounding_error`.
     """
     found = {name: arrays[name] for name in _ENDS if name in arrays}
     for name, values in found.items():
         for limit in (arrays[each] for each in _LIMITS if each in arrays):
-            is_same = _differ_by_storage(values, limit)
-            if precision:
-                # A logarithm makes a relative error an absolute one.
-                unit = min(np.abs(values).max(where=np.isfinite(values), initial=0), 1)
-                with np.errstate(invalid="ignore"):
-                    gaps = np.abs(values - limit)
-                    is_same |= gaps < precision * np.maximum(np.abs(limit), unit)
-            values = np.where(is_same, limit, values) if is_same.any() else values
+            with np.errstate(invalid="ignore"):
+                is_same = np.abs(values - limit) < error + _ARITHMETIC * np.abs(limit)
+            is_same |= _differ_by_storage(values, limit)
+            values = np.where(is_same, limit, values)
         if name == "interval.low":  # equal ends are an exact value
             high = found["interval.high"]
             values = np.where(_differ_by_storage(values, high), high, values)

@@ -26,7 +26,7 @@ from ..data._columns import UserData, get_column
 from ..data._design import Design
 from ..data._inputs import OPTIONS, Block, separate
 from ..data._omitted import Omitted
-from ..data._precision import computed_precision
+from ..data._precision import narrow_columns
 from ..data._rows import Rows
 from ..data.formulas._engines import ENGINES
 from ..data.formulas._formula import Formula
@@ -240,7 +240,7 @@ def _plan(
         scope,
         table.npartitions,
         _subsample.ROWS,
-        computed_precision(table._meta, roles_by_name(texts["endog"])),
+        narrow_columns(table._meta, texts["endog"]),
     )
     return [name for name in table.columns if name in used], sampler
 
@@ -291,7 +291,7 @@ def _with_states(
         {k: PortableFormula(f) for k, f in formulas.items()},
         per_row,
         blank(design),
-        computed_precision(table._meta, response.roles),
+        narrow_columns(table._meta, texts["endog"]) if design.kinds else {},
     )
     for name, formula in formulas.items():
         # A term that looks at other rows shows itself when a row stands alone.

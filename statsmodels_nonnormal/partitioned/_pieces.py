@@ -15,6 +15,7 @@ from ..data._build import as_recorded, finish_block, interval_blocks, read_input
 from ..data._columns import describe
 from ..data._design import Design
 from ..data._inputs import Block, input_of
+from ..data._precision import rounding_error
 from ..data._rows import Rows
 from ..estimation.regression._regression import Regression
 from ..estimation.regression._units import Units
@@ -41,7 +42,7 @@ class PartitionReader:
     formulas: dict[str, PortableFormula]
     options: dict[str, Any]
     blank: Design
-    precision: float = 0.0  # of the response, from `computed_precision`
+    narrow: dict[Hashable, float]  # the `narrow_columns` of a response with limits
 
     def designs(self, partition: pd.DataFrame) -> Iterator[Design]:
         """Yield the designs of runs of rows, so that memory does not grow with them."""
@@ -63,7 +64,8 @@ class PartitionReader:
         }
         if "interval.low" in self.blank.blocks and "interval.low" not in blocks:
             blocks |= interval_blocks(blocks["endog"].values, self.blank.endog_name)
-        blocks = as_recorded(blocks, rows, self.precision)
+        error = rounding_error(self.formulas["endog"].evaluate, table, self.narrow)
+        blocks = as_recorded(blocks, rows, error)
         usable = np.ones(len(table), dtype=bool)
         for name, block in blocks.items():
             if np.isnan(block.values.min(initial=0.0)):

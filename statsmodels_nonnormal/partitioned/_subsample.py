@@ -23,7 +23,7 @@ from ..blockwise._jobs import add
 from ..data._censoring import count_kinds, has_limits, recorded_response, response_ends
 from ..data._columns import float_column, plain_column
 from ..data._inputs import input_of
-from ..data._precision import at_limits
+from ..data._precision import at_limits, rounding_error
 from ..data.formulas._text import roles_by_name
 
 ROWS = 100_000
@@ -158,13 +158,13 @@ class Sampler:
     namespace: Mapping[str, Any]
     n_partitions: int
     size: int
-    precision: float = 0.0  # of the response, from `computed_precision`
+    narrow: Mapping[Hashable, float]  # the response's `narrow_columns`
 
     def __call__(self, table: pd.DataFrame, number: int) -> Subsample | None:
         if not len(table):
             return None
         numbers, categories, usable = self._read(table)
-        limits = self._limits(numbers)
+        limits = self._limits(numbers, table)
         if limits:
             usable &= ~np.isnan(recorded_response(limits))
         count = int(usable.sum())
@@ -245,7 +245,9 @@ class Sampler:
                 usable &= numbers[name] != 0
         return numbers, categories, usable
 
-    def _limits(self, numbers: dict[str, Array]) -> dict[str, Array]:
+    def _limits(
+        self, numbers: dict[str, Array], table: pd.DataFrame
+    ) -> dict[str, Array]:
         """Return the response and its limits, or nothing if it has none."""
         ends = [v for k, v in numbers.items() if k.rpartition(" ")[0] in self.response]
         if not ends:
@@ -261,7 +263,13 @@ class Sampler:
         if not has_limits(arrays):
             return {}
         arrays["endog"] = ends[0]
-        return arrays | at_limits(arrays, self.precision)
+        error = rounding_error(self._response, table, self.narrow)
+        return arrays | at_limits(arrays, error)
+
+    def _response(self, table: pd.DataFrame) -> Array:
+        scope = _Scope(table, self.namespace)
+        found = [(code, each) for code in self.response for each in scope.columns(code)]
+        return np.column_stack([float_column(each[0], code) for code, each in found])
 
     def _strata(
         self,

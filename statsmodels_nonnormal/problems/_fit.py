@@ -342,6 +342,7 @@ class LikelihoodFit(Fit):
         known: Plain | None = None,
     ) -> LikelihoodFit:
         """Wrap an estimate, with a covariance that is still to be computed."""
+        problem.check_reportable(estimate.params)
         record = LikelihoodRecord(
             params=estimate.params,
             covariance=Covariance.unknown(len(estimate.params)),

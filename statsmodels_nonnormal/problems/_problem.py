@@ -175,6 +175,17 @@ class Problem(LinearProblem):
         }
         return pd.DataFrame(table, pd.RangeIndex(1, len(loc) + 1, name="component"))
 
+    def check_reportable(self, params: Array) -> None:
+        """Raise ValueError if the variance at the scale's origin is no float."""
+        pairs = zip(self.spec.free, params[self.n_coef :], strict=False)
+        sigmas = [value for each, value in pairs if each.kind == "sigma"]
+        if self.n_scale and not all(1e-150 < each < 1e150 for each in sigmas):
+            raise ValueError(
+                f"The scale changes so fast with {', '.join(self.design.scale_names)} "
+                "that sigma, its value where those are zero, is too small or too "
+                "large to be reported. Subtract a typical value from each of them."
+            )
+
     def valid_information(self, params: Array) -> str | None:
         """Name the information matrix that is valid at an estimate, if any is."""
         return "observed"

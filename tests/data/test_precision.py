@@ -47,6 +47,8 @@ def test_arrays_converted_columns_and_narrow_limits():
         ("np.log(y)", np.log(0.1), np.log(0.7)),
         ("np.log(y + 1)", np.log(1.1), np.log(1.7)),
         ("I(3 * y)", 0.3, 2.1),
+        ("I(y / 1e9)", 1e-10, 7e-10),
+        ("I(y - 0.1)", 0, 0.6),
     ],
 )
 def test_a_computed_response(dtype, response, left, right):

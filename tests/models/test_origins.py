@@ -112,19 +112,33 @@ def test_sigma_is_that_of_the_year_which_the_summary_names():
     assert "sigma is reported at year = 2018" in str(res.summary())
     assert "is reported at" not in str(first.summary())
     res.remove_data()
-    assert_allclose(figures(pickle.loads(pickle.dumps(res)), data), figures(first, data))
+    assert_allclose(
+        figures(pickle.loads(pickle.dumps(res)), data), figures(first, data)
+    )
 
 
 def test_a_fixed_sigma_is_still_that_at_zero():
     data = table()
-    res = fit("tobit", "y ~ x", data, scale_formula="~ year", fixed={"sigma": 1}, left=-99)
+    res = fit(
+        "tobit", "y ~ x", data, scale_formula="~ year", fixed={"sigma": 1}, left=-99
+    )
     scale = res.get_distribution(data[:1]).std()
     assert_allclose(scale, np.exp(res.params["scale.year"] * data.year[0]))
 
 
 def test_the_heteroscedastic_candidates_of_a_censored_fit():
     data = table(nobs=300)
-    res, centred = (fit("adaptive", f"y ~ x + {t}", data, left=-1) for t in ("year", "z"))
+    res, centred = (
+        fit("adaptive", f"y ~ x + {t}", data, left=-1) for t in ("year", "z")
+    )
     assert_allclose(res.params[1:], centred.params[1:], rtol=1e-4)
     loaded = pickle.loads(pickle.dumps(res))
     assert_allclose(figures(loaded, data), figures(centred, data), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", ["student_t", "exponential_power"])
+@pytest.mark.parametrize("slope", [6, -12])
+def test_a_sigma_that_no_float_holds_is_refused(name, slope):
+    with pytest.raises(ValueError, match=r"so fast with I\(z \+ 65\)"):
+        fit(name, "y ~ x", table(1, slope), scale_formula="~ I(z + 65)")

@@ -165,14 +165,19 @@ def test_bad_formulas_are_named(options, error, message):
         smf.skew_t("y ~ x", data, **options)
 
 
-def test_an_origin_too_far_from_the_data_is_named():
+def test_regressors_far_from_zero_give_the_centred_fit():
     data, rng = frame(), np.random.default_rng(1)
     data["y"] = (
         data.x
         - 5 * (rng.random(len(data)) < special.expit(0.1 * data.age - 4))
         + rng.normal(size=len(data))
     )
-    with pytest.raises(ValueError, match="Centre those regressors"):
-        smf.normal_mixture(
-            "y ~ x", data, shape_formulas={"weight": "~ I(age - 1960)"}
-        ).fit()
+    far, near = (
+        smf.normal_mixture("y ~ x", data, shape_formulas={"weight": text}).fit()
+        for text in ("~ I(age - 1960)", "~ age")
+    )
+    assert_allclose(far.llf, near.llf)
+    assert_allclose(
+        far.predict(data, which="median"), near.predict(data, which="median"), atol=1e-4
+    )
+    assert "weight is reported at I(age - 1960) = -19" in str(far.summary())

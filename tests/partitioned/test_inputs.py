@@ -13,13 +13,18 @@ from tests.partitioned.support import assert_same, both, partitioned, table
 @pytest.mark.parametrize("term", ["flag", "C(flag)", "C(k)"])
 def test_a_nullable_column_whose_only_gap_is_late(engine, term):  # noqa: F811
     frame = table()[::3].reset_index(drop=True)
-    frame["flag"], frame["k"] = (frame.z > 2).astype("boolean"), frame["count"].astype("Int64")
+    frame["flag"], frame["k"] = (
+        (frame.z > 2).astype("boolean"),
+        frame["count"].astype("Int64"),
+    )
     frame.loc[[3, 100], "x"] = np.nan
     frame.loc[2_990, ["flag", "k"]] = pd.NA
     assert_same(*both("tobit", f"normal ~ x + {term}", frame=frame))
 
 
-@pytest.mark.parametrize("formula", ["y ~ z.fillna(z.mean())", "z.fillna(z.mean()) ~ y"])
+@pytest.mark.parametrize(
+    "formula", ["y ~ z.fillna(z.mean())", "z.fillna(z.mean()) ~ y"]
+)
 def test_one_gap_that_is_filled_from_other_rows(formula):
     frame = table()
     frame.loc[frame.index[5_000], "z"] = np.nan

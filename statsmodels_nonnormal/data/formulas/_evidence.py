@@ -37,11 +37,14 @@ class Evidence:
         gaps_pass: bool = False,
     ) -> None:
         """Evaluate each selection of rows by itself; raise Mismatch if one differs."""
-        size = np.fmax.reduce(np.abs(self.matrix), axis=0)
+        size = np.abs(self.matrix).max(
+            axis=0, where=np.isfinite(self.matrix), initial=0
+        )
         for rows in trials:
             with np.errstate(all="ignore"):
                 found, expected = design(self.frame.iloc[rows]), self.matrix[rows]
                 agrees = np.abs(found - expected) <= _TOLERANCE * size
+            agrees |= found == expected  # an open end of an interval is infinite
             gaps, known_gaps = np.isnan(found), np.isnan(expected)
             if (differs := ~(agrees | gaps | known_gaps)).any():
                 raise Mismatch(int(differs.any(axis=0).argmax()))

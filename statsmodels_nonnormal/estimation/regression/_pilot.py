@@ -14,6 +14,7 @@ from ._huber import huber_iterations
 from ._sample import Sample
 
 _NORMAL_GEOMETRIC_MEAN = 0.62  # of |z| + 0.05, for normal z
+_FAR_LOG_SCALE = 30.0  # beyond any level of the residuals, in standard units
 _MIN_SCALE = 1e-7
 _TUNING = 1.5
 
@@ -95,6 +96,11 @@ def fit_pilot(
         design = np.vstack([np.ones(sample.nrows), sample.exog_scale])
         sizes = np.log(np.abs(_imputed(sample, resid, scale)) + 0.05 * scale)
         fitted = _projection(design, share)(sizes.mean(axis=0))
+        # A restricted sigma keeps the origin, which may be too far to extrapolate to.
+        if (is_far := np.abs(fitted[:, :1]) > _FAR_LOG_SCALE).any():
+            level = np.log(_NORMAL_GEOMETRIC_MEAN * scale)
+            slopes = _projection(design[1:], share)(sizes.mean(axis=0) - level)
+            fitted = np.where(is_far, np.hstack([level, slopes]), fitted)
         scale, slopes = np.exp(fitted[:, :1]) / _NORMAL_GEOMETRIC_MEAN, fitted[:, 1:]
     return Pilot(np.hstack([coef, slopes]), scale[:, 0], least_squares, effects)
 

@@ -119,6 +119,7 @@ class Search:
         if not self.is_large or spec.moving:
             found = self._multistart(spec, n_starts)
             close = (found.value > found.value[:, :1] - _CLOSE).sum(axis=1).max()
+            close = max(close, 1)  # none is, if no start has a finite likelihood
             return self._finish(spec, found.raw[:, :close], found.iterations)
         state = self._finish(spec, self._from_bins(spec, n_starts))
         coords = self.objective(spec).coords
@@ -375,6 +376,7 @@ class Search:
         has_many_rows = self.sample.nobs[0] > _SCREENED_ROWS
         return has_many_rows and np.max(self._simpler_gains(spec)) < _BY_CHANCE
 
+    @np.errstate(invalid="ignore")  # no start may have a finite likelihood
     def _is_open(self, spec: ErrorSpec, found: Optima) -> bool:
         """Whether a maximum that rests on a few rows could still win.
 

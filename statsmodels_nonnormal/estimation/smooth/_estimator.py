@@ -65,6 +65,12 @@ class ErrorEstimator:
             u = self._start(objective, options.start_params)
             steps = 0 if options.method == "em" else options.maxiter
             state = objective.maximize(u, FIRST, steps, 1e-6, callback)
+        if not np.isfinite(state.value[0]) and options.start_params is None:
+            raise ValueError(
+                f"The log-likelihood of {self.spec.family.label} errors, or its slope, "
+                "is not finite at any start of the search. Check that the log density "
+                "is a number for all errors and shapes, and the data for outliers."
+            )
         if not np.isfinite(state.value[0]):
             raise ValueError("The log-likelihood is not finite at the start values.")
         if options.method == "em":
