@@ -106,19 +106,18 @@ class NonNormalRegressor(RegressorMixin, BaseEstimator):
         check_choice("model", self.model, MODELS.keys() - {"switching_regression"})
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_INPUT)
         exog, endog = self._design(as_array(X, "X")), np.asarray(y, dtype=float)
-        weights, by_row = _read_weights(sample_weight, len(endog)), {}
+        weights = _read_weights(sample_weight, len(endog))
+        options = dict(self.model_options or {})
         if not (weights == 1).all():
             exog, endog, weights = (
                 each[weights > 0] for each in (exog, endog, weights)
             )
-            by_row = {
-                "survey_weights" if (weights % 1).any() else "freq_weights": weights
-            }
+            options["survey_weights" if (weights % 1).any() else "freq_weights"] = (
+                weights
+            )
         self.results_, self._projection, level = None, None, 0.0
         try:
-            model = MODELS[self.model](
-                endog, exog, **by_row, **(self.model_options or {})
-            )
+            model = MODELS[self.model](endog, exog, **options)
         except ValueError:
             if self.model_options or (coef := self._exact_line(exog, endog)) is None:
                 raise

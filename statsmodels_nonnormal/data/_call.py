@@ -24,7 +24,7 @@ def as_text(value: UserData, source: pd.DataFrame | None = None) -> str | None:
         return repr(value)
     if isinstance(value, str):
         return _string(value)
-    if isinstance(value, Real | np.ndarray) and not np.ndim(value):
+    if isinstance(value, Real) or (isinstance(value, np.ndarray) and not value.ndim):
         text = repr(float(value)).removesuffix(".0")
         return text if np.isfinite(float(value)) else f"float({text!r})"
     if isinstance(value, pd.Series):

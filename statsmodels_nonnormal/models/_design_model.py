@@ -165,9 +165,9 @@ class DesignModel(GenericLikelihoodModel):
         Model
             An instance of this class.
         """
-        if (
-            fitted := options.pop(FITTED, None)
-        ) is not None and formula == fitted.formula:
+        fitted = options.pop(FITTED, None)
+        is_plain = all(each is None for each in (subset, drop_cols, scale_formula))
+        if fitted is not None and is_plain and formula == fitted.formula:
             options |= {"freq_weights": freq_weights, "offset": offset}
             return cls(*evaluate_again(fitted, data), missing=missing, **options)
         valid = (*_constructor_keywords(cls), *_FORMULA_KEYWORDS)  # type: ignore[arg-type]

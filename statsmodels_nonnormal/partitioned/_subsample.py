@@ -190,8 +190,8 @@ class Sampler:
             # argmin would first copy a column that pandas has made read-only.
             ends = [(values == end).argmax() for end in (values.min(), values.max())]
             keys[ends], chosen[ends] = _ALWAYS, True
-        for name in self._coded(table):  # a gap that a term fills shows how it does so
-            gaps = np.flatnonzero(table[name].isna().to_numpy()[where])[:1]
+        for label in self._coded(table):  # a filled gap shows how a term fills it
+            gaps = np.flatnonzero(table[label].isna().to_numpy()[where])[:1]
             keys[gaps], chosen[gaps] = _ALWAYS, True
         kept = np.flatnonzero(chosen)
         counts = numbers.get("freq_weights", np.broadcast_to(1.0, count))

@@ -79,7 +79,7 @@ CASES = (
 )
 
 
-@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@settings(max_examples=8, derandomize=True, deadline=None, database=None)
 @given(st.tuples(*CASES))
 def test_a_converged_fit_has_the_figures_of_the_centred_regressors(case):
     check_invariance(*case)

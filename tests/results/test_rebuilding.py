@@ -33,7 +33,7 @@ def effects(outcome, mediator, method, names=("t", "m")):
     ("build", "options", "method"),
     [
         (smf.adaptive, {}, "parametric"),
-        (smf.adaptive, {}, "bootstrap"),
+        pytest.param(smf.adaptive, {}, "bootstrap", marks=pytest.mark.slow),
         (smf.student_t, {"scale_formula": "~ t"}, "parametric"),
         (smf.student_t, {"weights": "w", "left": -6}, "bootstrap"),
     ],

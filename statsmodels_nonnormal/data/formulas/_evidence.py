@@ -56,7 +56,8 @@ class Evidence:
         """Evaluate evenly spaced rows in two parts."""
         spaced = np.arange(0, len(self.frame), -(-len(self.frame) // _SPACED_ROWS))
         some = Evidence(self.frame.iloc[spaced], self.matrix[spaced])
-        some.check(design, filter(len, np.array_split(np.arange(len(spaced)), 2)))
+        half = len(spaced) // 2
+        some.check(design, [slice(half or None), slice(half, None)])
 
     def check_after(self, design: Evaluator, others: pd.DataFrame) -> None:
         """Raise Mismatch if the known rows change when `others` stand before them."""

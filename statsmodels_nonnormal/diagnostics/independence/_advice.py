@@ -21,6 +21,8 @@ def censoring_call(ties: Ties, problem: LinearProblem) -> str:
     is_low = ties.value <= np.median(endog) and ties.value < endog.max()
     arguments = design.arguments | {"left" if is_low else "right": as_text(ties.value)}
     name, own = "tobit", _distribution_options(problem)
+    if own == {"n_components": "1"} and problem.name == "normal_mixture":
+        own = {}  # that is Tobit's distribution
     if own or design.shape_names:
         name = problem.name
         if (family := problem.options.get("family")) is not None:
@@ -56,14 +58,14 @@ def term_of(design: Design, column: str) -> str:
     if formula.engine == "patsy":
         return term
     # formulaic prints factors without their backticks and braces.
-    return ":".join(
-        quoted(part)
-        if part in formula.frame
-        else f"{{{part}}}"
-        if f"{{{part}}}".replace(" ", "") in formula.text.replace(" ", "")
-        else part
-        for part in term.split(":")
-    )
+    text, parts = formula.text.replace(" ", ""), []
+    for part in term.split(":"):
+        braced = f"{{{part}}}"
+        if part in formula.frame:
+            parts.append(quoted(part))
+        else:
+            parts.append(braced if braced.replace(" ", "") in text else part)
+    return ":".join(parts)
 
 
 def scale_option(problem: LinearProblem, columns: list[str]) -> str | None:

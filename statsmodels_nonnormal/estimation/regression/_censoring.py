@@ -44,8 +44,9 @@ class Censoring:
         ends = np.array([latent, latent])
         if np.isinf(self.ends).any(axis=0).all():
             at = np.where(np.isinf(self.ends[0]), self.ends[1], self.ends[0])
-            ends = np.where(latent > at, at, -np.inf), np.where(latent > at, np.inf, at)
-            return at + np.zeros(latent.shape), np.array(ends)
+            ends[0] = np.where(latent > at, at, -np.inf)
+            ends[1] = np.where(latent > at, np.inf, at)
+            return at + np.zeros(latent.shape), ends
         if (edges := self._bracket_edges) is not None:
             cell = np.searchsorted(edges, latent).clip(1, len(edges) - 1)
             ends = np.where(self._is_exact, ends, [edges[cell - 1], edges[cell]])

@@ -51,8 +51,8 @@ def run(text, start, **names):
         ("tobit", {"truncated": (-1, np.inf), "subset": table().g > 0}),
         ("error_model", {"family": "logistic", "center": "location"}),
         (
-            "skew_normal",
-            {"shape_formulas": {"skew": "~ w"}, "drop_cols": ["Intercept"]},
+            "student_t",
+            {"shape_formulas": {"df": "~ w"}, "drop_cols": ["Intercept"]},
         ),
     ],
 )
@@ -133,7 +133,7 @@ REFUSALS = [
         '_fit(absorb="g").{}',
     ),
     (
-        lambda: _fit(left=-2).test_normality(method="jarque_bera"),
+        lambda: _fit(left=-2).test_normality(method="jarquebera"),
         'method="conditional_moment"',
         '_fit("tobit", left=-2).test_normality({})',
     ),
