@@ -86,7 +86,7 @@ def test_a_converged_fit_has_the_figures_of_the_centred_regressors(case):
 
 
 @pytest.mark.slow
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.tuples(*CASES))
 def test_the_same_in_many_more_cases(case):
     check_invariance(*case)

@@ -10,7 +10,9 @@ from tests.data.support import engine  # noqa: F401
 from tests.partitioned.support import assert_same, both, partitioned, table
 
 
-@pytest.mark.parametrize("term", ["flag", "C(flag)", "C(k)"])
+@pytest.mark.parametrize(
+    "term", ["flag", pytest.param("C(flag) + C(k)", marks=pytest.mark.slow)]
+)
 def test_a_nullable_column_whose_only_gap_is_late(engine, term):  # noqa: F811
     frame = table()[::3].reset_index(drop=True)
     frame["flag"], frame["k"] = (
@@ -48,3 +50,19 @@ def test_raw_years_in_the_scale():
     ours, theirs = both("student_t", "y ~ z", {"scale_formula": "~ year"}, frame)
     assert_same(ours, theirs)
     assert_allclose(ours.llf, theirs.llf, atol=1e-2)
+
+
+@pytest.mark.slow
+def test_raw_years_in_the_heteroscedastic_candidates():
+    frame = table()[::3]
+    frame["year"] = 2018 + frame.year % 5
+    frame["y"] *= np.exp(0.5 * (frame.year - 2020))
+    assert_same(*both("adaptive", "y ~ z + year", {"left": 0}, frame), 0.05, 0.02)
+
+
+def test_the_advised_call_keeps_the_options():
+    frame = table()[::3].assign(capped=lambda data: data.y.clip(0, 4))
+    res = both("tobit", "capped ~ z", {"survey_weights": "w"}, frame)[0]
+    assert 'data, survey_weights="w", left=0, right=4)' in " ".join(
+        str(res.summary()).split()
+    )
