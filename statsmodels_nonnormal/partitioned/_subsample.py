@@ -7,7 +7,7 @@ partitions are joined, so the order of the joins does not matter.
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -23,6 +23,8 @@ from ..blockwise._jobs import add
 from ..data._censoring import count_kinds, has_limits, recorded_response, response_ends
 from ..data._columns import float_column, plain_column
 from ..data._inputs import input_of
+from ..data._precision import at_limits, rounding_error
+from ..data.formulas._text import roles_by_name
 
 ROWS = 100_000
 _CELLS = 20_000_000  # of the subsample's design
@@ -156,12 +158,13 @@ class Sampler:
     namespace: Mapping[str, Any]
     n_partitions: int
     size: int
+    narrow: Mapping[Hashable, float]  # the response's `narrow_columns`
 
     def __call__(self, table: pd.DataFrame, number: int) -> Subsample | None:
         if not len(table):
             return None
         numbers, categories, usable = self._read(table)
-        limits = self._limits(numbers)
+        limits = self._limits(numbers, table)
         if limits:
             usable &= ~np.isnan(recorded_response(limits))
         count = int(usable.sum())
@@ -187,6 +190,9 @@ class Sampler:
             # argmin would first copy a column that pandas has made read-only.
             ends = [(values == end).argmax() for end in (values.min(), values.max())]
             keys[ends], chosen[ends] = _ALWAYS, True
+        for label in self._coded(table):  # a filled gap shows how a term fills it
+            gaps = np.flatnonzero(table[label].isna().to_numpy()[where])[:1]
+            keys[gaps], chosen[gaps] = _ALWAYS, True
         kept = np.flatnonzero(chosen)
         counts = numbers.get("freq_weights", np.broadcast_to(1.0, count))
         factors = numbers.get("survey_weights")
@@ -207,6 +213,11 @@ class Sampler:
             table.take(self._unusable(table, usable)),
             self.size,
         )
+
+    def _coded(self, table: pd.DataFrame) -> list[Hashable]:
+        """List the columns that go through Python code."""
+        roles = roles_by_name(" + ".join(code for term in self.terms for code in term))
+        return [name for name in table.columns if "operand" in roles.get(name, ())]
 
     def _read(
         self, table: pd.DataFrame
@@ -234,7 +245,9 @@ class Sampler:
                 usable &= numbers[name] != 0
         return numbers, categories, usable
 
-    def _limits(self, numbers: dict[str, Array]) -> dict[str, Array]:
+    def _limits(
+        self, numbers: dict[str, Array], table: pd.DataFrame
+    ) -> dict[str, Array]:
         """Return the response and its limits, or nothing if it has none."""
         ends = [v for k, v in numbers.items() if k.rpartition(" ")[0] in self.response]
         if not ends:
@@ -247,7 +260,16 @@ class Sampler:
             arrays |= {"interval.low": ends[0], "interval.high": ends[1]}
         if self.default_left is not None and not has_limits(arrays):
             arrays["left"] = np.full(len(ends[0]), self.default_left)
-        return arrays | {"endog": ends[0]} if has_limits(arrays) else {}
+        if not has_limits(arrays):
+            return {}
+        arrays["endog"] = ends[0]
+        error = rounding_error(self._response, table, self.narrow)
+        return arrays | at_limits(arrays, error)
+
+    def _response(self, table: pd.DataFrame) -> Array:
+        scope = _Scope(table, self.namespace)
+        found = [(code, each) for code in self.response for each in scope.columns(code)]
+        return np.column_stack([float_column(each[0], code) for code, each in found])
 
     def _strata(
         self,

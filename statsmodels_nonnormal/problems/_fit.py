@@ -19,6 +19,7 @@ from .._arguments import check_choice
 from .._limits import check_design_size
 from .._typing import Array
 from .._warnings import warn_caller
+from ..data._call import as_text
 from ..data._columns import UserData
 from ..data._design import Design
 from ..data._inputs import PerRow
@@ -348,6 +349,7 @@ class LikelihoodFit(Fit):
         known: Plain | None = None,
     ) -> LikelihoodFit:
         """Wrap an estimate, with a covariance that is still to be computed."""
+        problem.check_reportable(estimate.params)
         record = LikelihoodRecord(
             params=estimate.params,
             covariance=Covariance.unknown(len(estimate.params)),
@@ -524,11 +526,12 @@ class LikelihoodFit(Fit):
                 found := higher_on_boundary(estimator, self.llf, self.record.options)
             ):
                 return ""
+            fixed = as_text({**self.problem.spec.fixed, "skew": found[0]})
             return (
                 f"A higher maximum, with log-likelihood {found[1]:.2f}, lies on the "
                 f"bound skew = {found[0]:g}. That maximum depends on the few most "
                 "extreme observations, so the reported one is preferred. To get the "
-                f'higher one, build the model with fixed={{"skew": {found[0]:g}}}.'
+                f"higher one, build the model with fixed={fixed}."
             )
 
         return self.remember("boundary_note", compute)
@@ -564,7 +567,8 @@ class LikelihoodFit(Fit):
             found.append(
                 "The fit did not converge: it is not at a verified maximum, so do not "
                 "rely on its estimates or standard errors. Raise maxiter, or try "
-                "fit(penalized=True) or a simpler error distribution."
+                + "fit(penalized=True) or " * (not record.penalized)
+                + "a simpler error distribution."
             )
         if self.at_bounds:
             found += [

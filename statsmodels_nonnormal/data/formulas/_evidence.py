@@ -15,6 +15,7 @@ from .._plain import Plain, decode_frame, decode_index, encode_frame, encode_ind
 Evaluator = Callable[[pd.DataFrame], Array]
 
 _STRETCH_ROWS = 2_000
+_SPACED_ROWS = 5_000
 _TOLERANCE = 1e-9  # of the largest value in a column
 
 
@@ -36,17 +37,37 @@ class Evidence:
         gaps_pass: bool = False,
     ) -> None:
         """Evaluate each selection of rows by itself; raise Mismatch if one differs."""
-        size = np.fmax.reduce(np.abs(self.matrix), axis=0)
+        size = np.abs(self.matrix).max(
+            axis=0, where=np.isfinite(self.matrix), initial=0
+        )
         for rows in trials:
             with np.errstate(all="ignore"):
                 found, expected = design(self.frame.iloc[rows]), self.matrix[rows]
                 agrees = np.abs(found - expected) <= _TOLERANCE * size
+            agrees |= found == expected  # an open end of an interval is infinite
             gaps, known_gaps = np.isnan(found), np.isnan(expected)
             if (differs := ~(agrees | gaps | known_gaps)).any():
                 raise Mismatch(int(differs.any(axis=0).argmax()))
             # A gap blanks its whole row, so it tells nothing of the column to blame.
             if ((gaps != known_gaps) & (known_gaps | (not gaps_pass))).any():
                 raise ValueError("Other rows are missing than in the fit.")
+
+    def check_halves(self, design: Evaluator) -> None:
+        """Evaluate evenly spaced rows in two parts."""
+        spaced = np.arange(0, len(self.frame), -(-len(self.frame) // _SPACED_ROWS))
+        some = Evidence(self.frame.iloc[spaced], self.matrix[spaced])
+        half = len(spaced) // 2
+        some.check(design, [slice(half or None), slice(half, None)])
+
+    def check_after(self, design: Evaluator, others: pd.DataFrame) -> None:
+        """Raise Mismatch if the known rows change when `others` stand before them."""
+        try:
+            with np.errstate(all="ignore"):
+                found = design(pd.concat([others, self.frame]))[len(others) :]
+        except Exception:  # a term may need labels that are in order
+            return
+        known = np.where(np.isnan(self.matrix), np.nan, found)
+        self.check(lambda _: known, [slice(None)], True)
 
     def leading_stretch(self) -> Evidence:
         """Copy the first rows, enough of them to hold some that are not missing."""
