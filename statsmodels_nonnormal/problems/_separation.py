@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from .._typing import Array
 from ..data._censoring import is_current_status
 from ..data._design import Design
+from ..estimation.regression._probit import Probit
 from ..estimation.regression._regression import Regression
 
 _FIRST_ROWS = 2_000  # which nearly always settle it
 _NONE = 1e-7
-_PROBIT_STEPS = 25
 
 
 def refuse_censored_group(design: Design, data: Regression) -> None:
@@ -67,36 +67,22 @@ def refuse_unmeasured_scale(design: Design, data: Regression) -> None:
             "Write the effects as C(...) in the formula."
         )
     sample = data.standard
-    sides = np.where(np.isinf(data.censoring.ends[1]), 1.0, -1.0)
-    signed = np.vstack([sample.exog, -sample.endog]) * sides
-    # The log-likelihood is concave, so Newton's steps lead to its maximum, if any.
-    coef = np.zeros(len(signed))
-    for _ in range(_PROBIT_STEPS):
-        index = coef @ signed
-        mills = np.exp(-0.5 * index**2 - special.log_ndtr(index)) / np.sqrt(2 * np.pi)
-        score = signed @ (sample.weights[0] * mills)
-        information = signed * (sample.weights[0] * mills * (mills + index)) @ signed.T
-        coef += (step := np.linalg.lstsq(information, score, rcond=None)[0])
-        if is_found := np.abs(step).max() < 1e-6:
-            break
+    is_above, weights = np.isinf(data.censoring.ends[1]), sample.weights[0]
+    probit = Probit(is_above, np.vstack([sample.exog, -sample.endog]).T)
+    fit = probit.fit(weights)
     start = f"{design.endog_name!r} is censored in every row, and "
-    if coef[-1] <= _NONE:
+    if fit.coef[-1] <= _NONE:
         raise ValueError(
             f"{start}a higher threshold does not make it less likely to be exceeded, "
             "so its scale has no finite estimate. Check whether the two answers are "
             "swapped: a value above the threshold t is interval(t, None)."
         )
-    if not is_found and _is_separated(signed[:, data.frequencies > 0]):
+    if probit.separation(fit, weights) is not None:
         raise ValueError(
             f"{start}the regressors and the thresholds predict the answers perfectly, "
             "so the estimate of its scale is zero. It needs more rows, or fewer "
             "regressors."
         )
-
-
-def _is_separated(signed: Array) -> bool:
-    count = signed.shape[1]
-    return _escape(signed, np.zeros(count, dtype=bool), np.ones(count)) is not None
 
 
 def _codes(design: Design) -> list[Array]:

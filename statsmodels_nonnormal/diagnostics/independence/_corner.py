@@ -14,8 +14,7 @@ from ...problems._fit import Fit
 from ._assumptions import CLEAR
 
 _MOST_ROWS = 5_000  # beyond these the probit would show in the time of a fit
-_KEPT_OPTIONS = ("freq_weights", "survey_weights")
-_OTHER_INPUTS = ("endog", "exog", "exog_scale", "left")
+_INPUTS = {"endog", "exog", "exog_scale", "left", "freq_weights", "survey_weights"}
 
 
 def two_part_advice(fit: Fit, all_rows: AllRows, is_contradicted: bool) -> list[str]:
@@ -57,16 +56,10 @@ def _zeros_pvalue(fit: Fit, all_rows: AllRows) -> float:
 def _two_part_call(design: Design) -> str | None:
     """Write the model in two parts, if the response is a corner at zero."""
     blocks, left = design.blocks, design.blocks.get("left")
-    if (
-        left is None
-        or left.values.any()
-        or blocks.keys() - {*_KEPT_OPTIONS, *_OTHER_INPUTS}
-    ):
+    if left is None or left.values.any() or blocks.keys() - _INPUTS:
         return None
     options = "".join(
-        f", {key}={repr(blocks[key].column) if blocks[key].column else key}"
-        for key in _KEPT_OPTIONS
-        if key in blocks
+        f", {key}={text}" for key, text in design.arguments.items() if key != "left"
     )
     if design.formula is None:  # what lay below the limit is no longer known
         arrays = 'np.maximum(endog, 0), exog, transformation="log"'
