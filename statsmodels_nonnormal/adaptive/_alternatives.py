@@ -59,7 +59,8 @@ def build_guard(
         # An efficient estimate is uncorrelated with its difference from any other.
         saving = efficient.saving * variances
         distributions = Alternative(efficient.gap @ ols.to_slopes.T, saving, saving)
-    errors = np.fmax(own if errors is None else errors, np.sqrt(least))
+    errors = own if errors is None else np.where(np.isnan(errors), own, errors)
+    errors = np.fmax(errors, np.sqrt(least))
     return Guard([huber, distributions], variances, errors, is_slope, max_shift)
 
 

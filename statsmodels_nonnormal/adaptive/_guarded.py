@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..blockwise._jobs import Job, no_pass, together
-from ..blockwise._ols import OLSFit, fit_ols
+from ..blockwise._ols import OLSFit, default_sandwich, fit_ols
 from ..blockwise._rows import AllRows
 from ..diagnostics.independence._assumptions import (
     MOSTLY,
@@ -58,7 +58,7 @@ def fit_guarded(
     ols, count = inputs.ols, problem.n_coef
     record = GuardedRecord(
         params=ols.params,
-        covariance=ols.robust(hc3=True),
+        covariance=ols.robust(default=True),
         ols_params=ols.params,
         ols_variances=np.empty(0),
         likelihood_weight=np.zeros(count),
@@ -165,7 +165,7 @@ def _reported(
     fit = GuardedFit(problem, fit.record, fit.known, full, pruned, efficient)
     covariance = _ols_covariance(fit, inputs.ols, request)
     return fit.with_record(
-        covariance=replace(covariance, cov_type=request.cov_type, use_t=request.use_t),
+        covariance=request.labelled(covariance),
         ols_variances=np.diag(covariance.matrix),
         independence=independence,
         is_slope=problem.is_slope,
@@ -183,7 +183,7 @@ def _independence(
     verdict = inputs.check.verdict(found.best.scale_slopes if found else np.empty(0))
     if found is None or verdict.causes:
         return verdict
-    robust = ols.robust_with_floor(hc3=not ols.request.between_rows)[0]
+    robust = ols.robust_with_floor(default=not ols.request.between_rows)[0]
     gaps = (found.params - ols.params) / robust.bse.clip(1e-300)
     if causes := describe_gap(problem, gaps, robust.df_inference or ols.df_resid):
         return replace(verdict, causes=causes)
@@ -218,7 +218,8 @@ def _ols_covariance(
         )
         return replace(ols.classical(), description=description)
     found, is_raised = ols.robust_with_floor()
-    kind = request.cov_type if request.dependence else "HC3"
+    usual = default_sandwich(fit.problem.regression)
+    kind = request.cov_type if request.dependence else usual
     robust_to = f"heteroscedasticity ({kind})"
     if request.between_rows:
         robust_to = replace(request, keywords=found.keywords).robust_to

@@ -36,7 +36,7 @@ class GuardedRecord(AdaptiveRecord):
     notes : list of str
         What the summary says about them.
     dependence : Dependence, optional
-        That of the guard's sandwich, if it was not HC3.
+        That of the guard's sandwich, if it was not the default.
     consulted : bool
         Whether the candidates were fitted for the coefficients.
     saving : ndarray, optional

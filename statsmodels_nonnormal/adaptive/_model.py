@@ -142,8 +142,9 @@ class AdaptiveModel(DesignModel):
             Whether the candidates are penalized; by default yes, but for "pretest".
         cov_type, cov_kwds
             As in the ``fit`` of each candidate. Under "guarded" the covariance is that
-            of OLS, by default HC3, and the guard measures the shift in it. Under the
-            other strategies "bootstrap" repeats every choice in every replicate.
+            of OLS, by default HC3 (HC2 with `absorb`), and the guard measures the shift
+            in it. Under the other strategies "bootstrap" repeats every choice in every
+            replicate.
         use_t : bool, optional
             Take p-values and intervals from the t distribution, which is the default.
         n_jobs : int

@@ -85,8 +85,8 @@ class AdaptiveResults(Results):
         censoring or truncation, it is this fit itself.
         """
         fit = self._fit.efficient if isinstance(self._fit, GuardedFit) else self._fit
-        if fit is not self._fit and fit.record.caveats:
-            warn_caller(" ".join(fit.record.caveats), AssumptionWarning)
+        if fit is not self._fit and fit.caveats:
+            warn_caller(" ".join(fit.caveats), AssumptionWarning)
         model = type(self.model)(fit.design, **fit.problem.options)
         return NonNormalResultsWrapper(self._like(model, fit))
 
@@ -147,7 +147,7 @@ class AdaptiveResults(Results):
                 f"An adaptive fit has no {method!r} intervals, because it has no "
                 "single likelihood. Use best.conf_int, or bootstrap()."
             )
-        half = np.outer(self._reference.critical_value(alpha) * self.bse, [-1.0, 1.0])
+        half = np.outer(self._shown_reference.critical_value(alpha) * self.bse, [-1, 1])
         draws = self._fit.record.draws
         if draws is None:
             return self.params[:, None] + half

@@ -116,7 +116,7 @@ def _reported(
     else:
         covariance = found.covariance(request)
     return fit.with_record(
-        covariance=replace(covariance, cov_type=request.cov_type, use_t=request.use_t),
+        covariance=request.labelled(covariance),
         draws=draws,
         ols_params=params,
         ols_variances=variances,

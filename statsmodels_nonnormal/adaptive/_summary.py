@@ -11,7 +11,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from ..diagnostics.independence._dependence import join
 from ..problems._criteria import CRITERIA
-from ..results._summary import Pairs, SummaryParts, summary_parts, table
+from ..results._summary import Pairs, SummaryParts, df_tables, summary_parts, table
 from ._fit import AdaptiveFit
 from ._guarded_fit import GuardedRecord
 from ._independence import Independence
@@ -35,6 +35,7 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
         tables.append(_candidate_table(fit))
         pairs = zip(fit.problem.candidates, fit.weighed.status, strict=True)
         notes += [f"{c.label} is {text}." for c, text in pairs if text.startswith("on")]
+    tables += df_tables(fit, names)
     is_guarded = isinstance(record, GuardedRecord)
     if not is_guarded and not np.isfinite(fit.weighed.best.error_dist.var()):
         notes.append(
@@ -83,7 +84,7 @@ def _beside_independence(
 def _describe_shift(fit: AdaptiveFit, record: GuardedRecord) -> str:
     gaps, bound = np.abs(fit.params - record.ols_params), fit.problem.max_shift
     shifts = (gaps / fit.covariance.bse.clip(1e-300))[record.is_slope]
-    if not (largest := shifts.max(initial=0.0)):
+    if not (largest := np.nanmax(shifts, initial=0.0)):
         return ""
     if largest > bound + 1e-6:
         return (
@@ -161,7 +162,9 @@ def _header(fit: AdaptiveFit) -> tuple[Pairs, Pairs]:
         search = [("Prob(normality):", [f"{record.pretest_pvalue:.3g}"])]
     search.append(("Penalized:", [str(record.penalized)]))
     if isinstance(record, GuardedRecord):
-        cov_type = "robust (HC3)" if cov_type == "nonrobust" else cov_type
+        # Files of earlier versions have HC3 with absorbed effects too.
+        kind = "HC2" if "(HC2)" in fit.covariance.description else "HC3"
+        cov_type = f"robust ({kind})" if cov_type == "nonrobust" else cov_type
         last = [("Likelihood Weight:", [f"{record.weights[1]:.2f}"])]
         if record.independence:
             search = [("Max. Shift (s.e.):", [f"{problem.max_shift:g}"])]

@@ -19,8 +19,9 @@ from ..estimation.regression._least_squares import (
 )
 from ..estimation.regression._regression import Regression
 from ..inference.covariance._covariance import sandwich
+from ..inference.covariance._leverages import POWERS, ClusterLeverages
 from ..inference.covariance._request import CovarianceRequest
-from ..inference.covariance._sandwich import meat
+from ..inference.covariance._sandwich import meat, sums_by
 from ..inference.covariance._score_sums import (
     OuterProducts,
     ScoreSums,
@@ -62,7 +63,7 @@ class HuberContrast(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class OLSFit:
-    """OLS on all rows, with the sums for HC3 and for the covariance of `request`.
+    """OLS on all rows, with the sums for `default_sandwich` and for `request`.
 
     Attributes
     ----------
@@ -92,25 +93,25 @@ class OLSFit:
         """Return the covariance for independent errors of one variance."""
         return Covariance.of(self.to_params * self._pooled_variance**0.5)
 
-    def robust(self, hc3: bool = False) -> Covariance:
-        """Return the sandwich that was asked for; or HC3, if none was or if `hc3`."""
-        return self._in_params(self._sandwich(hc3))
+    def robust(self, default: bool = False) -> Covariance:
+        """Return the sandwich asked for; the default if none was, or if `default`."""
+        return self._in_params(self._sandwich(default))
 
-    def robust_with_floor(self, hc3: bool = False) -> tuple[Covariance, bool]:
+    def robust_with_floor(self, default: bool = False) -> tuple[Covariance, bool]:
         """Return `robust`, with at least the classical variance where it cannot tell.
 
         A row with a coefficient to itself has no residual, and a few such rows may all
-        lie near their mean by chance; only HC3 allows for the latter. Also tells
-        whether any variance was raised.
+        lie near their mean by chance; only the default allows for the latter. Also
+        tells whether any variance was raised.
         """
-        hc3 = hc3 or "asked" not in self._sums
-        if hc3 not in self._floored:
-            self._floored[hc3] = self._with_floor(hc3)
-        return self._floored[hc3]
+        default = default or "asked" not in self._sums
+        if default not in self._floored:
+            self._floored[default] = self._with_floor(default)
+        return self._floored[default]
 
-    def _with_floor(self, hc3: bool) -> tuple[Covariance, bool]:
-        found, few = self._sandwich(hc3), self._sums["few" if hc3 else "lone"]
-        if few is None or (self.request.between_rows and not hc3):
+    def _with_floor(self, default: bool) -> tuple[Covariance, bool]:
+        found, few = self._sandwich(default), self._sums["few" if default else "lone"]
+        if few is None or (self.request.between_rows and not default):
             return self._in_params(found), False
         gram, weighted = few
         leverages, directions = np.linalg.eigh(gram)
@@ -131,14 +132,24 @@ class OLSFit:
         root = self.to_params @ found.factor
         return found.with_root(root, undefined=np.zeros(len(root), dtype=bool))
 
-    def _sandwich(self, hc3: bool) -> Covariance:
+    def _sandwich(self, default: bool) -> Covariance:
         """Return one in the basis."""
         size, nobs = len(self.solution.coef), self.solution.nobs
-        if hc3 or (asked := self._sums.get("asked")) is None:
-            matrix = self._sums["hc3"].matrix[:size, :size]
+        if default or (asked := self._sums.get("asked")) is None:
+            matrix = self._sums["default"].matrix[:size, :size]
             return Covariance.of(square_root(matrix) / nobs)
         (rows, counts), request = asked.summands(), for_summands(self.request, asked)
         return sandwich(rows[:, :size] / nobs, counts, request, len(self.params), size)
+
+
+def default_sandwich(data: Regression) -> str:
+    """Name the sandwich for independent rows, if none is asked for.
+
+    HC3 overstates a variance by one over one less the leverage. That of absorbed
+    effects does not fall as units are added, so they get HC2, which is unbiased for
+    errors of equal variance.
+    """
+    return "HC2" if data.n_absorbed else "HC3"
 
 
 def fit_ols(
@@ -202,13 +213,18 @@ def _score_sums(
         parts = resid if has_huber else resid[:1]
         return [(columns, ols.adjusted(each, power)) for columns, each in parts]
 
-    sums["hc3"] = OuterProducts.of(scores(1, not are_dependent), ols.counts)
-    power = 1.0 if dependence is None else dependence.leverage_power
-    if power != 1:
+    usual = 0.5 if default_sandwich(block.data) == "HC2" else 1.0
+    sums["default"] = OuterProducts.of(scores(usual, not are_dependent), ols.counts)
+    power = usual if dependence is None else dependence.leverage_power
+    if power != usual:
         own = scores(power, are_dependent)
         if copies is not None and are_dependent:
             own = [(columns, each / np.sqrt(copies.clip(1))) for columns, each in own]
-        sums["asked"] = score_sums(own, ols.counts, block.clusters, are_dependent)
+        sums["asked"] = (
+            _adjusted_clusters(block.data, ols, own, request, copies)
+            if dependence and dependence.adjustment
+            else score_sums(own, ols.counts, block.clusters, are_dependent)
+        )
     # Twice the mean leverage is Belsley, Kuh and Welsch's mark of a high one.
     high = max(_HIGH_LEVERAGE, 2 * len(solution.to_design) / ols.nobs)
     leverage = ols.surveyed(ols.distances) / ols.nobs
@@ -219,6 +235,31 @@ def _score_sums(
             weights = ols.shares[rows], ols.surveyed(ols.shares)[rows]
             sums[name] = tuple((basis * each) @ basis.T for each in weights)
     return sums
+
+
+def _adjusted_clusters(
+    data: Regression,
+    ols: LeastSquares,
+    scores: list[tuple[Array, Array]],
+    request: CovarianceRequest,
+    copies: Array | None,
+) -> OuterProducts:
+    """Return the sums of CR2 or the jackknife. The rows must be a single block."""
+    dependence, solution = request.dependence, ols.solution
+    assert dependence is not None
+    assert dependence.groups is not None
+    codes, power = dependence.groups[:, 0], POWERS[dependence.adjustment]
+    leverages = request.leverages or ClusterLeverages(data, codes, copies=copies)
+    to_params = data.units.coef_map @ solution.to_design
+    to_basis = solution.from_design @ np.linalg.inv(data.units.coef_map)
+    parts = []
+    for columns, resid in scores:
+        resid = resid * ols.counts
+        sums = sums_by(columns.T, resid, codes).T
+        own = sums @ to_params.T
+        parts.append(sums + (leverages.adjusted(own, resid, power) - own) @ to_basis.T)
+    root = leverages.root(np.hstack(parts), dependence)
+    return OuterProducts(root.T @ root, solution.nobs)
 
 
 def _huber_contrast(
@@ -239,7 +280,7 @@ def _huber_contrast(
     of_scores = np.hstack([-np.eye(size), bread]) / nobs
     shift[0] = of_scores[0] = 0.0
     if request.between_rows is None:
-        return HuberContrast(shift, of_scores, sums["hc3"].matrix, start)
+        return HuberContrast(shift, of_scores, sums["default"].matrix, start)
     asked: ScoreSums = sums["asked"]
     dependence = for_summands(request, asked).dependence
     assert dependence is not None

@@ -33,6 +33,7 @@ from ._inputs import (
 )
 from ._isolated import refuse_isolated_row, refuse_small_level
 from ._rows import Rows
+from .formulas._bar import warn_of_bar
 from .formulas._formula import Formula
 from .formulas._text import roles_by_name, split_formula
 from .formulas._variables import read_formula, warn_of_numbers_as_text
@@ -68,6 +69,7 @@ def build_design(
             texts["endog"]
         ).get("interval", ()):
             namespace = ChainMap({"interval": interval}, namespace)
+        warn_of_bar(given["formula"], source)
         rows = Rows.of_subset(source, subset)
         blocks: Blocks = {}
     else:
@@ -88,6 +90,8 @@ def build_design(
     unwanted = {name: ["Intercept"] for name in texts} | {"exog": _as_list(drop_cols)}
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
+        if "exog" in blocks and blocks["exog"].is_default:
+            blocks["exog"] = replace(blocks["exog"], values=np.empty((len(rows), 0)))
     for name, formula in formulas.items():
         with np.errstate(divide="ignore" if name == "endog" else None):
             formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
@@ -120,7 +124,7 @@ def build_design(
     blocks = {
         k: finish_block(k, blocks[k])
         for k in _in_order(blocks)
-        if blocks[k].values.size
+        if blocks[k].values.size or k == "exog"
     }
     response = formulas.get("endog")
     return Design(
@@ -327,9 +331,8 @@ def _check_formulas(
 
 def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
     """Refuse what cannot be fitted, and count the kinds of rows."""
-    if not blocks["exog"].values.size:
-        least = "a regressor beside absorb" if "absorb" in blocks else "an intercept"
-        raise ValueError(f"The design has no columns. It needs at least {least}.")
+    if not blocks["exog"].values.size and "absorb" not in blocks:
+        raise ValueError("The design has no columns. It needs at least an intercept.")
     for name, block in blocks.items():
         if twice := _columns.repeated(block.names):
             raise ValueError(f"{name} has a duplicated column name, {twice[0]!r}.")

@@ -15,6 +15,7 @@ from .._limits import check_design_size
 from .._typing import Array
 from ._censoring import check_limits, count_kinds
 from ._columns import UserData, named_columns
+from ._factors import with_index_levels
 from ._inputs import INPUTS, Block, Derived, PerRow, input_of, parts_of, separate
 from ._new_rows import NewRows, read_matrix, read_option
 from ._omitted import Omitted
@@ -138,7 +139,8 @@ class Design(PerRow):
         """Bring labels, such as clusters, to the fitted rows, as (n,) or (n, 2)."""
         rows = self.kept_rows()
         if self.source is not None:
-            values = named_columns(self.source, values, name)
+            source = with_index_levels(self.source, self.source.index.names)
+            values = named_columns(source, values, name)
         elif isinstance(values, str):
             raise ValueError(
                 f"{name} can be a column name only in a model that was built from a "

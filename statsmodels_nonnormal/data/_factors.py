@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._typing import Array
+from .._warnings import warn_caller
 from ._columns import PANDAS, UserData, get_column, label_text, to_pandas
 from ._rows import Rows
 
@@ -19,10 +22,14 @@ _WRAPPERS = (r"C\((.*)\)", r"Q\(['\"](.*)['\"]\)", r"`(.*)`")
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """The labels that the codes 0, 1, ... stand for, and the columns that hold them."""
+    """The labels that the codes 0, 1, ... stand for, and the columns that hold them.
+
+    `dropped` has the labels that only rows had which were left out of the fit.
+    """
 
     levels: pd.Index  # a MultiIndex for the cells of several columns
     columns: list[Hashable]  # empty if they came without a name
+    dropped: pd.Index | None = None
 
 
 def read_factors(
@@ -46,7 +53,11 @@ def compact(codes: Array, factors: list[Factor]) -> tuple[Array, list[Factor]]:
     for column, factor in zip(codes.T, factors, strict=True):
         is_used = np.bincount(column, minlength=len(factor.levels)) > 0
         column[:] = (np.cumsum(is_used) - 1)[column]
-        remaining.append(replace(factor, levels=factor.levels[is_used]))
+        dropped = factor.dropped
+        if not is_used.all():
+            lost = _as_objects(factor.levels[~is_used])
+            dropped = lost if dropped is None else dropped.append(lost)
+        remaining.append(Factor(factor.levels[is_used], factor.columns, dropped))
     return codes, remaining
 
 
@@ -57,23 +68,50 @@ def find_codes(
     table: pd.DataFrame | None,
     rows: Rows,
 ) -> Array:
-    """Return the fitted codes of new rows, -1 where missing; refuse unseen levels."""
+    """Return the fitted codes of new rows, -1 where missing or dropped.
+
+    A level that the data of the fit never had is refused.
+    """
     found = _new_columns(name, fitted, given, table, rows)
     codes = np.full((len(rows), len(fitted)), -1, order="F")
     for j, (label, factor) in enumerate(fitted.items()):
         values, levels = _encode(found[j])
-        # As objects, so that no text is parsed as a date, and 2.0 still finds 2.
-        known = factor.levels.to_flat_index().astype(object)
-        positions = known.get_indexer(levels.to_flat_index().astype(object))
-        if (positions < 0).any():
-            unseen = levels[positions < 0].tolist()
+        labels = _as_objects(levels)
+        positions = _as_objects(factor.levels).get_indexer(labels)
+        is_dropped = np.zeros(len(labels), dtype=bool)
+        if factor.dropped is not None:
+            is_dropped = _as_objects(factor.dropped).get_indexer(labels) >= 0
+        if unseen := levels[(positions < 0) & ~is_dropped].tolist():
             more = f" and {len(unseen) - 1:,} more" if len(unseen) > 1 else ""
             raise ValueError(
                 f"Column {label!r} of {name} has the level {unseen[0]!r}{more} in the "
                 "new rows, but not in the fitted ones, so its effect is unknown."
             )
         codes[values >= 0, j] = positions[values[values >= 0]]
+        if is_dropped.any():
+            warn_caller(
+                f"{is_dropped[values[values >= 0]].sum():,} rows are predicted as NaN: "
+                f"their levels of {label!r}, such as {levels[is_dropped].tolist()[0]!r}, "
+                "have no effect. The fit dropped all rows of these levels, because "
+                "they were alone in a level, incomplete or of zero weight.",
+                ValueWarning,
+            )
     return codes
+
+
+def _as_objects(levels: pd.Index) -> pd.Index:
+    """Return labels of which no text is parsed as a date, and where 2.0 finds 2."""
+    return levels.to_flat_index().astype(object)
+
+
+def with_index_levels(table: pd.DataFrame, labels: Iterable[Hashable]) -> pd.DataFrame:
+    """Return a table that has as columns those of its index's levels that are named."""
+    levels = [k for k in labels if k is not None and k in table.index.names]
+    if levels := [k for k in dict.fromkeys(levels) if k not in table.columns]:
+        table = table.copy(deep=False)
+        for label in levels:
+            table[label] = table.index.get_level_values(label)
+    return table
 
 
 def _new_columns(
@@ -91,7 +129,7 @@ def _new_columns(
     if all(wanted) and isinstance(frame := to_pandas(given, name), pd.DataFrame):
         has_names = given is table or not isinstance(frame.columns, pd.RangeIndex)
         if has_names:
-            frame = rows.match(given, name)
+            frame = with_index_levels(rows.match(given, name), chain(*wanted))
             return [[get_column(frame, c, name) for c in each] for each in wanted]
     found = _columns(name, given, rows, table)
     if [len(parts) for parts in found] != [len(each) or 1 for each in wanted]:
@@ -111,6 +149,7 @@ def _columns(
             raise TypeError(
                 f"{name} can name columns only with a formula; pass their values."
             )
+        source = with_index_levels(source, source.index.names)
         terms = [[given]] if given in source.columns else _parse(given)
         return [[_named(name, word, rows, source) for word in words] for words in terms]
     if isinstance(given, list | tuple) and not _is_by_row(given, rows):
@@ -155,6 +194,14 @@ def _named(name: str, word: str, rows: Rows, source: pd.DataFrame) -> pd.Series:
     for pattern in _WRAPPERS:
         if label not in source.columns and (match := re.fullmatch(pattern, label)):
             label, is_category = match[1].strip(), is_category or pattern[0] == "C"
+    slopes = re.fullmatch(r"(.+?)\[+(.+?)\]+", label)
+    if slopes and label not in source.columns:
+        factor, variables = slopes[1].strip(), re.split(r"\s*,\s*", slopes[2].strip())
+        terms = " + ".join(f"C({factor}):{each}" for each in variables)
+        raise ValueError(
+            f"{name} cannot hold slopes that vary by level, as in {label!r}. Add {terms} "
+            f"to the formula, and keep {factor} in {name}."
+        )
     column = rows.match(get_column(source, label, name), name)
     return column.astype("category") if is_category else column
 

@@ -52,7 +52,7 @@ def read_matrix(
     elif formula:
         matrix = formula.evaluate(table)
     elif fitted.is_default:
-        matrix = np.ones((len(table), 1))
+        matrix = np.ones((len(table), len(names)))
     else:
         matrix = _fitted_columns(fitted, table, name)
     return _finite(matrix, name, names), table

@@ -36,8 +36,12 @@ class Omitted:
             raise ValueError("Only columns that the others determine can be omitted.")
         return cls(mask, aliases / norms[~mask, None] * norms[mask])
 
-    def identifies(self, rows: Array) -> Array:
-        """Tell for rows of a design, or of restrictions, if the data determine them."""
+    def identifies(self, rows: Array, sizes: Array | None = None) -> Array:
+        """Tell for rows of a design, or of restrictions, if the data determine them.
+
+        `sizes` are those of the numbers that gave `rows`, if these are differences.
+        """
+        sizes = np.abs(rows) if sizes is None else sizes
         kept, gone = rows[..., ~self.mask], rows[..., self.mask]
-        size = np.abs(gone) + np.abs(kept) @ np.abs(self.aliases)
+        size = sizes[..., self.mask] + sizes[..., ~self.mask] @ np.abs(self.aliases)
         return (np.abs(gone - kept @ self.aliases) <= _TOLERANCE * size).all(axis=-1)

@@ -25,11 +25,11 @@ def error_curvatures(fit: LikelihoodFit, step: float) -> tuple[Array, Array]:
         errors = sample.endog[0]
     else:
         errors = sample.endog[0] - line @ sample.exog
-    return _second_differences(fit, errors * data.units.scale, step), sample.weights[0]
+    around = fit.error_dist.logpdf(errors * data.units.scale + step * STENCIL)
+    return _second_differences(around, step), sample.weights[0]
 
 
-def _second_differences(fit: LikelihoodFit, errors: Array, step: float) -> Array:
-    around = fit.error_dist.logpdf(errors + step * STENCIL)
+def _second_differences(around: Array, step: float) -> Array:
     return -np.diff(around, 2, axis=0)[0] / step**2
 
 
@@ -38,10 +38,21 @@ def row_curvatures(fit: LikelihoodFit, step: float) -> Array:
 
     Differences, unlike derivatives, also see the curvature of a cusp.
     """
+    return _second_differences(_loglike_around(fit, step), step)
+
+
+def row_scores(fit: LikelihoodFit, step: float) -> Array:
+    """Return the central difference quotients in the line, in the same units."""
+    below, _, above = _loglike_around(fit, step)
+    return (below - above) / (2 * step)
+
+
+def _loglike_around(fit: LikelihoodFit, step: float) -> Array:
+    """Return each row's log-likelihood with its error moved by `STENCIL` steps."""
     problem, scale = fit.problem, fit.row_scale()
     censoring = problem.regression.censoring
     if censoring is None and not problem.spec.moving:
-        return _second_differences(fit, fit.resid / scale, step)
+        return fit.error_dist.logpdf(fit.resid / scale + step * STENCIL)
     latent, shifts = (
         problem.distribution(fit.params, fit.rows()),
         step * scale * STENCIL,
@@ -56,4 +67,4 @@ def row_curvatures(fit: LikelihoodFit, step: float) -> Array:
             around -= latent.log_probability(
                 *(end + shifts for end in censoring.sampled)
             )
-    return -np.diff(around, 2, axis=0)[0] / step**2
+    return around

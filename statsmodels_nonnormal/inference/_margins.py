@@ -26,6 +26,7 @@ class Margins(NamedTuple):
     effects: Array
     root: Array
     discrete: list[str]
+    gradient: Array | None = None  # in the parameters, for the degrees of freedom
 
 
 class _Contrast(NamedTuple):
@@ -92,9 +93,9 @@ def marginal_effects(
     if not found:
         raise ValueError("The model has no regressors, so it has no marginal effects.")
     stacked = np.stack(found, axis=-2)
-    return Margins(
-        names, stacked[..., 0], stacked[..., 1:] @ fit.covariance.factor, discrete
-    )
+    gradient = stacked[..., 1:]
+    root = gradient @ fit.covariance.factor
+    return Margins(names, stacked[..., 0], root, discrete, gradient)
 
 
 class _Setting:

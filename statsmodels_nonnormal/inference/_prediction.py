@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._arguments import check_count
+from .._arguments import check_alpha, check_count
 from .._limits import MAX_DESIGN_CELLS, MAX_REPLICATES
 from .._typing import Array, Labelled, Seed
 from ..data._censoring import limits_of, sampled_range
@@ -83,7 +83,7 @@ class PredictionResults:
         if target.ignores_limits:
             latent = {k: v for k, v in rows.arrays.items() if not input_of(k).is_limit}
             rows = NewRows(latent, rows.labels)
-        self._rows, self._critical_value = rows, reference.critical_value
+        self._rows, self._reference = rows, reference
         self.row_labels = rows.labels if row_labels is None else pd.Index(row_labels)
         self._source = fit = self._whole.for_target(which, rows)
         self._target = target = (
@@ -141,9 +141,12 @@ class PredictionResults:
                 f"obs must be True or False, not {obs!r}. To set the level, use the "
                 "keyword alpha=."
             )
-        critical = self._critical_value(alpha)
+        check_alpha(alpha)
         if obs:
             return np.column_stack([self._end(alpha / 2, side) for side in (-1, 1)])
+        critical = self._reference.of_line(self._whole, self._rows).critical_value(
+            alpha
+        )
         which, centre, error = self._target.which, self.predicted, self.se
         if which in ("var", *SHARES):
             domain = np.tile([0.0, np.inf if which == "var" else 1.0], (len(centre), 1))
@@ -151,7 +154,7 @@ class PredictionResults:
             return np.where(np.isnan(ends), centre[:, None] + 0 * error[:, None], ends)
         if which in ("median", "quantile") and self._is_censored:
             centre, error = self._unclipped  # one at a limit may yet lie beyond it
-        return self._within_limits(centre + np.outer([-critical, critical], error)).T
+        return self._within_limits(centre + np.outer([-1, 1], critical * error)).T
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the predictions and both intervals, under the column names of OLS.

@@ -117,8 +117,8 @@ def gradient_of(
     One regression line shifts the whole distribution, so its coefficients need at most
     one difference between them. Absorbed effects follow the coefficients.
     """
-    params, problem, effects = fit.params, fit.problem, fit.record.effects
-    exog, root = problem.columns(rows), fit.covariance.factor
+    params, problem = fit.params, fit.problem
+    exog, root = fit.line_gradient(rows), fit.covariance.factor
     gradient, slope = np.zeros((len(exog), len(params))), np.zeros(len(exog))
     exact = problem.n_coef if problem.n_lines == 1 else 0
     with np.errstate(invalid="ignore"):
@@ -130,8 +130,6 @@ def gradient_of(
             step = 1e-4 * width * problem.row_scale(params, rows)
             up, down = (function(params, rows.shifted(s * step)) for s in (1, -1))
             slope = (up - down) / (2 * step)
-        if effects is not None:
-            exog = exog - fit.sum_over_levels(effects.by_coef, rows).T
         gradient[:, :exact] = exog[:, :exact] * slope[:, None]
         room = np.abs(problem.domains - params[:, None]).min(axis=1)
         steps = _STEP * np.minimum(np.linalg.norm(root, axis=1), room)

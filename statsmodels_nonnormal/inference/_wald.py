@@ -16,30 +16,53 @@ from .._arguments import check_alpha
 from .._typing import Array
 from .._warnings import warn_caller
 from ..data._columns import constant_column
+from ..data._inputs import PerRow
 from ..problems._fit import Fit
 from ..problems._linear import LinearProblem
 from ..problems._problem import Problem
 from ..problems._records import Covariance, square_root
+from ..problems._satterthwaite import Satterthwaite
 
 _SINGULAR = 1e-13  # a relative singular value that counts as zero
 
 
 class Reference(NamedTuple):
-    """The distribution of a Wald ratio: Student's t, or else the normal."""
+    """The distribution of a Wald ratio: Student's t, or else the normal.
+
+    With `satterthwaite` each contrast has its own `df`, which the ``of`` methods give.
+    """
 
     use_t: bool
-    df: float
+    df: float | Array
+    satterthwaite: Satterthwaite | None = None
+
+    def of(self, contrasts: Array | None) -> Reference:
+        """Return that of some contrasts or gradients, (..., parameter)."""
+        if self.satterthwaite is None:
+            return self
+        assert contrasts is not None
+        return Reference(self.use_t, self.satterthwaite.df(contrasts))
+
+    def of_params(self, count: int) -> Reference:
+        """Return that of each of a fit's `count` parameters."""
+        if self.satterthwaite is None:
+            return self
+        return Reference(self.use_t, self.satterthwaite.of_params(count))
+
+    def of_line(self, fit: Fit, rows: PerRow) -> Reference:
+        """Return that of the regression line at some rows."""
+        if self.satterthwaite is None:
+            return self
+        return self.of(fit.line_gradient(rows))
 
     def pvalues(self, ratios: Array) -> Array:
         sizes = np.abs(ratios)
         return 2 * (stats.t.sf(sizes, self.df) if self.use_t else stats.norm.sf(sizes))
 
-    def critical_value(self, alpha: float) -> float:
+    def critical_value(self, alpha: float) -> float | Array:
         check_alpha(alpha)
         tail = alpha / 2
-        return -float(
-            special.stdtrit(self.df, tail) if self.use_t else special.ndtri(tail)
-        )
+        return -(special.stdtrit(self.df, tail) if self.use_t else special.ndtri(tail))
 
 
 def wald_intervals(params: Array, half: Array, domains: Array) -> Array:
@@ -123,7 +146,7 @@ def _whiten(root: Array, covariance: Covariance | None) -> Array:
     scale[scale == 0] = 1.0
     left, sizes, _ = np.linalg.svd(root / scale[:, None], full_matrices=False)
     rank = int(np.count_nonzero(sizes > _SINGULAR * len(root)))
-    if covariance is not None and covariance.cov_type == "cluster":
+    if covariance is not None and covariance.cov_type.startswith("cluster"):
         # A blend of clustered covariances hides how little each can tell.
         rank = min(rank, sum(covariance.keywords["n_groups"]) - 1)
     return (left[:, :rank] / sizes[:rank]).T / scale
@@ -182,7 +205,21 @@ def slopes_f_test(fit: Fit, df_denom: float) -> tuple[float, float]:
     if len(whiten) < len(matrix):
         return np.nan, np.nan
     statistic = float(((whiten @ (matrix @ fit.params)) ** 2).mean())
+    if fit.covariance.satterthwaite is not None:
+        statistic, df_denom = hotelling_f(fit, whiten @ matrix, statistic)
     return statistic, float(special.fdtrc(len(matrix), df_denom, statistic))
+
+
+def hotelling_f(fit: Fit, matrix: Array, statistic: float) -> tuple[float, float]:
+    """Return the F statistic under CR2, and its denominator's degrees of freedom.
+
+    `statistic` is Wald's over the number of restrictions. Both are NaN if the clusters
+    are too few for so many restrictions.
+    """
+    assert fit.covariance.satterthwaite is not None
+    wishart = fit.covariance.satterthwaite.joint_df(matrix)
+    df_denom = wishart - len(matrix) + 1
+    return (statistic * df_denom / wishart, df_denom) if df_denom > 0 else (np.nan,) * 2
 
 
 def _level(problem: LinearProblem) -> tuple[int, Array] | None:

@@ -163,13 +163,15 @@ class FamilyModel(DesignModel):
             The seed of the random starts. The default is a fixed one.
         cov_type : str
             "nonrobust" is the information matrix that is valid for the distribution.
-            The others are "observed", "expected", "opg", "HC0", "HC1", "HAC", "cluster"
-            and "bootstrap".
+            The others are "observed", "expected", "opg", "HC0", "HC1", "HAC",
+            "cluster" and "bootstrap"; and for few clusters "cluster-crv2" (Bell and
+            McCaffrey's) and "cluster-crv3" or "cluster-jk" (the jackknife).
         cov_kwds : dict, optional
-            ``maxlags`` for "HAC", ``groups`` for "cluster", and the arguments of
+            ``maxlags`` for "HAC", ``groups`` for clusters, and the arguments of
             ``bootstrap`` for "bootstrap".
         use_t : bool
             Take p-values and intervals from the t rather than the normal distribution.
+            "cluster-crv2" does so in any case, unless `cov_kwds` has ``use_t=False``.
         disp : bool
             Print the optimizer's messages.
         n_jobs : int
@@ -225,7 +227,7 @@ class FamilyModel(DesignModel):
             results = partitioned().fit(self, options, cov_type, cov_kwds, bool(use_t))
             report(results._fit, results._fit.trouble())
             return NonNormalResultsWrapper(results)
-        request = read_request(problem, cov_type, cov_kwds, bool(use_t))
+        request = read_request(problem, cov_type, cov_kwds, bool(use_t) or None)
         estimate = problem.estimator.fit(options)
         if path:
             output = {**estimate.optimizer_output, "allvecs": path}
@@ -315,7 +317,7 @@ def report(fit: Fit, trouble: list[str]) -> None:
     for notes, category in [
         (omission_note(fit.design), CollinearityWarning),
         (trouble, ConvergenceWarning),
-        (fit.record.caveats, AssumptionWarning),
+        (fit.caveats, AssumptionWarning),
     ]:
         if notes:
             warnings.warn(" ".join(notes), category, stacklevel=3)

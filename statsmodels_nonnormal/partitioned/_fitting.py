@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..adaptive._candidates import AdaptiveProblem
 from ..adaptive._fit import AdaptiveFit
 from ..adaptive._guarded_fit import GuardedFit
@@ -20,7 +22,9 @@ from ..data._plain import Plain
 from ..diagnostics.independence._findings import ols_beside, with_findings
 from ..estimation._estimate import FitOptions
 from ..inference._wald import slopes_f_test
+from ..inference.covariance._few_clusters import judge_clusters
 from ..inference.covariance._request import CovarianceRequest
+from ..inference.covariance._sandwich import sums_by
 from ..models._design_model import DesignModel, problem_of
 from ..problems._fit import Fit, LikelihoodFit
 from ..problems._linear import LinearProblem
@@ -92,7 +96,19 @@ class Fitting:
         options = fit.record.fit_options
         again = find_maximum(self.problem, fit.params, options, self.request, False)
         job = with_summed_covariance(*self.rows.run(again)[:2], self.request, self.rows)
-        return fit.with_record(covariance=self.rows.run(job).covariance)
+        return self._with_caveat(
+            fit.with_record(covariance=self.rows.run(job).covariance)
+        )
+
+    def _with_caveat(self, fit: Fit) -> Fit:
+        """Name the coefficients that rest on few clusters, as the passes have shown."""
+        if (sums := self.rows.by_cluster) is None:
+            return fit
+        means, counts = sums.summands()
+        rows = np.insert(means, 0, 1.0, axis=1)
+        ways = [sums_by(rows, counts, way) for way in sums.codes.T]
+        found = judge_clusters(self.problem, ways)
+        return fit.with_record(covariance=found.added_to(fit.covariance))
 
     def _forecast(self, fit: GuardedFit) -> Any:
         """Fit the distribution of predictions, which in memory sees some rows only too.
@@ -129,4 +145,4 @@ class Fitting:
         for each in fit.with_members():
             each.cache_before_remove_data()
             slopes_f_test(each, 1.0)
-        return fit.on(self.design)
+        return self._with_caveat(fit.on(self.design))

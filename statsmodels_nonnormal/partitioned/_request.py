@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..inference.covariance._few_clusters import FewClusters
+from ..inference.covariance._leverages import POWERS
 from ..inference.covariance._request import CovarianceRequest, read_request
 from ..problems._linear import LinearProblem
 from ._build import as_column
@@ -26,6 +28,8 @@ def read_choice(
     """Return the source with any clusters, and a request for `for_summands`."""
     if str(cov_type).lower().startswith(_IN_MEMORY):
         refuse(f"cov_type={cov_type!r}", 'Use "HC1" or "cluster".')
+    if str(cov_type).lower() in POWERS:
+        refuse(f"cov_type={cov_type!r}", 'Use "cluster".')
     groups = cov_kwds.get("groups") if isinstance(cov_kwds, Mapping) else None
     if groups is not None and str(cov_type).lower() == "cluster":
         ways = (
@@ -44,4 +48,5 @@ def read_choice(
         source = replace(source, table=table, groups=tuple(names))
         if names:
             cov_kwds = {**(cov_kwds or {}), "groups": np.arange(len(source.inflation))}
-    return source, read_request(problem, cov_type, cov_kwds, use_t)
+    request = read_request(problem, cov_type, cov_kwds, use_t)
+    return source, replace(request, few_clusters=FewClusters())

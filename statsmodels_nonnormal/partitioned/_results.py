@@ -149,7 +149,7 @@ class _PartitionedMethods(Results):
             self._fit.design.kept_rows()
         use_t = self.use_t if use_t is None else bool(use_t)
         fitting = Fitting.of(self.model, cov_type, cov_kwds, use_t)
-        return type(self)(self.model, fitting.with_covariance(self._fit))
+        return self._with_new_covariance(fitting.with_covariance(self._fit))
 
 
 class PartitionedResults(_PartitionedMethods, NonNormalResults):

@@ -16,7 +16,9 @@ from ..blockwise._rows import TESTED_ROWS, AllRows, DesignView, TestedRows
 from ..data._design import Design
 from ..data._rows import Rows
 from ..estimation.regression._regression import Regression
+from ..inference.covariance._few_clusters import row_parts
 from ..inference.covariance._sandwich import Dependence
+from ..inference.covariance._score_sums import ClusterSums
 from ._passes import total
 from ._pieces import PartitionBlock, PartitionReader
 from ._source import Source
@@ -28,9 +30,16 @@ _Drawn = list[tuple[dict[str, Array], list[pd.Series]]]
 
 
 class PartitionedRows(AllRows):
-    """Sums over partitions. The first pass also draws the rows for diagnostics."""
+    """Sums over partitions. The first pass also draws the rows for diagnostics.
+
+    Attributes
+    ----------
+    by_cluster : ClusterSums, optional
+        The sums of `row_parts`, which the first pass also takes if there are clusters.
+    """
 
     in_memory = False
+    by_cluster: ClusterSums | None = None
 
     def __init__(self, source: Source, data: Regression, view: DesignView) -> None:
         super().__init__(data)
@@ -80,6 +89,8 @@ class PartitionedRows(AllRows):
         source, self._n_passes = self._source, self._n_passes + 1
         rate = TESTED_ROWS / self.n_rows if self._drawn is None else 0.0
         columns = list(dict.fromkeys([*source.columns, *source.groups]))
+        if adds_parts := bool(source.groups) and self.by_cluster is None:
+            task = partial(_with_row_parts, task)
         function = partial(_sum_pieces, source.reader, self._piece, task, rate)
         label = f"Pass {self._n_passes}"
         count, sums, drawn = total(source.table, columns, function, label)
@@ -92,7 +103,15 @@ class PartitionedRows(AllRows):
                 "a column before fitting."
             )
         self._drawn = self._drawn or drawn
+        if adds_parts:
+            sums, self.by_cluster = sums
         return sums
+
+
+def _with_row_parts(task: Task, piece: PartitionBlock) -> tuple[Any, ClusterSums]:
+    assert piece.clusters is not None
+    parts = [(np.array([*row_parts(piece.data)]), None)]
+    return task(piece), ClusterSums.of(parts, piece.data.frequencies, piece.clusters)
 
 
 def _sum_pieces(

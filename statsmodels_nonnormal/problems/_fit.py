@@ -13,12 +13,10 @@ from typing import Any, NoReturn, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.tools.sm_exceptions import CollinearityWarning
 
 from .._arguments import check_choice
 from .._limits import check_design_size
 from .._typing import Array
-from .._warnings import warn_caller
 from ..data._columns import UserData
 from ..data._design import Design
 from ..data._inputs import PerRow
@@ -40,6 +38,7 @@ from ..estimation.smooth._estimator import ErrorEstimator
 from ..families._components import Components
 from ..families._distribution import Distribution
 from ._criteria import CRITERIA, information_criterion
+from ._identification import at_levels, unidentified_rows
 from ._linear import LinearProblem
 from ._problem import Problem
 from ._records import Covariance, Effects, LikelihoodRecord, Record, search_settings
@@ -99,6 +98,11 @@ class Fit(ABC):
     @property
     def covariance(self) -> Covariance:
         return self.record.covariance
+
+    @property
+    def caveats(self) -> list[str]:
+        """What the user is warned of, about the assumptions and the covariance."""
+        return [*self.record.caveats, *filter(None, [self.covariance.caveat])]
 
     @cached_property
     def fittedvalues(self) -> Array:
@@ -221,8 +225,15 @@ class Fit(ABC):
                 data.least_squares_effects(self.params[: problem.n_coef])
             )
         variance = data.units.scale**2 * problem.nobs / max(problem.df_resid, 1)
-        parts = data.regressor_effects, variance * data.effect_variances
-        return self.with_record(effects=Effects(np.concatenate(values), *parts))
+        omitted = self.design.omitted
+        effects = Effects(
+            np.concatenate(values),
+            data.regressor_effects,
+            variance * data.effect_variances,
+            data.unidentified_effects,
+            omitted and data.effects_of(self.design.exog.T[omitted.mask]),
+        )
+        return self.with_record(effects=effects)
 
     def effect_series(self) -> dict[str, pd.Series]:
         found, first = {}, 0
@@ -234,27 +245,27 @@ class Fit(ABC):
 
     def sum_over_levels(self, values: Array, rows: PerRow) -> Array:
         """Return the sum over each row's levels of `values`, (..., level)."""
-        assert rows.absorb is not None
-        sizes = [len(levels) for levels in self.design.levels().values()]
-        return values[..., rows.absorb + np.cumsum([0, *sizes[:-1]])].sum(axis=-1)
+        return at_levels(self.design, values, rows).sum(axis=-1)
+
+    def line_gradient(self, rows: PerRow) -> Array:
+        """Return how the line moves with its coefficients, as any effects follow."""
+        exog, effects = self.problem.columns(rows), self.record.effects
+        if effects is None:
+            return exog
+        return exog - self.sum_over_levels(effects.by_coef, rows).T
 
     def rows(self, exog: UserData = None, **options: Any) -> NewRows:
         """Read rows as `Design.new_rows` does, with any effects in their offset."""
-        rows, omitted = self.design.new_rows(exog, **options), self.design.omitted
-        arrays = dict(rows.arrays)
-        if self.record.effects is not None:
-            effects = self.sum_over_levels(self.record.effects.values, rows)
-            arrays["offset"] = effects + arrays.get("offset", 0.0)
-        elif omitted is not None and exog is not None:
-            unknown = ~omitted.identifies(rows.exog) & ~np.isnan(rows.exog).any(axis=1)
-            if unknown.any():
-                arrays["exog"] = np.where(unknown[:, None], np.nan, rows.exog)
-                warn_caller(
-                    f"{unknown.sum():,} new rows are predicted as NaN: they need the "
-                    "coefficient of a column that was omitted as collinear "
-                    f"({', '.join(self.design.omitted_names[:8])}).",
-                    CollinearityWarning,
-                )
+        rows, effects = self.design.new_rows(exog, **options), self.record.effects
+        arrays, unknown = dict(rows.arrays), np.zeros(len(rows.exog), dtype=bool)
+        if exog is not None or options.get("absorb") is not None:
+            unknown = unidentified_rows(self.design, effects, rows)
+        if unknown.any():
+            arrays["exog"] = np.where(unknown[:, None], np.nan, rows.exog)
+        if effects is not None:
+            total = self.sum_over_levels(effects.values, rows)
+            total[unknown] = np.nan  # there may be no regressor to carry it
+            arrays["offset"] = total + arrays.get("offset", 0.0)
         return NewRows(arrays, rows.labels)
 
     @property

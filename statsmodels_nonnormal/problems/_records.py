@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..estimation._estimate import FitOptions
+from ._satterthwaite import Satterthwaite
 
 AnyRecord = TypeVar("AnyRecord", bound="Record")
 
@@ -39,6 +40,10 @@ class Covariance:
         ill-conditioned design `matrix` has lost their digits.
     corrected : bool
         Whether that of the coefficients allows for a maximum that is not regular.
+    satterthwaite : Satterthwaite, optional
+        Gives each contrast its own degrees of freedom, in place of `df_inference`.
+    caveat : str
+        A warning about coefficients whose standard errors cannot be trusted.
     """
 
     matrix: Array
@@ -50,6 +55,8 @@ class Covariance:
     keywords: dict[str, Any] = field(default_factory=dict)
     root: Array | None = None
     corrected: bool = False
+    satterthwaite: Satterthwaite | None = None
+    caveat: str = ""
 
     @classmethod
     def of(
@@ -107,11 +114,18 @@ class Effects(NamedTuple):
         How far they fall as each coefficient rises.
     variances : ndarray
         Their parts in the variance of a prediction, at known coefficients.
+    unidentified : ndarray, optional
+        A change of the effects that moves no fitted row, in general position. A row
+        that it moves has no prediction.
+    by_omitted : ndarray (column, level), optional
+        `by_coef` for the omitted columns.
     """
 
     values: Array
     by_coef: Array
     variances: Array
+    unidentified: Array | None = None
+    by_omitted: Array | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +153,8 @@ class Record:
         """Undo `state`; `own` has the further fields that are no plain values."""
         own["effects"] = state.get("effects") and Effects(*state["effects"])
         saved = state["covariance"]
+        if parts := saved.get("satterthwaite"):
+            saved = saved | {"satterthwaite": Satterthwaite(**parts)}
         own["covariance"] = (Covariance if "matrix" in saved else Covariance.of)(
             **saved
         )

@@ -74,7 +74,8 @@ class ResultsBase(LikelihoodModelResults):
     def pvalues(self) -> Array:
         """Two-sided p-values against zero; NaN for parameters that cannot be zero."""
         can_be_zero = self._fit.problem.shown(self._fit.problem.domains[:, 0]) < 0
-        return np.where(can_be_zero, self._reference.pvalues(self.tvalues), np.nan)
+        pvalues = self._shown_reference.pvalues(self.tvalues)
+        return np.where(can_be_zero, pvalues, np.nan)
 
     @property
     def aic(self) -> float:
@@ -132,4 +133,13 @@ class ResultsBase(LikelihoodModelResults):
 
     @property
     def _reference(self) -> _wald.Reference:
-        return _wald.Reference(self.use_t, self.df_resid_inference)
+        satterthwaite = self._fit.covariance.satterthwaite
+        return _wald.Reference(self.use_t, self.df_resid_inference, satterthwaite)
+
+    @property
+    def _shown_reference(self) -> _wald.Reference:
+        """That of each of `params`, the omitted ones too."""
+        found = self._reference.of_params(len(self._fit.params))
+        if isinstance(found.df, np.ndarray):
+            return found._replace(df=self._fit.problem.shown(found.df, np.nan))
+        return found

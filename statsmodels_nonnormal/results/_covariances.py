@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Array, Labelled, Seed
+from .._warnings import warn_caller
 from ..data._columns import UserData
+from ..diagnostics.independence._assumptions import AssumptionWarning
 from ..inference import _wald
 from ..inference.covariance._request import read_request
 from ..inference.resampling._bootstrap import bootstrap
 from ..inference.resampling._replicates import BootstrapResults
+from ..problems._fit import Fit
 from ._base import ResultsBase
 
 
@@ -61,14 +64,20 @@ class CovarianceMethods(ResultsBase):
         cov_type : str
             Any that ``fit`` takes.
         use_t : bool, optional
-            Refer to the t and F distributions. The default is the result's.
+            Refer to the t and F distributions. The default is the result's, and
+            True for "cluster-crv2".
         **cov_kwds
             What ``fit`` takes as ``cov_kwds``, such as ``groups`` or ``maxlags``.
         """
         self._fit.design.kept_rows()
-        use_t = self.use_t if use_t is None else bool(use_t)
+        use_t = (self.use_t or None) if use_t is None else bool(use_t)
         request = read_request(self._fit.problem, cov_type, cov_kwds, use_t)
-        return type(self)(self.model, self._with_covariance(request))
+        return self._with_new_covariance(self._with_covariance(request))
+
+    def _with_new_covariance(self, fit: Fit) -> Any:
+        if fit.covariance.caveat:
+            warn_caller(fit.covariance.caveat, AssumptionWarning)
+        return type(self)(self.model, fit)
 
     def _get_robustcov_results(
         self, cov_type: str = "nonrobust", use_self: bool = True, **options: Any

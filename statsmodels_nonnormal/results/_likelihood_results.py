@@ -154,7 +154,8 @@ class NonNormalResults(Results, _GenericResults):
         """
         check_choice("method", method, ("wald", "profile"))
         fit = self._fit
-        half = self._reference.critical_value(alpha) * fit.covariance.bse
+        reference = self._reference.of_params(len(fit.params))
+        half = reference.critical_value(alpha) * fit.covariance.bse
         if method == "profile":
             ends = profile_intervals(fit, alpha)
         else:

@@ -40,6 +40,7 @@ class MarginalEffects:
     def __init__(
         self, found: Margins, reference: Reference, yname: str, options: dict[str, Any]
     ) -> None:
+        reference = reference.of(found.gradient)
         self._found, self._reference, self._yname = found, reference, yname
         self.margeff, self.names, self.margeff_options = (
             found.effects,

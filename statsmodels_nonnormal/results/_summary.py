@@ -96,7 +96,7 @@ def summary_parts(
             f"The normality lines describe the OLS residuals{rows}, with "
             f"{shape.pvalue_method} p-values.",
         ]
-    caveats = [f"Warning: {each}" for each in fit.record.caveats]
+    caveats = [f"Warning: {each}" for each in fit.caveats]
     every = filter(
         None, [*notes, *_data_notes(fit), *trouble, *fit.record.remarks, *caveats]
     )
@@ -171,6 +171,14 @@ def table(
     return SimpleTable(rows, header, stubs, title, txt_fmt=fmt_params)
 
 
+def df_tables(fit: Fit, names: list[str]) -> list[SimpleTable]:
+    """Return the table of each parameter's degrees of freedom, if it has its own."""
+    if (satterthwaite := fit.covariance.satterthwaite) is None:
+        return []
+    rows = [[f"{df:.1f}"] for df in satterthwaite.of_params(len(names))]
+    return [table(rows, ["df"], names, "Satterthwaite's degrees of freedom")]
+
+
 def likelihood_parts(
     fit: LikelihoodFit, reference: Reference, names: list[str], alpha: float
 ) -> SummaryParts:
@@ -199,6 +207,7 @@ def likelihood_parts(
     if problem.reports_gain:
         gain = f"{fit.likelihood_gain:.3f} times that of least squares"
         notes.insert(1, f"The likelihood per observation is {gain}.")
+    kept = [*compress(names, problem.kept)]
     title, errors = (
         f"Regression with {problem.label} errors",
         _error_table(fit, reference, names, alpha),
@@ -207,7 +216,7 @@ def likelihood_parts(
         fit,
         title,
         (left, right),
-        [errors, *_penalized_table(fit, names)],
+        [errors, *_penalized_table(fit, names), *df_tables(fit, kept)],
         notes,
         [fit.boundary_note(), " ".join(fit.trouble())],
     )
@@ -231,6 +240,8 @@ def _error_table(
 ) -> SimpleTable:
     """Return the table of error parameters, which tests only slopes."""
     problem, params, bse = fit.problem, fit.params, fit.covariance.bse
+    reference = reference.of_params(len(params))
+    pvalues = reference.pvalues(params / bse)
     ends = wald_intervals(
         params, reference.critical_value(alpha) * bse, problem.domains
     )
@@ -238,8 +249,7 @@ def _error_table(
     for j in range(problem.n_coef, len(params)):
         row = [forg(params[j], prec=4), forg(bse[j]), "", "", *map(forg, ends[j])]
         if j >= len(params) - problem.n_slopes:
-            ratio = params[j] / bse[j]
-            row[2:4] = forg(ratio), f"{reference.pvalues(ratio):6.3f}"
+            row[2:4] = forg(params[j] / bse[j]), f"{pvalues[j]:6.3f}"
         if np.isnan(bse[j]):
             row[1:] = "on bound" if fit.record.at_bounds[j] else "flat", "", "", "", ""
         rows.append(row)

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._arguments import check_choice
 from .._compat import SPEC_ATTRIBUTE
+from .._warnings import warn_caller
 from ..inference import _wald
 from ._base import ResultsBase
 
@@ -24,6 +26,9 @@ class WaldMethods(ResultsBase):
     ) -> ContrastResults:
         """Test linear restrictions one by one.
 
+        Under "cluster-crv2" the test's ``df_denom`` has Satterthwaite's degrees of
+        freedom of each.
+
         Parameters
         ----------
         r_matrix : str, array_like or tuple
@@ -35,7 +40,16 @@ class WaldMethods(ResultsBase):
             result's.
         """
         restrictions = _wald.read_restrictions(r_matrix, self._fit.problem.shown_names)
-        return super().t_test(restrictions, cov_p, use_t)
+        found = super().t_test(restrictions, cov_p, use_t)
+        is_own = cov_p is None and self._fit.covariance.satterthwaite is not None
+        if not (is_own and found.distribution == "t"):
+            return found
+        df = np.squeeze(
+            self._reference.of(restrictions[0][:, self._fit.problem.kept]).df
+        )
+        return ContrastResults(
+            effect=found.effect, t=found.tvalue, sd=found.sd, df_denom=df[()]
+        )
 
     def wald_test(
         self,
@@ -47,6 +61,9 @@ class WaldMethods(ResultsBase):
         scalar: bool = True,
     ) -> ContrastResults:
         """Test linear restrictions jointly. The test does not depend on units.
+
+        Under "cluster-crv2" the F test is Pustejovsky and Tipton's approximation by
+        Hotelling's T-squared.
 
         Parameters
         ----------
@@ -65,14 +82,28 @@ class WaldMethods(ResultsBase):
         matrix, values = _wald.read_restrictions(
             r_matrix, self._fit.problem.shown_names
         )
+        is_own = cov_p is None and invcov is None and df_constraints is None
         if invcov is None:
             matrix, values = _wald.whitened_restrictions(
                 self._fit, matrix, values, cov_p
             )
             invcov = np.eye(len(matrix))
-        return super().wald_test(
+        found = super().wald_test(
             (matrix, values), None, invcov, use_f, df_constraints, scalar
         )
+        fit = self._fit
+        if not (is_own and fit.covariance.satterthwaite and found.distribution == "F"):
+            return found
+        statistic, df = _wald.hotelling_f(
+            fit, matrix[:, fit.problem.kept], found.fvalue
+        )
+        if np.isnan(df):
+            warn_caller(
+                f"The clusters are too few to test {len(matrix)} restrictions jointly "
+                "under CR2, so the p-value is NaN. Test fewer at once.",
+                ValueWarning,
+            )
+        return ContrastResults(F=statistic, df_denom=df, df_num=found.df_num)
 
     def wald_test_terms(
         self,
@@ -105,8 +136,9 @@ class WaldMethods(ResultsBase):
         rows = []
         for _, restrictions in tests:
             test = self.wald_test(restrictions, scalar=scalar)
-            counts = (test.df_num, test.df_denom) if self.use_t else (test.df_denom,)
-            rows.append([test.statistic, test.pvalue[()], *map(int, counts)])
+            counts = [test.df_num, test.df_denom] if self.use_t else [test.df_denom]
+            counts = [int(each) if each % 1 == 0 else each for each in counts]
+            rows.append([test.statistic, test.pvalue[()], *counts])
         table = pd.DataFrame(rows, [name for name, _ in tests], columns)
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 

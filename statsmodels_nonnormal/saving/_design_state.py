@@ -91,6 +91,7 @@ def _block_state(block: Block, has_rows: bool) -> Plain:
     }
     factors = [
         {"levels": encode_index(each.levels), "columns": encode_value(each.columns)}
+        | ({} if each.dropped is None else {"dropped": encode_index(each.dropped)})
         for each in block.factors
     ]
     values = block.values if has_rows else None
@@ -103,7 +104,11 @@ def _block_from_state(state: Plain) -> Block:
         matrix = formula["matrix"] if values is None else values
         formula = Formula.from_state(formula["formula"], matrix)
     factors = [
-        Factor(decode_index(each["levels"]), decode_value(each["columns"]))
+        Factor(
+            decode_index(each["levels"]),
+            decode_value(each["columns"]),
+            each.get("dropped") and decode_index(each["dropped"]),
+        )
         for each in state.get("factors", [])
     ]
     values = np.empty(0) if values is None else values

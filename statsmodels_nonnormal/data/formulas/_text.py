@@ -25,12 +25,17 @@ def split_formula(formula: object, name: str) -> tuple[str, str]:
     """Return the text to the left of the tilde, if any, and that to its right."""
     if not isinstance(formula, str):
         raise TypeError(f"{name} must be a string, not {type(formula).__name__}.")
+    return split_at(formula, "~")
+
+
+def split_at(text: str, sign: str) -> tuple[str, str]:
+    """Split at the first `sign` outside brackets; without one, all is on the right."""
     depth = 0
-    for token in _TOKEN.finditer(formula):
+    for token in _TOKEN.finditer(text):
         depth += (token[0] in "([{") - (token[0] in ")]}")
-        if token[0] == "~" and depth == 0:
-            return formula[: token.start()].strip(), formula[token.end() :].strip()
-    return "", formula.strip()
+        if token[0] == sign and depth == 0:
+            return text[: token.start()].strip(), text[token.end() :].strip()
+    return "", text.strip()
 
 
 @lru_cache(maxsize=64)

@@ -287,9 +287,9 @@ class AssumptionCheck:
 
     @cached_property
     def _ols_roots(self) -> list[Array]:
-        """Those of HC3, and of the sandwich of any clusters or lags."""
+        """Those of the default sandwich, and of that of any clusters or lags."""
         kinds = [True, False] if self.ols.request.between_rows else [True]
-        return [self.ols.robust(hc3).factor for hc3 in kinds]
+        return [self.ols.robust(default).factor for default in kinds]
 
     @cached_property
     def _ols_errors(self) -> Array:

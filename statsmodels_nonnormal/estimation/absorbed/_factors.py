@@ -81,9 +81,12 @@ class Factors:
         there are. One that is nested in a column of `clusters`, (row, way), counts
         as a single level.
         """
-        ways = [] if clusters is None else list(clusters.T)
-        nested = [any(_is_nested(codes, way) for way in ways) for codes in self.codes]
+        nested = False if clusters is None else self.nested_in(clusters)
         return 1 + int(np.where(nested, 0, np.array(self.sizes) - 1).sum())
+
+    def nested_in(self, clusters: Array) -> list[bool]:
+        """Tell for each factor if it is nested in a column of clusters, (row, way)."""
+        return [any(_is_nested(own, way) for way in clusters.T) for own in self.codes]
 
     @property
     def rank(self) -> int:

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ..regression._chunks import combined, products
+from ..regression._least_squares import whitener
 from ..regression._pilot import Pilot, fit_pilot
 from ..regression._regression import Regression
 from ..regression._sample import Sample
@@ -17,6 +19,8 @@ from ._within import Within
 
 _ABSORBED = 1e-9  # a column that keeps less of its scale has only rounding error left
 _ROUNDING = 1e-14
+_MAX_LEVELS_ACROSS = 2_000
+_MAX_CELLS_ACROSS = 100_000_000
 
 
 @dataclass(eq=False)
@@ -70,7 +74,25 @@ class AbsorbedRegression(Regression):
     @cached_property
     def regressor_effects(self) -> Array:
         """The least squares effects of each regressor, (column, level)."""
-        return self._within.effects(self.exog.T)
+        return self.effects_of(self.exog.T)
+
+    def effects_of(self, columns: Array) -> Array:
+        """Return the least squares effects, (column, level), of (column, row)."""
+        return self._within.effects(columns)
+
+    @cached_property
+    def unidentified_effects(self) -> Array | None:
+        """A change of the effects that moves no row; one factor has none.
+
+        It comes from arbitrary numbers, so it moves every combination of levels that
+        the rows do not identify, such as a firm and a year of unconnected sets.
+        """
+        if len(self.factors.sizes) == 1:
+            return None
+        change = np.random.default_rng(0).normal(size=sum(self.factors.sizes))
+        for _ in range(2):  # the second pass removes rounding error
+            change -= self.effects_of(self.factors.expand(change[None]))[0]
+        return change
 
     @cached_property
     def effect_variances(self) -> Array:
@@ -84,8 +106,43 @@ class AbsorbedRegression(Regression):
 
     @cached_property
     def absorbed_leverage(self) -> Array:
-        own = self.surveyed(self.root_weights**2)
-        return (own * self.factors.expand(self.effect_variances)).clip(0)
+        """Exact, unless the factors beside the largest have very many levels."""
+        if (variances := self._within.row_variances()) is None:
+            variances = self.factors.expand(self.effect_variances)
+        return (self.surveyed(self.root_weights**2) * variances).clip(0)
+
+    def basis_across(self, clusters: Array) -> Array:
+        """Return what the effects add to those nested in clusters, (direction, row).
+
+        The directions are orthonormal in the weighted mean, as those of `standard` are.
+        """
+        nested, codes = self.factors.nested_in(clusters[:, None]), self.factors.codes
+        inner = [own for own, is_in in zip(codes, nested, strict=True) if is_in]
+        across = [own for own, is_in in zip(codes, nested, strict=True) if not is_in]
+        count = sum(int(own.max()) + 1 for own in across)
+        if not count:
+            return np.empty((0, len(clusters)))
+        most = min(_MAX_LEVELS_ACROSS, _MAX_CELLS_ACROSS // len(clusters))
+        if count > most:
+            raise ValueError(
+                f"absorb has {count:,} levels in factors that are not nested in the "
+                f"clusters. On {len(clusters):,} rows, CR2 and the cluster jackknife "
+                f'can allow for {most:,}. Use cov_type="cluster", or clusters that '
+                "contain the levels."
+            )
+        dummies = np.vstack(
+            [np.arange(own.max() + 1)[:, None] == own for own in across]
+        )
+        columns = (
+            Within(Factors(inner), self._row_weights).demean(dummies)
+            if inner
+            else dummies.astype(float)
+        )
+        shares = self._row_weights / self.plain.nobs[0]
+        totals = np.concatenate([np.bincount(own, shares) for own in across])
+        columns /= np.sqrt(np.where(totals > 0, totals, np.inf))[:, None]
+        columns = combined(whitener(products(columns, shares, columns)), columns)
+        return self._rescale(columns)
 
     @property
     def n_absorbed(self) -> int:

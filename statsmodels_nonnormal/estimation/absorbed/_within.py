@@ -7,6 +7,7 @@ from ..._typing import Array
 from ._factors import Factors
 
 _DENSE_LEVELS = 400  # up to this many beside the largest factor's, solve directly
+_DENSE_CELLS = 20_000_000  # pairs of a level of the largest factor and another
 _NULL = 1e-12  # an eigenvalue below this share of a level's weight is zero
 _TOLERANCE = 1e-13  # of conjugate gradients, relative to the right-hand side
 
@@ -68,6 +69,31 @@ class Within:
             effects[:, self._rest] = rest * self._scale
         effects[:, self._main] = main
         return effects
+
+    def row_variances(self) -> Array | None:
+        """Return the diagonal of D (D'WD)^+ D', or None if the levels are too many."""
+        factors = self._factors
+        main = factors.codes[factors.largest]
+        found = self._main_inverse[main]
+        if not len(self._rest):
+            return found
+        if self._inverse is None or np.prod(self._links.shape) > _DENSE_CELLS:
+            return None
+        # A row's other dummies less their means in its main level, in the inverse.
+        means = sparse.diags_array(self._main_inverse) @ self._links
+        through = means @ self._inverse
+        found += np.asarray(means.multiply(through).sum(axis=1)).ravel()[main]
+        through *= self._scale
+        inverse = self._inverse * np.outer(self._scale, self._scale)
+        pairs = zip(factors.codes, factors.places, strict=True)
+        others = [
+            codes + np.searchsorted(self._rest, place.start)
+            for codes, place in pairs
+            if place != self._main
+        ]
+        for own in others:
+            found += sum(inverse[own, each] for each in others) - 2 * through[main, own]
+        return found
 
     def effects(self, values: Array) -> Array:
         """Return the least squares effects, (column, level), of (column, row)."""

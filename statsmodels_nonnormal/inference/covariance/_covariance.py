@@ -12,11 +12,14 @@ from ...estimation._information import influence_rows, information, inverse_root
 from ...problems._fit import LikelihoodFit
 from ...problems._linear import LinearProblem
 from ...problems._records import Covariance, square_root
+from .._curvature import row_scores
 from ..resampling._bootstrap import bootstrap_covariance
 from ._cusps import curvature_correction
+from ._leverages import POWERS, ClusterLeverages
 from ._nonregular import is_regular, widened
 from ._request import INFORMATION, CovarianceRequest
-from ._sandwich import Dependence, meat
+from ._sandwich import Dependence, meat, sums_by
+from ._score_sums import for_summands
 
 _TWO_WAY = (
     " The two-way variance was negative in some directions; there it is the sum of the "
@@ -72,7 +75,7 @@ def uncorrected_covariance(
         doubt = " Here they need many rows: check them with the bootstrap."
         description = found.description + doubt * (fit.information == "expected")
         found = replace(found, description=description)
-    return replace(found, cov_type=asked.cov_type, use_t=asked.use_t)
+    return asked.labelled(found)
 
 
 def _from_rows(
@@ -86,11 +89,46 @@ def _from_rows(
     assert request.dependence is not None
     if power := request.dependence.leverage_power:
         rows /= (1 - _leverage(fit)[:, None]) ** power
+    counts = local.weights
+    if request.dependence.adjustment:
+        rows, request = _adjusted_clusters(fit, rows, counts, request)
+        counts = np.ones(len(rows))
     # Standard units keep the digits of an ill-conditioned design.
     units, n_coef = fit.problem.conditioner(rows.shape[1]), fit.problem.n_coef
     rows = rows @ np.linalg.inv(units).T
-    found = sandwich(rows, local.weights, request, len(units), n_coef)
+    found = sandwich(rows, counts, request, len(units), n_coef)
     return found.with_root(units @ found.factor, undefined=undefined)
+
+
+def _adjusted_clusters(
+    fit: LikelihoodFit, rows: Array, counts: Array, request: CovarianceRequest
+) -> tuple[Array, CovarianceRequest]:
+    """Return the clusters' summands of CR2 or the jackknife, and a request for them.
+
+    A cluster has the share of the information that it has in least squares. So the
+    jackknife takes one scoring step, which is exact for normal errors.
+    """
+    problem, dependence, leverages = fit.problem, request.dependence, request.leverages
+    assert dependence is not None
+    assert leverages is not None
+    data, power, resid = problem.regression, POWERS[dependence.adjustment], None
+    if problem.n_scale:
+        scale = fit.row_scale()
+        data = data.varied(var_weights=(np.median(scale) / scale) ** 2)
+        leverages = ClusterLeverages(data, leverages.codes, problem.n_lines)
+    if leverages.has_effects:
+        scores = data.surveyed(row_scores(fit, 1e-3 * fit.components.sigmas.min()))
+        resid = leverages.scaled_like(scores, rows[:, : problem.n_coef], counts)
+    coef, rest = np.hsplit(sums_by(rows, counts, leverages.codes).T, [problem.n_coef])
+    parts = [
+        *(
+            leverages.adjusted(s, resid, power)
+            for s in np.hsplit(coef, problem.n_lines)
+        ),
+        leverages.adjusted_means(rest, power),
+    ]
+    request = for_summands(replace(request, leverages=leverages), None)
+    return leverages.root(np.hstack(parts), dependence), request
 
 
 def robust_if_surveyed(
@@ -147,6 +185,11 @@ def sandwich(
 ) -> Covariance:
     """Return the covariance of an estimate whose rows have the influences `rows`."""
     assert request.dependence is not None
+    if request.dependence.adjustment:  # which needs the leverages of one regression
+        raise ValueError(
+            f'cov_type="{request.cov_type}" is not available for this model. Use '
+            '"cluster".'
+        )
     keywords = request.keywords
     matrix, repaired = meat(rows, counts, request.dependence, n_params, n_coef)
     description = (
@@ -155,8 +198,10 @@ def sandwich(
     )
     repair = _TWO_WAY if request.cov_type == "cluster" else _KERNEL
     by_groups = keywords.get("df_correction")
+    leverages = request.leverages if request.cov_type == "cluster-crv2" else None
     return Covariance.of(
         square_root(matrix),
+        satterthwaite=leverages.satterthwaite if leverages and by_groups else None,
         cov_type=request.cov_type,
         description=description + repair * repaired,
         use_t=request.use_t,

@@ -15,6 +15,8 @@ from ..._limits import MAX_REPLICATES
 from ..._typing import Array
 from ...problems._linear import LinearProblem
 from ...problems._records import Covariance
+from ._few_clusters import FewClusters, find_few_clusters
+from ._leverages import POWERS, ClusterLeverages
 from ._sandwich import Dependence, autocovariances, count_clusters
 
 INFORMATION = {
@@ -34,31 +36,57 @@ _KEYWORDS: dict[str, tuple[str, ...]] = {
     "HAC": _LAGS,
     "hac-panel": (*_LAGS, "groups", "time"),
     "hac-groupsum": (*_LAGS, "time"),
-    "cluster": ("groups", "use_correction", "df_correction"),
+    **dict.fromkeys(
+        ("cluster", *POWERS), ("groups", "use_correction", "df_correction")
+    ),
+    "cluster-crv2": ("groups", "df_correction"),
 }
 _SPELLINGS = {name.lower(): name for name in _KEYWORDS}
 _SPELLINGS |= {"nw-panel": "hac-panel", "nw-groupsum": "hac-groupsum"}
 # What a result's own cov_kwds report besides their input.
 _REPORTED = ("description", "adjust_df", "n_groups", "n_failed")
-_JACKKNIFE = (
-    'the cluster jackknife is not implemented. Use "bootstrap" with '
-    'cov_kwds={"kind": "cluster", "groups": ...}'
+_ADJUSTMENTS = {
+    "cluster": "",
+    "cluster-crv2": " (Bell and McCaffrey's CR2)",
+    "cluster-crv3": " (jackknife)",
+    "cluster-jk": " (jackknife about its mean)",
+}
+_NO_JACKKNIFE = (
+    " A coefficient that cannot be estimated without one of the clusters has no "
+    "jackknife standard error."
 )
 _FIXED = 'the model option fixed={"sigma": ...} does that'
-_REFUSED = {
-    **dict.fromkeys(("cluster-crv3", "cluster-jk"), _JACKKNIFE),
-    **dict.fromkeys(("fixed scale", "fixed_scale"), _FIXED),
-}
+_REFUSED = dict.fromkeys(("fixed scale", "fixed_scale"), _FIXED)
 
 
 @dataclass(frozen=True)
 class CovarianceRequest:
-    """A checked choice of covariance; a sandwich has a `dependence`."""
+    """A checked choice of covariance; a sandwich has a `dependence`.
+
+    Attributes
+    ----------
+    few_clusters : FewClusters
+        What the design alone shows about any clusters.
+    leverages : ClusterLeverages, optional
+        Those of least squares, under CR2 or the jackknife.
+    """
 
     cov_type: str = "nonrobust"
     keywords: dict[str, Any] = field(default_factory=dict)
     use_t: bool = False
     dependence: Dependence | None = None
+    few_clusters: FewClusters = field(default_factory=FewClusters)
+    leverages: ClusterLeverages | None = None
+
+    def labelled(self, found: Covariance) -> Covariance:
+        """Return a covariance as the answer to this request, with its caveats."""
+        found = replace(found, cov_type=self.cov_type, use_t=self.use_t)
+        if self.leverages and POWERS[self.cov_type] == 1:
+            lost, undefined = self.leverages.unidentified, found.undefined.copy()
+            undefined[: len(lost)] |= lost
+            description = found.description + _NO_JACKKNIFE * bool(lost.any())
+            found = replace(found, undefined=undefined, description=description)
+        return self.few_clusters.added_to(found)
 
     @property
     def between_rows(self) -> Dependence | None:
@@ -79,9 +107,9 @@ class CovarianceRequest:
         if "maxlags" in keywords:
             kernel, lags = keywords["kernel"], keywords["maxlags"]
             return f"autocorrelation ({self.cov_type}, {kernel} kernel, {lags} lags)"
-        if self.cov_type == "cluster":
+        if self.cov_type in _ADJUSTMENTS:
             counts = " and ".join(map(str, keywords["n_groups"]))
-            return f"correlation within {counts} clusters"
+            return f"correlation within {counts} clusters{_ADJUSTMENTS[self.cov_type]}"
         return f"errors that do not follow the fitted distribution ({self.cov_type})"
 
 
@@ -98,9 +126,15 @@ def dependence_of(covariance: Covariance) -> Dependence | None:
 
 
 def read_request(
-    problem: LinearProblem, cov_type: str, cov_kwds: dict[str, Any] | None, use_t: bool
+    problem: LinearProblem,
+    cov_type: str,
+    cov_kwds: dict[str, Any] | None,
+    use_t: bool | None,
 ) -> CovarianceRequest:
-    """Check the choice before any time goes into a fit."""
+    """Check the choice before any time goes into a fit.
+
+    If `use_t` is None, only CR2 has the t distribution.
+    """
     spelled = str(cov_type).lower()
     if spelled in _REFUSED:
         raise ValueError(f"cov_type={cov_type!r} is refused: {_REFUSED[spelled]}.")
@@ -111,9 +145,14 @@ def read_request(
     given = {k: v for k, v in (cov_kwds or {}).items() if k not in _REPORTED}
     if (asked := given.pop("use_t", None)) is not None:
         use_t = bool(asked)
+    use_t = cov_type == "cluster-crv2" if use_t is None else use_t
     if cov_type == "bootstrap":  # which checks its other keywords itself
         check_count("nrep", given.get("nrep", 2), 2, MAX_REPLICATES)
-        return CovarianceRequest(cov_type, given, use_t)
+        request = CovarianceRequest(cov_type, given, use_t)
+        if given.get("kind") != "cluster" or given.get("groups") is None:
+            return request
+        groups = _codes(problem, given["groups"], "groups")
+        return replace(request, few_clusters=find_few_clusters(problem, groups))
     if given and not _KEYWORDS[cov_type]:
         raise TypeError(
             f"cov_type={cov_type!r} takes no cov_kwds, but got {next(iter(given))!r}. "
@@ -128,38 +167,53 @@ def read_request(
         return CovarianceRequest(cov_type, given, use_t)
     if problem.df_resid < 1:
         raise ValueError(f"cov_type={cov_type!r} needs more rows than parameters.")
-    if cov_type == "cluster":
-        given, dependence = _read_clusters(problem, **given)
+    if cov_type in _ADJUSTMENTS:
+        given, dependence = _read_clusters(problem, cov_type, **given)
     elif cov_type in _LEVERAGE_POWERS:
         power = _LEVERAGE_POWERS[cov_type]
         dependence = Dependence(corrected=cov_type == "HC1", leverage_power=power)
     else:
         given, dependence = _read_lags(problem, cov_type, **given)
     n_absorbed = problem.count_effects(dependence.groups)
-    return CovarianceRequest(
-        cov_type, given, use_t, replace(dependence, n_absorbed=n_absorbed)
-    )
+    dependence = replace(dependence, n_absorbed=n_absorbed)
+    if dependence.groups is None:
+        return CovarianceRequest(cov_type, given, use_t, dependence)
+    few, leverages = find_few_clusters(problem, dependence.groups), None
+    if dependence.adjustment:
+        codes = dependence.groups[:, 0]
+        leverages = ClusterLeverages(problem.regression, codes, problem.n_lines)
+    return CovarianceRequest(cov_type, given, use_t, dependence, few, leverages)
 
 
 def _read_clusters(
     problem: LinearProblem,
+    cov_type: str,
     groups: Any = None,
     use_correction: bool = True,
     df_correction: bool | None = True,
 ) -> tuple[dict[str, Any], Dependence]:
+    adjustment = cov_type if cov_type in POWERS else ""
     if groups is None:
         raise ValueError(
-            'cov_type="cluster" needs cov_kwds={"groups": ...}: a column name, a '
-            "Series or an array, or two of them."
+            f'cov_type="{cov_type}" needs cov_kwds={{"groups": ...}}: a column name, a '
+            f"Series or an array{'' if adjustment else ', or two of them'}."
         )
     codes = _codes(problem, groups, "groups")
+    if adjustment and codes.shape[1] > 1:
+        raise ValueError(
+            f'cov_type="{cov_type}" takes one column of groups. For two-way clusters '
+            'use cov_type="cluster".'
+        )
+    known = *_KEYWORDS[cov_type], *_REPORTED
     keywords = {
         "groups": codes[:, 0] if codes.shape[1] == 1 else codes,
         "n_groups": [count_clusters(way, problem.counts) for way in codes.T],
         "use_correction": bool(use_correction),
         "df_correction": df_correction is None or bool(df_correction),
     }
-    return keywords, Dependence(groups=codes, corrected=bool(use_correction))
+    return {k: v for k, v in keywords.items() if k in known}, Dependence(
+        groups=codes, corrected=bool(use_correction), adjustment=adjustment
+    )
 
 
 def _codes(problem: LinearProblem, given: Any, name: str) -> Array:

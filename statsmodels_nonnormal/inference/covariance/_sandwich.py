@@ -32,6 +32,8 @@ class Dependence:
         That of one less the leverage, by which HC2 and HC3 divide the rows.
     n_absorbed : int
         The absorbed effects that count among the parameters.
+    adjustment : str
+        The ``cov_type`` of CR2 or the jackknife. `meat` does not apply it.
     """
 
     groups: Array | None = None
@@ -41,6 +43,7 @@ class Dependence:
     periods: Array | None = None
     leverage_power: float = 0.0
     n_absorbed: int = 0
+    adjustment: str = ""
 
     @property
     def ties_rows(self) -> bool:
@@ -96,7 +99,8 @@ def count_clusters(codes: Array, weights: Array) -> int:
     return int(np.count_nonzero(np.bincount(codes, weights)))
 
 
-def _sums(rows: Array, weights: Array, codes: Array) -> Array:
+def sums_by(rows: Array, weights: Array, codes: Array) -> Array:
+    """Return the weighted sums of the rows with each code, (column, code)."""
     return np.array([np.bincount(codes, weights * column) for column in rows.T])
 
 
@@ -106,7 +110,7 @@ def _clustered(
     """Return the covariance and, if it can be negative, one to fall back on."""
 
     def one_way(codes: Array) -> Array:
-        sums = _sums(rows, weights, codes)
+        sums = sums_by(rows, weights, codes)
         count = count_clusters(codes, weights)
         return sums @ sums.T * (count / (count - 1) if corrected else 1.0)
 
@@ -170,7 +174,7 @@ def autocovariances(rows: Array, weights: Array, dependence: Dependence) -> Arra
         order = np.lexsort([panels if periods is None else periods, panels])
         rows, weights, panels = rows[order], weights[order], panels[order]
     elif periods is not None:
-        rows = _sums(rows, weights, periods).T
+        rows = sums_by(rows, weights, periods).T
         weights = np.ones(len(rows))
     # Copies beyond the longest lag meet only their own kind, and need no memory.
     copies = np.minimum(weights, len(lag_weights)).astype(int)

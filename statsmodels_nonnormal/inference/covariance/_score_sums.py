@@ -13,7 +13,7 @@ from ..._typing import Array
 from ...estimation.regression._chunks import row_blocks
 from ...problems._records import square_root
 from ._request import CovarianceRequest
-from ._sandwich import count_clusters
+from ._sandwich import Dependence, count_clusters
 
 MAX_CLUSTER_CELLS = 50_000_000
 
@@ -155,6 +155,8 @@ def for_summands(
     """Return the request for the summands of `sums`, whose leverage is allowed for."""
     if request.dependence is None:
         return request
+    if request.dependence.adjustment:  # the summands are independent clusters
+        return replace(request, dependence=Dependence())
     dependence = replace(request.dependence, leverage_power=0.0)
     if not isinstance(sums, ClusterSums):
         return replace(request, dependence=dependence)
