@@ -30,6 +30,8 @@ def adaptive_parts(fit: AdaptiveFit, names: list[str]) -> SummaryParts:
         tables, notes = _beside_independence(fit, record, record.independence, names)
     else:
         tables, notes = _beside_rival(fit, names)
+    if not names:
+        tables, notes = [], ["The model has absorbed effects only; see .effects."]
     consulted = not isinstance(record, GuardedRecord) or record.consulted
     if consulted:
         tables.append(_candidate_table(fit))

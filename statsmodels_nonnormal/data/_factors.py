@@ -89,11 +89,12 @@ def find_codes(
             )
         codes[values >= 0, j] = positions[values[values >= 0]]
         if is_dropped.any():
+            first = levels[is_dropped].tolist()[0]
             warn_caller(
                 f"{is_dropped[values[values >= 0]].sum():,} rows are predicted as NaN: "
-                f"their levels of {label!r}, such as {levels[is_dropped].tolist()[0]!r}, "
-                "have no effect. The fit dropped all rows of these levels, because "
-                "they were alone in a level, incomplete or of zero weight.",
+                f"their levels of {label!r}, such as {first!r}, have no estimated "
+                "effect. The fit dropped their rows, which were alone in a level, "
+                "incomplete or of zero weight.",
                 ValueWarning,
             )
     return codes
@@ -199,8 +200,8 @@ def _named(name: str, word: str, rows: Rows, source: pd.DataFrame) -> pd.Series:
         factor, variables = slopes[1].strip(), re.split(r"\s*,\s*", slopes[2].strip())
         terms = " + ".join(f"C({factor}):{each}" for each in variables)
         raise ValueError(
-            f"{name} cannot hold slopes that vary by level, as in {label!r}. Add {terms} "
-            f"to the formula, and keep {factor} in {name}."
+            f"{name} cannot hold slopes that vary by level, as in {label!r}. Add "
+            f"{terms} to the formula, and keep {factor} in {name}."
         )
     column = rows.match(get_column(source, label, name), name)
     return column.astype("category") if is_category else column

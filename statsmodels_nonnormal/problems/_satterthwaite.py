@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -52,13 +53,14 @@ class Satterthwaite:
 
     def df(self, contrasts: Array) -> Array:
         """Return those of each contrast, (..., parameter)."""
-        *lines, rest = self._parts(contrasts.reshape(-1, contrasts.shape[-1]))
+        *shape, width = contrasts.shape
+        *lines, rest = self._parts(contrasts.reshape(prod(shape), width))
         found = np.where(rest.any(axis=1), self.df_mean, np.inf)
         for part in lines:
             used = part.any(axis=1)
             found[used] = np.minimum(found[used], self._each(part[used]))
         found[np.isinf(found)] = self.df_mean
-        return found.reshape(contrasts.shape[:-1])
+        return found.reshape(shape)
 
     def of_params(self, count: int) -> Array:
         """Return those of the first `count` parameters."""

@@ -173,7 +173,7 @@ def table(
 
 def df_tables(fit: Fit, names: list[str]) -> list[SimpleTable]:
     """Return the table of each parameter's degrees of freedom, if it has its own."""
-    if (satterthwaite := fit.covariance.satterthwaite) is None:
+    if (satterthwaite := fit.covariance.satterthwaite) is None or not names:
         return []
     rows = [[f"{df:.1f}"] for df in satterthwaite.of_params(len(names))]
     return [table(rows, ["df"], names, "Satterthwaite's degrees of freedom")]
@@ -318,7 +318,8 @@ def frame_summary(
     summary.add_title(title or parts.title)
     add_pairs(*parts.header)
     frame = pd.DataFrame(values, names[: parts.n_coef], header)
-    summary.add_df(frame, float_format=float_format)
+    if len(frame):
+        summary.add_df(frame, float_format=float_format)
     for each in parts.tables:
         summary.add_df(cell_frame(each))
     if parts.normality:

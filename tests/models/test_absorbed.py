@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tools.sm_exceptions import CollinearityWarning
+from statsmodels.tools.sm_exceptions import CollinearityWarning, ValueWarning
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
@@ -80,7 +80,7 @@ def test_a_family_with_a_cusp_is_fitted_to_the_within_rows(build):
 def test_the_guard_is_anchored_at_the_within_estimator():
     data = DATA.assign(y=1.0 * (DATA.y > 0))
     res = smf.adaptive("y ~ x + z", data, absorb="firm", max_shift=0).fit()
-    ols = smf.ols("y ~ x + z + C(firm)", data).fit(cov_type="HC3")
+    ols = smf.ols("y ~ x + z + C(firm)", data).fit(cov_type="HC2")
     assert_allclose(res.params, ols.params[["x", "z"]])
     assert_allclose(res.bse, ols.bse[["x", "z"]])
     assert_allclose(res.predict(data), ols.fittedvalues, atol=1e-8)
@@ -142,3 +142,87 @@ def test_an_unseen_unit_is_named():
     res = gaussian("y ~ x", DATA, absorb="firm").fit()
     with pytest.raises(ValueError, match=r"firm.*77|77.*firm"):
         res.predict(DATA[:1].assign(firm=77))
+
+
+def test_default_errors_of_two_rows_a_unit_are_those_of_differences():
+    data = panel(500, 2)
+    res = smf.adaptive("y ~ x + z", data, absorb="firm", max_shift=0).fit()
+    changes = data.groupby("firm").diff().dropna()
+    expected = smf.ols("y ~ 0 + x + z", changes).fit(cov_type="HC2").bse
+    assert_allclose(res.bse, expected, rtol=0.005)
+    assert "robust (HC2)" in str(res.summary())
+
+
+@pytest.mark.parametrize("kind", ["HC2", "HC3"])
+@pytest.mark.parametrize("factors", ["firm", "year + firm", "year + firm + shift"])
+def test_leverages_of_an_unbalanced_panel_are_those_of_dummies(kind, factors):
+    data = DATA.sample(90, random_state=0).assign(
+        w=np.linspace(1, 4, 90), shift=np.arange(90) % 4
+    )
+    model = smf.adaptive("y ~ x + z", data, absorb=factors, weights="w", max_shift=0)
+    dummies = " + ".join(f"C({each})" for each in factors.split(" + "))
+    wide = smf.wls(f"y ~ x + z + {dummies}", data, weights=data.w).fit(cov_type=kind)
+    assert_allclose(model.fit(cov_type=kind).bse, wide.bse[["x", "z"]])
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ 1"])
+def test_rows_of_dropped_levels_are_predicted_as_nan(formula):
+    extra = DATA[:4].assign(firm=[97, 98, 99, 99], y=[0.0, 1.0, np.nan, np.nan])
+    data = pd.concat([DATA, extra], ignore_index=True)
+    res = gaussian(formula, data, absorb="firm + year").fit()
+    for each in (res, pickle.loads(pickle.dumps(res))):
+        with pytest.warns(ValueWarning, match="4 rows are predicted as NaN.*'firm'"):
+            predicted = each.predict(data)
+        assert_allclose(predicted[:-4], res.fittedvalues)
+        assert predicted[-4:].isna().all()
+
+
+@pytest.mark.parametrize("factors", ["firm + year", "year + firm", "odd + year + firm"])
+def test_no_prediction_across_unconnected_sets(factors):
+    data = DATA.assign(year=DATA.year + 10 * (DATA.firm > 5), odd=DATA.index % 2)
+    res = gaussian("y ~ x", data, absorb=factors).fit()
+    expected, new = res.fittedvalues[0], data.loc[[0, 0]].assign(year=[0, 10])
+    res.remove_data()
+    with pytest.warns(
+        CollinearityWarning, match="1 new rows .* no fitted rows connect"
+    ):
+        predicted = pickle.loads(pickle.dumps(res)).predict(new)
+    assert_allclose(predicted, [expected, np.nan])
+
+
+def test_no_prediction_that_needs_a_coefficient_which_the_effects_absorb():
+    data = DATA.assign(size=DATA.firm**2, age=DATA.firm + DATA.year + DATA.x)
+    with pytest.warns(CollinearityWarning):
+        res = gaussian("y ~ size + x + age", data, absorb="firm + year").fit()
+    assert_allclose(res.predict(data), res.fittedvalues)
+    with pytest.warns(CollinearityWarning, match="2 new rows are predicted as NaN"):
+        assert res.predict(data[:2].assign(size=5)).isna().all()
+
+
+@pytest.mark.parametrize("build", [gaussian, smf.adaptive])
+def test_effects_alone(build):
+    res = build("y ~ 1", DATA, absorb="firm").fit(**BY_FIRM)
+    means = DATA.groupby("firm").y.mean()
+    assert_allclose(res.effects["firm"], means, atol=1e-6)
+    loaded = pickle.loads(pickle.dumps(res))
+    assert_allclose(loaded.predict(DATA[["firm"]]), means[DATA.firm], atol=1e-6)
+    assert "Absorbed: firm" in str(res.summary())
+
+
+def test_levels_of_the_index_name_effects_and_clusters():
+    indexed = DATA.set_index(["firm", "year"])
+    res = gaussian("y ~ x", indexed, absorb="firm + year").fit(**BY_FIRM)
+    plain = gaussian("y ~ x", DATA, absorb="firm + year").fit(**BY_FIRM)
+    assert_allclose(res.bse, plain.bse)
+    assert_allclose(res.predict(indexed[::50]), plain.predict(DATA[::50]))
+
+
+def test_the_syntax_of_fixest_gets_the_call_that_works():
+    data = DATA.assign(d=1 * (DATA.x > 0), name=DATA.firm.astype(str))
+    with pytest.warns(ValueWarning, match="'y ~ d' and pass absorb='firm \\+ year'"):
+        gaussian("y ~ d | firm + year", data)
+    with pytest.raises(ValueError, match="absorb='name'"):
+        gaussian("y ~ x | name", data)
+    with pytest.raises(ValueError, match=r"C\(firm\):year"):
+        gaussian("y ~ x", data, absorb="firm[year]")
+    assert len(gaussian("y ~ I(d | firm)", data).exog_names) == 3

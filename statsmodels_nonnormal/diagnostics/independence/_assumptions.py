@@ -157,8 +157,9 @@ class AssumptionCheck:
         found = find_outlier(self.fit.problem)
         if found.caveats:
             return found
-        self._check_slopes(found)
-        self._check_mean(found)
+        if len(self.coef):  # absorbed effects may be all that the line has
+            self._check_slopes(found)
+            self._check_mean(found)
         self._check_rows(found)
         return found
 
@@ -246,7 +247,7 @@ class AssumptionCheck:
             )
 
     def _check_rows(self, found: Findings) -> None:
-        is_ols = np.abs(self._shift).max() < 1e-7
+        is_ols = np.abs(self._shift).max(initial=0.0) < 1e-7
         is_within = self.fit.problem.n_effects and not isinstance(
             self.fit, LikelihoodFit
         )

@@ -174,7 +174,7 @@ def influence(fit: LikelihoodFit) -> tuple[Array, Array]:
             "clusters or blocks."
         )
     rows, undefined = influence_rows(fit.local, fit.information)
-    if fit.information == "expected":
+    if fit.information == "expected" and fit.problem.n_coef:
         correction = curvature_correction(fit)
         rows[:, : len(correction)] = rows[:, : len(correction)] @ correction.T
     return rows, undefined

@@ -42,6 +42,8 @@ def bootstrap(
     nrep = check_count("nrep", nrep, 2, MAX_REPLICATES)
     check_choice("kind", kind, _KINDS)
     check_jobs(n_jobs)
+    if not len(fit.params):
+        raise ValueError("The fit has only absorbed effects, so nothing to bootstrap.")
     if groups is not None and kind != "cluster":
         raise ValueError(f'groups goes with kind="cluster", not {kind!r}.')
     if block_length is not None and kind != "block":

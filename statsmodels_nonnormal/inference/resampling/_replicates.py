@@ -91,7 +91,8 @@ class Replicator:
         for design in self.designs:
             values, vectors = np.linalg.eigh((design * weights) @ design.T)
             lost.append(vectors[:, values <= 1e-10 * weights.sum()])
-        rows = self.coef_map.reshape(len(self.coef_map), -1, len(lost[0]))
+        count, width = len(self.coef_map), len(lost[0])
+        rows = self.coef_map.reshape(count, count // max(width, 1), width)
         parts = ((rows @ lost[0]) ** 2).sum(axis=(1, 2))
         is_unknown = parts > 1e-12 * (self.coef_map**2).sum(axis=1)
         return is_unknown | any(each.size for each in lost[1:])
