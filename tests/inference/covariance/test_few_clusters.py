@@ -283,7 +283,9 @@ def test_the_warning_follows_the_covariance():
     with pytest.warns(snn.AssumptionWarning, match=r"d \(1"):
         other = res.get_robustcov_results("cluster", groups="g")
     assert "few clusters" not in str(other.get_robustcov_results("HC1").summary())
-    res = gaussian("y ~ d + x", DATA.assign(d=DATA.x.abs() * 1e3 ** (DATA.g == 2))).fit()
+    res = gaussian(
+        "y ~ d + x", DATA.assign(d=DATA.x.abs() * 1e3 ** (DATA.g == 2))
+    ).fit()
     with pytest.warns(snn.AssumptionWarning, match=r"d \(1"):
         res.get_robustcov_results("bootstrap", kind="cluster", groups="g", nrep=5)
 
