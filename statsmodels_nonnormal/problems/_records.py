@@ -74,6 +74,11 @@ class Covariance:
     def with_root(self, root: Array, **changes: Any) -> Covariance:
         return replace(self, matrix=root @ root.T, root=root, **changes)
 
+    def with_remark(self, text: str) -> Covariance:
+        """Add a sentence to the description, unless that has it already."""
+        is_new = text not in self.description
+        return replace(self, description=self.description + text * is_new)
+
     @classmethod
     def unknown(cls, size: int) -> Covariance:
         return cls(np.eye(size), np.ones(size, dtype=bool))

@@ -87,6 +87,39 @@ class Satterthwaite:
         return z, np.concatenate([*map(np.matmul, z, self.left)])
 
     def _each(self, contrasts: Array) -> Array:
+        count, size = contrasts.shape
+        n_clusters, width = sum(map(len, self.left)), self.left[0].shape[-1]
+        is_small = size * width * max(size * width, n_clusters / 16) <= _CELLS
+        if not (is_small and count > 10 * size**2 and n_clusters > size):
+            return self._by_clusters(contrasts)
+        found = self._by_moments(contrasts)
+        lost = np.isnan(found)
+        found[lost] = self._by_clusters(contrasts[lost])
+        return found
+
+    def _by_moments(self, contrasts: Array) -> Array:
+        """Sum over the clusters once for many contrasts; NaN where digits are lost.
+
+        tr(P) is linear in the products of a contrast's entries, and tr(P^2) quadratic.
+        """
+        z, b = self._terms(np.eye(contrasts.shape[1]))
+        n_clusters, size, width = b.shape
+        lengths = _inner(b).reshape(n_clusters, -1)
+        diagonal = np.concatenate([*map(_inner, z)]).reshape(n_clusters, -1) - lengths
+        flat = b.reshape(n_clusters, -1)
+        pairs = (flat.T @ flat).reshape(size, width, size, width).swapaxes(1, 2)
+        pairs = pairs.reshape(size**2, -1)
+        own = lengths.T @ lengths
+        form, linear = diagonal.T @ diagonal + pairs @ pairs.T - own, diagonal.sum(0)
+        found, largest = np.empty(len(contrasts)), np.abs(form) + np.abs(own)
+        for some in blocks(len(contrasts), size**2, _CELLS):
+            products = _inner(contrasts[some, :, None]).reshape(-1, size**2)
+            trace, square = products @ linear, (products @ form * products).sum(axis=1)
+            bound = (np.abs(products) @ largest * np.abs(products)).sum(axis=1)
+            found[some] = trace**2 / np.where(square > 1e-9 * bound, square, np.nan)
+        return found
+
+    def _by_clusters(self, contrasts: Array) -> Array:
         found, width = np.empty(len(contrasts)), self.left[0].shape[-1]
         cells = width * sum(map(len, self.left))
         for some in blocks(len(contrasts), cells, _CELLS):
@@ -102,8 +135,7 @@ class Satterthwaite:
 
     def _joint(self, contrasts: Array) -> float:
         z, b = self._terms(contrasts)
-        diagonal = np.concatenate([each @ each.swapaxes(1, 2) for each in z])
-        diagonal -= b @ b.swapaxes(1, 2)
+        diagonal = np.concatenate([*map(_inner, z)]) - _inner(b)
         mean = diagonal.sum(axis=0)
         scale = np.sqrt(np.diag(mean).clip(1e-300))
         whiten = whitener(mean / np.outer(scale, scale)) / scale
@@ -118,12 +150,17 @@ def _squares(vectors: Array) -> Array:
     return np.einsum("...j,...j->...", vectors, vectors)
 
 
+def _inner(batch: Array) -> Array:
+    """Return the inner products of the rows of each matrix."""
+    return batch @ batch.swapaxes(1, 2)
+
+
 def _off_diagonal(b: Array, is_dominant: Array) -> Array:
     """Return the sum of (b_g'b_h)^2 over pairs of clusters, for each contrast."""
     b = b.swapaxes(0, 1)
     direct = is_dominant | (b.shape[1] <= b.shape[2])
     few, many = (b[:, direct], b[:, ~direct]) if direct.any() else (b[:, :0], b)
-    among = few @ few.swapaxes(1, 2) * (1 - np.eye(few.shape[1]))
+    among = _inner(few) * (1 - np.eye(few.shape[1]))
     total = _squares(among).sum(axis=1)
     if many.size:
         total += 2 * _squares(few @ many.swapaxes(1, 2)).sum(axis=1)
@@ -150,5 +187,5 @@ def _joint_off_diagonal(b: Array) -> float:
         for s in range(count):
             products = (many[:, s].T @ flat).reshape(width, count, width)
             total += (products * (products + products.T)).sum()
-        total -= _variance(many @ many.swapaxes(1, 2))
+        total -= _variance(_inner(many))
     return float(total)

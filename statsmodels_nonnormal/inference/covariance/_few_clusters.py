@@ -35,8 +35,7 @@ class FewClusters(NamedTuple):
     remark: str = ""
 
     def added_to(self, covariance: Covariance) -> Covariance:
-        description = covariance.description + self.remark
-        return replace(covariance, description=description, caveat=self.caveat)
+        return replace(covariance.with_remark(self.remark), caveat=self.caveat)
 
 
 def row_parts(data: Regression) -> Iterator[Array]:

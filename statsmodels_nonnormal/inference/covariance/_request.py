@@ -84,8 +84,8 @@ class CovarianceRequest:
         if self.leverages and POWERS[self.cov_type] == 1:
             lost, undefined = self.leverages.unidentified, found.undefined.copy()
             undefined[: len(lost)] |= lost
-            description = found.description + _NO_JACKKNIFE * bool(lost.any())
-            found = replace(found, undefined=undefined, description=description)
+            found = found.with_remark(_NO_JACKKNIFE * bool(lost.any()))
+            found = replace(found, undefined=undefined)
         return self.few_clusters.added_to(found)
 
     @property

@@ -171,6 +171,8 @@ def test_degrees_of_freedom_of_any_number_of_clusters(n_clusters, outlier):
     error, df = dense_cr2(smf.ols("y ~ x + z", data).fit(), data.g, np.eye(3)[1])
     found = res.bse["x"], res.t_test("x").df_denom, res.wald_test("x").df_denom
     assert_allclose(found, [error, df, df], rtol=1e-5)
+    many, few = (res.get_prediction(rows).conf_int() for rows in (data, data[:5]))
+    assert_allclose(many[:5], few)
 
 
 @pytest.mark.parametrize("kind", ["crv3", "jk"])
@@ -322,3 +324,33 @@ def test_dask_warns_alike_and_refuses_the_adjustments(build):
     assert messages[0] == messages[1]
     with pytest.raises((ValueError, NotImplementedError), match="cluster-crv2"):
         model.fit(**by("crv2"))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("build", "formula", "options"),
+    [
+        (smf.switching_regression, "y ~ x", {}),
+        (smf.exponential_power, "y ~ x + I(2 * x) + z", {"absorb": "year"}),
+        (smf.skew_t, "y ~ x", {"scale_formula": "~ z", "absorb": "firm + year"}),
+        (smf.adaptive, "y ~ 0 + x", {"strategy": "select"}),
+        (
+            smf.adaptive,
+            "y ~ x",
+            {"left": -1.0, "candidates": ["gaussian", "student_t"]},
+        ),
+    ],
+)
+def test_many_clusters_need_little_adjustment_in_any_model(build, formula, options):
+    data = DATA.assign(y=DATA.y.clip(options.get("left")), g=DATA.index % 100)
+    plain = build(formula, data, **options).fit(
+        cov_type="cluster", cov_kwds={"groups": "g"}
+    )
+    res = plain.get_robustcov_results("cluster-crv2", groups="g")
+    assert_allclose(res.bse, plain.bse, rtol=0.06)
+    assert "Satterthwaite" in str(res.summary2())
+    known = res.bse.notna()
+    df = res.t_test(np.eye(len(known))[known]).df_denom
+    assert np.all((df > 20) & (df < 99))
+    assert np.isfinite(res.get_prediction(data[:2]).conf_int()).all()
+    assert np.isfinite(res.get_margeff().conf_int()).all()
