@@ -176,7 +176,7 @@ def df_tables(fit: Fit, names: list[str]) -> list[SimpleTable]:
     if (satterthwaite := fit.covariance.satterthwaite) is None or not names:
         return []
     rows = [[f"{df:.1f}"] for df in satterthwaite.of_params(len(names))]
-    return [table(rows, ["df"], names, "Satterthwaite's degrees of freedom")]
+    return [table(rows, ["Satterthwaite df"], names, "Degrees of freedom of t")]
 
 
 def likelihood_parts(

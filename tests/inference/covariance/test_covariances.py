@@ -115,14 +115,16 @@ def test_groups_are_aligned_by_index_after_dropped_rows():
 
 
 def test_two_way_errors_exist_with_few_clusters():
-    res = survey_fit().get_robustcov_results("cluster", groups=["g", "year"])
+    with pytest.warns(UserWarning, match="rest on very few clusters"):
+        res = survey_fit().get_robustcov_results("cluster", groups=["g", "year"])
     assert (res.bse > 0).all()
     assert res.df_resid_inference == 2
     assert "negative in some directions" in res.cov_kwds["description"]
 
 
 def test_too_few_clusters_for_a_joint_test_warn():
-    res = survey_fit().get_robustcov_results("cluster", groups=DATA.firm // 7)
+    with pytest.warns(UserWarning, match="rest on very few clusters"):
+        res = survey_fit().get_robustcov_results("cluster", groups=DATA.firm // 7)
     with pytest.warns(sm.tools.sm_exceptions.ValueWarning, match="too few clusters"):
         res.wald_test(np.eye(6)[:5])
 

@@ -220,7 +220,7 @@ def test_the_degrees_of_freedom_reach_every_interval(build):
         np.ptp(margins.conf_int(), axis=1) / 2, of_coef[1:] * margins.margeff_se
     )
     text, other = str(res.summary()), pickle.loads(pickle.dumps(res))
-    assert "Satterthwaite's degrees of freedom" in text
+    assert "Satterthwaite df" in text
     other.remove_data()
     fits = [res, other, pickle.loads(pickle.dumps(other))]
     for each in fits + [each.efficient for each in fits if build is smf.adaptive]:
