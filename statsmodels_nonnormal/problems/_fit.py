@@ -225,13 +225,13 @@ class Fit(ABC):
                 data.least_squares_effects(self.params[: problem.n_coef])
             )
         variance = data.units.scale**2 * problem.nobs / max(problem.df_resid, 1)
-        omitted = self.design.omitted
+        omitted, exog = self.design.omitted, self.design.exog
         effects = Effects(
             np.concatenate(values),
             data.regressor_effects,
             variance * data.effect_variances,
             data.unidentified_effects,
-            omitted and data.effects_of(self.design.exog.T[omitted.mask]),
+            None if omitted is None else data.effects_of(exog.T[omitted.mask]),
         )
         return self.with_record(effects=effects)
 

@@ -107,8 +107,8 @@ class Satterthwaite:
         lengths = _inner(b).reshape(n_clusters, -1)
         diagonal = np.concatenate([*map(_inner, z)]).reshape(n_clusters, -1) - lengths
         flat = b.reshape(n_clusters, -1)
-        pairs = (flat.T @ flat).reshape(size, width, size, width).swapaxes(1, 2)
-        pairs = pairs.reshape(size**2, -1)
+        moments = (flat.T @ flat).reshape(size, width, size, width)
+        pairs = moments.swapaxes(1, 2).reshape(size**2, -1)
         own = lengths.T @ lengths
         form, linear = diagonal.T @ diagonal + pairs @ pairs.T - own, diagonal.sum(0)
         found, largest = np.empty(len(contrasts)), np.abs(form) + np.abs(own)
