@@ -137,12 +137,13 @@ class DerivedPrediction(PredictionResults):
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         """Return confidence intervals, or with `obs` prediction intervals, (row, 2)."""
         self._check_obs(obs)
-        critical = self._reference.critical_value(alpha)
+        reference = self._reference.of_line(self._source, self._rows)
+        critical = reference.critical_value(alpha)
         if obs:
             return np.column_stack([self._find_end(alpha / 2, s) for s in (-1, 1)])
         return self._confidence_interval(critical, alpha)
 
-    def _confidence_interval(self, critical: float, alpha: float) -> Array:
+    def _confidence_interval(self, critical: float | Array, alpha: float) -> Array:
         centre, error = self.predicted, self.se
         domains = np.tile(self._domain, (len(centre), 1))
         ends = wald_intervals(centre, critical * error, domains)

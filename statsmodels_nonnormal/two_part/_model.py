@@ -217,7 +217,7 @@ class TwoPartModel(DesignModel):
         fit = join_parts(problem, positive_fit(positive), request)
         for notes, category in [
             (trouble(fit), ConvergenceWarning),
-            (fit.record.caveats, AssumptionWarning),
+            (fit.caveats, AssumptionWarning),
         ]:
             if notes:
                 warn_caller(" ".join(notes), category)

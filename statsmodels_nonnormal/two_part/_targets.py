@@ -138,7 +138,7 @@ class TwoPartPrediction(DerivedPrediction):
         level = np.asarray(tail if side < 0 else 1 - tail)
         return TwoPartTarget("quantile", level).values(self._two_parts, self._rows)
 
-    def _confidence_interval(self, critical: float, alpha: float) -> Array:
+    def _confidence_interval(self, critical: float | Array, alpha: float) -> Array:
         ends = super()._confidence_interval(critical, alpha)
         if not self._is_quantile:
             return ends

@@ -144,8 +144,9 @@ class AssumptionCheck:
         found = find_outlier(self.fit.problem)
         if found.caveats:
             return found
-        self._check_slopes(found)
-        self._check_mean(found)
+        if len(self.coef):  # absorbed effects may be all that the line has
+            self._check_slopes(found)
+            self._check_mean(found)
         self._check_rows(found)
         return found
 
@@ -236,7 +237,7 @@ class AssumptionCheck:
             )
 
     def _check_rows(self, found: Findings) -> None:
-        is_ols = np.abs(self._shift).max() < 1e-7
+        is_ols = np.abs(self._shift).max(initial=0.0) < 1e-7
         is_within = self.fit.problem.n_effects and not isinstance(
             self.fit, LikelihoodFit
         )
@@ -277,9 +278,9 @@ class AssumptionCheck:
 
     @cached_property
     def _ols_roots(self) -> list[Array]:
-        """Those of HC3, and of the sandwich of any clusters or lags."""
+        """Those of the default sandwich, and of that of any clusters or lags."""
         kinds = [True, False] if self.ols.request.between_rows else [True]
-        return [self.ols.robust(hc3).factor for hc3 in kinds]
+        return [self.ols.robust(default).factor for default in kinds]
 
     @cached_property
     def _ols_errors(self) -> Array:

@@ -138,7 +138,7 @@ class RetransformedPrediction(DerivedPrediction):
     def _end(self, tail: float, side: int) -> Array:
         return self._transformation.inverse(self._plain._end(tail, side))
 
-    def _confidence_interval(self, critical: float, alpha: float) -> Array:
+    def _confidence_interval(self, critical: float | Array, alpha: float) -> Array:
         if self._is_monotone:
             return self._transformation.inverse(self._plain.conf_int(False, alpha))
         return super()._confidence_interval(critical, alpha)
