@@ -111,18 +111,24 @@ class OLSFit:
 
     def _with_floor(self, default: bool) -> tuple[Covariance, bool]:
         found, few = self._sandwich(default), self._sums["few" if default else "lone"]
-        if few is None or (self.request.between_rows and not default):
+        if self.request.between_rows and not default:
             return self._in_params(found), False
+        # With absorbed effects, the other rows of its level share a lone row's column.
+        if in_level := self._sums["lone_in_level"]:
+            matrix = found.matrix + self._pooled_variance * in_level[1]
+            found = found.with_root(square_root(matrix))
+        if few is None:
+            return self._in_params(found), bool(in_level)
         gram, weighted = few
         leverages, directions = np.linalg.eigh(gram)
         theirs = directions[:, leverages >= FULL_LEVERAGE]
         if not theirs.size:
-            return self._in_params(found), False
+            return self._in_params(found), bool(in_level)
         floor = self._pooled_variance * theirs.T @ weighted @ theirs
         ratios, axes = linalg.eigh(theirs.T @ found.matrix @ theirs, floor)
         added = theirs @ floor @ axes * np.sqrt((1 - ratios).clip(0))
         root = square_root(found.matrix + added @ added.T)
-        return self._in_params(found.with_root(root)), bool(added.any())
+        return self._in_params(found.with_root(root)), bool(in_level or added.any())
 
     @property
     def _pooled_variance(self) -> float:
@@ -228,9 +234,14 @@ def _score_sums(
     # Twice the mean leverage is Belsley, Kuh and Welsch's mark of a high one.
     high = max(_HIGH_LEVERAGE, 2 * len(solution.to_design) / ols.nobs)
     leverage = ols.surveyed(ols.distances) / ols.nobs
-    for name, least in [("few", min(high, FULL_LEVERAGE)), ("lone", FULL_LEVERAGE)]:
+    marks = {
+        "few": leverage >= min(high, FULL_LEVERAGE),
+        "lone": leverage >= FULL_LEVERAGE,
+        "lone_in_level": (leverage < FULL_LEVERAGE) & (ols.leverage >= FULL_LEVERAGE),
+    }
+    for name, marked in marks.items():
         sums[name] = None
-        if len(rows := np.flatnonzero(leverage >= least)):
+        if len(rows := np.flatnonzero(marked)):
             basis = ols.own_basis[:, rows]
             weights = ols.shares[rows], ols.surveyed(ols.shares)[rows]
             sums[name] = tuple((basis * each) @ basis.T for each in weights)

@@ -230,6 +230,33 @@ def test_a_lone_row_gets_the_pooled_variance():
     assert_allclose(ours.bse, ols.bse, rtol=0.02)
 
 
+def test_a_lone_row_gets_it_with_absorbed_effects_too():
+    data = sample(600).assign(unit=np.arange(600) // 30, lone=np.arange(600) == 0)
+    data["y"] = data.x + np.resize([-1.0, 1.0], 600)
+    ours = smf.adaptive("y ~ x + lone", data, absorb="unit").fit()
+    ols = smf.ols("y ~ x + lone + C(unit)", data).fit()
+    assert_allclose(ours.bse, ols.bse[ours.bse.index], rtol=0.02)
+
+
+def test_a_lone_row_leaves_the_other_slopes_their_gain():
+    data = sample(300).assign(lone=np.arange(300) == 0)
+    data["y"] = data.x + np.random.default_rng(1).laplace(size=300)
+    weights = [
+        smf.adaptive(formula, rows, candidates=["normal"]).fit()._fit.record.weights[0]
+        for formula, rows in [("y ~ x + lone", data), ("y ~ x", data[1:])]
+    ]
+    assert min(weights) > 0.2
+
+
+def test_small_levels_of_two_large_factors_leave_the_errors_finite():
+    rng, data = np.random.default_rng(0), sample(4000)
+    first, second = rng.integers(0, 900, (2, 4000))
+    data = data.assign(a=first, b=second, y=data.x + rng.normal(size=4000))
+    res = smf.adaptive("y ~ x", data, absorb="a + b", max_shift=0).fit()
+    classical = res.get_robustcov_results("observed").bse
+    assert_allclose(res.bse, classical, rtol=0.05)
+
+
 def test_two_rows_a_unit_give_ols_with_hc3():
     data = sample(40).assign(unit=np.arange(40) // 2)
     ours = smf.adaptive("y ~ x + C(unit)", data).fit()

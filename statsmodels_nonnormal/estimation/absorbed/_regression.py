@@ -107,9 +107,15 @@ class AbsorbedRegression(Regression):
     @cached_property
     def absorbed_leverage(self) -> Array:
         """Exact, unless the factors beside the largest have very many levels."""
-        if (variances := self._within.row_variances()) is None:
-            variances = self.factors.expand(self.effect_variances)
-        return (self.surveyed(self.root_weights**2) * variances).clip(0)
+        own = self.surveyed(self.root_weights**2)
+        if (variances := self._within.row_variances()) is not None:
+            return (own * variances).clip(0)
+        # As in a balanced panel. A sum over the factors could reach one.
+        left = [
+            1 - own / np.bincount(codes, self._row_weights).clip(1e-300)[codes]
+            for codes in self.factors.codes
+        ]
+        return 1 - np.prod(np.clip(left, 0, 1), axis=0)
 
     def basis_across(self, clusters: Array) -> Array:
         """Return what the effects add to those nested in clusters, (direction, row).

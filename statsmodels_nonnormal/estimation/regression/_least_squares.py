@@ -240,8 +240,9 @@ class LeastSquares:
 
     def adjusted(self, resid: Array, leverage_power: float) -> Array:
         """Return residuals times any survey weights, over (1 - leverage) ** power."""
-        if leverage_power:
-            resid = resid / (1 - self.leverage) ** leverage_power
+        if leverage_power:  # a row of full leverage has only rounding error left
+            left = np.where(self.leverage < FULL_LEVERAGE, 1 - self.leverage, np.inf)
+            resid = resid / left**leverage_power
         return self.surveyed(resid)
 
     def influence(self, leverage_power: float) -> Array:
