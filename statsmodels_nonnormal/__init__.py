@@ -33,6 +33,7 @@ from .models._scale_mixtures import (
 from .models._switching import SwitchingRegressionModel
 from .models._tobit import TobitModel
 from .results._likelihood_results import NonNormalResults
+from .selection._model import HeckmanModel
 
 __all__ = [
     "AdaptiveModel",
@@ -42,6 +43,7 @@ __all__ = [
     "ErrorModel",
     "ExponentialPowerModel",
     "Family",
+    "HeckmanModel",
     "NonNormalResults",
     "NormalMixtureModel",
     "NormalityTestResult",

@@ -51,7 +51,7 @@ _FORMERLY_LIMITED = [
     ("skew_t", _HETEROSCEDASTIC),
     _LIMITED[9],
 ]
-_NO_CANDIDATES = ("adaptive", "switching_regression", "tobit")
+_NO_CANDIDATES = ("adaptive", "heckman", "switching_regression", "tobit")
 _GAUSSIAN = ("gaussian", "normal", "ols", "tobit")
 
 

@@ -26,6 +26,7 @@ from ._inputs import (
     FORMULA_OPTIONS,
     INPUTS,
     OPTIONS,
+    SELECTION_INPUTS,
     Block,
     input_of,
     parts_of,
@@ -33,6 +34,7 @@ from ._inputs import (
 )
 from ._isolated import refuse_isolated_row, refuse_small_level
 from ._rows import Rows
+from ._selection import as_needed, selected_part, selection_texts, with_selection
 from .formulas._formula import Formula
 from .formulas._text import roles_by_name, split_formula
 from .formulas._variables import read_formula, warn_of_numbers_as_text
@@ -76,7 +78,7 @@ def build_design(
     if not len(rows):
         raise ValueError("The data are empty: there are no rows to fit.")
     for name in given:
-        if name.partition(".")[0] in OPTIONS:
+        if name.partition(".")[0] in (*OPTIONS, *SELECTION_INPUTS):
             blocks[name] = read_input(name, given[name], rows, source)
     formulas = {
         name: read_formula(text, source, rows, namespace or {}, name == "endog")
@@ -86,31 +88,35 @@ def build_design(
     # Evaluate: formulas see every row, so that lags and means are those of smf.ols.
     # The constant of a further linear index is a parameter of the distribution.
     unwanted = {name: ["Intercept"] for name in texts} | {"exog": _as_list(drop_cols)}
+    unwanted["exog_selection"] = []
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
     for name, formula in formulas.items():
-        with np.errstate(divide="ignore" if name == "endog" else None):
+        quiet = "ignore" if name == "endog" else None
+        with np.errstate(divide=quiet, invalid=quiet if "selection" in given else None):
             formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
     blocks = _formula_blocks(formulas) | blocks
     if default_left is not None and not has_limits(blocks):
         blocks["left"] = read_input("left", default_left, rows, source)
-    blocks = as_recorded(blocks, rows)
+    blocks = with_selection(as_recorded(blocks, rows), rows)
 
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
-    _complete_rows({k: _gaps(each) for k, each in formulas.items()}, rows, missing)
-    kept = _weighted_rows(blocks, _complete_rows(blocks, rows, missing))
+    if "selected" not in blocks:
+        _complete_rows({k: _gaps(each) for k, each in formulas.items()}, rows, missing)
+    kept = _weighted_rows(blocks, _complete_rows(as_needed(blocks), rows, missing))
     if kept is not None:
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
         blocks = as_recorded(blocks | _formula_blocks(formulas), rows)
+        blocks = with_selection(blocks, rows)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
 
     # Check.
     if formulas:
         _check_formulas(formulas, _as_list(drop_cols), given["formula"])
-    kinds = _check(blocks, rows)
+    kinds = _check(*selected_part(blocks, rows))
     for formula in formulas.values():
         warn_of_numbers_as_text(formula, source)
 
@@ -218,7 +224,7 @@ def formula_texts(given: dict[str, UserData]) -> dict[str, str]:
         left, texts[name] = split_formula(text, keyword)
         if left or not texts[name]:
             raise ValueError(f"{keyword} must have the form '~ z', not {text!r}.")
-    return texts
+    return texts | selection_texts(given)
 
 
 def _as_list(names: str | Iterable[str] | None) -> list[str]:

@@ -71,8 +71,9 @@ class Design(PerRow):
 
     @property
     def is_limited(self) -> bool:
-        """Whether any row is censored or truncated."""
-        return any(count for kind, count in self.kinds.items() if kind != "exact")
+        """Whether any row is censored, truncated or not selected."""
+        counts = (count for kind, count in self.kinds.items() if kind != "exact")
+        return "selected" in self.blocks or any(counts)
 
     def with_derived(self, name: str, derived: Derived, names: list[str]) -> Design:
         """Add a design matrix that follows from the line's."""

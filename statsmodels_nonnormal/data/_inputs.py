@@ -174,10 +174,13 @@ class PerRow:
     truncated = Input[Any](predicts="record", is_limit=True, parts="pair")
     # Users write an interval as the response. Tools that rebuild a model pass it here.
     interval = Input[Any](is_limit=True, parts="pair")
+    exog_selection = Input[Array | None](index="selection", predicts="record")
+    selected = Input[Array | None]()
 
 
 INPUTS = {name: each for name, each in vars(PerRow).items() if isinstance(each, Input)}
-OPTIONS = [name for name in INPUTS if name not in ("endog", "exog")]
+SELECTION_INPUTS = ("exog_selection", "selected")  # which only one model takes
+OPTIONS = [name for name in INPUTS if name not in ("endog", "exog", *SELECTION_INPUTS)]
 # The keyword of each further formula, and the input that it stands for.
 FORMULA_OPTIONS = {"scale_formula": "exog_scale", "shape_formulas": "exog_shapes"}
 

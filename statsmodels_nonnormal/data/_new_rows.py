@@ -106,8 +106,9 @@ def _read_covariates(
         labels = set() if table is None else set(map(label_text, table.columns))
         by_name = fitted.is_named and set(fitted.names) <= labels
         if table is None or not (by_name or (fitted.formula and transform)):
+            of_errors = " of the errors" * (name != "exog_selection")
             raise ValueError(
-                f"The {input_of(name).index} of the errors depends on covariates, so "
+                f"The {input_of(name).index}{of_errors} depends on covariates, so "
                 f"{name} is needed for the new rows, with the columns "
                 f"{', '.join(fitted.names)}."
             )

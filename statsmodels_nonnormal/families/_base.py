@@ -158,6 +158,10 @@ class Density(ABC):
         """Return the quantiles at the normal scores `w`, if they are known."""
         return None
 
+    def to_normal(self, z: Array, shapes: Sequence[Array], order: int) -> Terms | None:
+        """Return the normal scores of `z` with their derivatives, if they are known."""
+        return None
+
     def unsmoothed(self) -> Density:
         """Return the density of which this may be one of the `smoothings`."""
         return self

@@ -5,8 +5,10 @@ from statsmodels.formula.api import *  # noqa: F403
 
 from ..adaptive._model import AdaptiveModel as _AdaptiveModel
 from ..models import _error_model, _power_models, _scale_mixtures, _switching, _tobit
+from ..selection._model import HeckmanModel as _HeckmanModel
 
 adaptive = _AdaptiveModel.from_formula
+heckman = _HeckmanModel.from_formula
 normal_mixture = _scale_mixtures.NormalMixtureModel.from_formula
 student_t = _scale_mixtures.StudentTModel.from_formula
 skew_normal = _scale_mixtures.SkewNormalModel.from_formula
@@ -26,6 +28,7 @@ __all__ = [
     "bimodal_power_normal",
     "error_model",
     "exponential_power",
+    "heckman",
     "normal_mixture",
     "power_normal",
     "skew_contaminated_normal",

@@ -41,7 +41,9 @@ class Target(NamedTuple):
     q: Array | None
 
     @classmethod
-    def read(cls, which: str, q: ArrayLike | None) -> Target:
+    def read(cls, which: str | Target, q: ArrayLike | None) -> Target:
+        if isinstance(which, Target):  # a model's own, which it has read itself
+            return which
         check_choice("which", which, (*_TARGETS, *SHARES))
         if (q is None) == (which == "quantile"):
             raise ValueError('which="quantile" and q, such as q=0.9, go together.')

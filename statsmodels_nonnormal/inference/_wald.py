@@ -140,7 +140,9 @@ def term_restrictions(
     }
     if len(identity) > lines.size:
         first = len(identity) - problem.n_slopes
-        further = [("scale", "exog_scale")]
+        further = [("selection", "exog_selection"), ("scale", "exog_scale")]
+        if "exog_selection" in design.blocks:  # which follows rho
+            first = len(identity) - problem.n_scale - len(design.names(further[0][1]))
         if isinstance(problem, Problem):
             further += [
                 (each.name, f"exog_shapes.{key}")

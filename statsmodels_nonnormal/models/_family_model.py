@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -18,17 +17,18 @@ from .._limits import MAX_COMPONENTS, MAX_STARTS
 from .._parallel import check_jobs
 from .._random import draw_seed
 from .._typing import Array, Seed
+from .._warnings import warn_caller
 from ..blockwise._rows import AllRows
 from ..data._columns import UserData
 from ..data._plain import Plain
 from ..diagnostics.independence._assumptions import AssumptionWarning
 from ..diagnostics.independence._findings import ols_beside, with_findings
-from ..estimation._estimate import FitOptions
+from ..estimation._estimate import Estimate, FitOptions
 from ..estimation.likelihood._spec import read_restrictions
 from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
 from ..families._base import Density
 from ..inference.covariance._covariance import covariance_of
-from ..inference.covariance._request import read_request
+from ..inference.covariance._request import CovarianceRequest, read_request
 from ..problems._fit import Fit, LikelihoodFit
 from ..problems._problem import Problem
 from ..problems._regression import omission_note
@@ -193,9 +193,7 @@ class FamilyModel(DesignModel):
             rest on. The estimates are still those of maximum likelihood.
         """
         problem = self._problem
-        check_choice(
-            "method", method, [*OPTIMIZER_KEYWORDS, *["em"] * self._family.has_em]
-        )
+        check_choice("method", method, [*OPTIMIZER_KEYWORDS, *self._own_methods])
         valid = (
             *_FIT_KEYWORDS,
             *OPTIMIZER_KEYWORDS.get(method, ()),
@@ -226,18 +224,28 @@ class FamilyModel(DesignModel):
             report(results._fit, results._fit.trouble())
             return NonNormalResultsWrapper(results)
         request = read_request(problem, cov_type, cov_kwds, bool(use_t))
-        estimate = problem.estimator.fit(options)
-        if path:
-            output = {**estimate.optimizer_output, "allvecs": path}
-            estimate = replace(estimate, optimizer_output=output)
+        results = self._estimate(options, request, path)
+        report(results._fit, results._fit.trouble())
+        return NonNormalResultsWrapper(results)
+
+    @property
+    def _own_methods(self) -> list[str]:
+        """The values of `method` besides statsmodels' optimizers."""
+        return ["em"] * self._family.has_em
+
+    def _estimate(
+        self, options: FitOptions, request: CovarianceRequest, path: list[Array]
+    ) -> NonNormalResults:
+        """Fit the rows in memory; a callback among the options may fill `path`."""
+        problem = self._problem
+        estimate = with_path(problem.estimator.fit(options), path)
         fit = LikelihoodFit.of(problem, estimate, options)
         fit = fit.with_record(covariance=covariance_of(fit, request))
         rows = AllRows(problem.regression, request.between_rows)
         fit = with_findings(
             fit, rows, rows.run(ols_beside(rows, request.of_dependence))
         )
-        report(fit, fit.trouble())
-        return NonNormalResultsWrapper(NonNormalResults(self, fit))
+        return NonNormalResults(self, fit)
 
     def _start(self, given: Any) -> Array:
         if isinstance(given, pd.Series) and {*given.index} == {*self.exog_names}:
@@ -310,6 +318,12 @@ def read_options(
     )
 
 
+def with_path(estimate: Estimate, path: list[Array]) -> Estimate:
+    """Add any iterates that ``retall`` collected."""
+    output = {**estimate.optimizer_output, "allvecs": path}
+    return replace(estimate, optimizer_output=output) if path else estimate
+
+
 def report(fit: Fit, trouble: list[str]) -> None:
     """Warn the caller of ``fit`` once each of columns, search and assumptions."""
     for notes, category in [
@@ -318,4 +332,4 @@ def report(fit: Fit, trouble: list[str]) -> None:
         (fit.record.caveats, AssumptionWarning),
     ]:
         if notes:
-            warnings.warn(" ".join(notes), category, stacklevel=3)
+            warn_caller(" ".join(notes), category)

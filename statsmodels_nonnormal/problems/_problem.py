@@ -170,6 +170,11 @@ class Problem(LinearProblem):
         """Name the information matrix that is valid at an estimate, if any is."""
         return "observed"
 
+    @property
+    def keeps_textbook_errors(self) -> bool:
+        """Whether its standard errors are never corrected, short of a sharp peak."""
+        return self.spec.n_components == 1 and not self.spec.family.shapes
+
     def has_sharp_peak(self, params: Array) -> bool:
         """Whether the fitted log density has unbounded curvature somewhere."""
         return False
@@ -196,7 +201,7 @@ class Problem(LinearProblem):
             else f"The errors have location zero and mean {mean:.4g}, which is not "
             "included in the intercept."
         ]
-        if self.design.is_limited:
+        if self.design.is_limited and "selected" not in self.design.blocks:
             notes = [
                 "The coefficients are effects on the latent response, whose errors "
                 f"have {self.spec.center} zero. get_margeff() gives the effects on "

@@ -201,7 +201,7 @@ def likelihood_parts(
         notes.insert(1, f"The likelihood per observation is {gain}.")
     title, errors = (
         f"Regression with {problem.label} errors",
-        _error_table(fit, reference, names, alpha),
+        parameter_table(fit, reference, names, alpha),
     )
     return summary_parts(
         fit,
@@ -226,16 +226,26 @@ def _penalized_table(fit: LikelihoodFit, names: list[str]) -> list[SimpleTable]:
     return [table(rows, ["this fit", "penalized"], stubs, title)]
 
 
-def _error_table(
-    fit: LikelihoodFit, reference: Reference, names: list[str], alpha: float
+def parameter_table(
+    fit: LikelihoodFit,
+    reference: Reference,
+    names: list[str],
+    alpha: float,
+    positions: list[int] | None = None,
+    title: str | None = None,
 ) -> SimpleTable:
-    """Return the table of error parameters, which tests only slopes."""
+    """Return a table of parameters after the coefficients, which tests only slopes.
+
+    Without a `title` it is that of the error distribution, with the fixed values.
+    """
     problem, params, bse = fit.problem, fit.params, fit.covariance.bse
+    if positions is None:
+        positions = [*range(problem.n_coef, len(params))]
     ends = wald_intervals(
         params, reference.critical_value(alpha) * bse, problem.domains
     )
     rows = []
-    for j in range(problem.n_coef, len(params)):
+    for j in positions:
         row = [forg(params[j], prec=4), forg(bse[j]), "", "", *map(forg, ends[j])]
         if j >= len(params) - problem.n_slopes:
             ratio = params[j] / bse[j]
@@ -243,13 +253,12 @@ def _error_table(
         if np.isnan(bse[j]):
             row[1:] = "on bound" if fit.record.at_bounds[j] else "flat", "", "", "", ""
         rows.append(row)
-    fixed = problem.fixed_values
+    fixed = {} if title else problem.fixed_values
     rows += [[forg(value, prec=4), "fixed", "", "", "", ""] for value in fixed.values()]
     tests = _test_header(reference.use_t) if problem.n_slopes else ["", ""]
     header = ["estimate", "std err", *tests, *_interval_header(alpha)]
-    return table(
-        rows, header, [*names[problem.n_shown_coef :], *fixed], "Error distribution"
-    )
+    stubs = [names[j + problem.n_shown_coef - problem.n_coef] for j in positions]
+    return table(rows, header, [*stubs, *fixed], title or "Error distribution")
 
 
 def text_summary(

@@ -95,6 +95,9 @@ class JohnsonSU(Density):
         skew, tail = shapes
         return (np.sinh(tail * w + skew) - np.sinh(skew)) / (tail * np.cosh(skew))
 
+    def to_normal(self, z: Array, shapes: Sequence[Array], order: int) -> Terms:
+        return _normal_score(z, shapes, order)[0].terms(3 * bool(order))
+
     def mean(self, shapes: Sequence[Array]) -> Terms:
         skew, tail = Jet.variables(shapes, 2)
         lean = np.tanh(skew.value)

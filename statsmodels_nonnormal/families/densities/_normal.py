@@ -36,6 +36,9 @@ class Normal(ScaleMixture):
     def from_normal(self, w: Array, shapes: Sequence[Array]) -> Array | None:
         return None if shapes else w
 
+    def to_normal(self, z: Array, shapes: Sequence[Array], order: int) -> Terms | None:
+        return None if shapes else Terms(z, [np.ones(())])
+
     def log_tails(self, z: Array, shapes: Sequence[Array]) -> Array | None:
         return None if shapes else special.log_ndtr([z, -z])
 

@@ -44,9 +44,9 @@ def is_regular(fit: LikelihoodFit) -> bool:
     problem, spec = fit.problem, fit.problem.spec
     if problem.has_sharp_peak(fit.params):
         return False
-    is_single = spec.n_components == 1
-    if is_single and not spec.family.shapes:
+    if problem.keeps_textbook_errors:
         return True
+    is_single = spec.n_components == 1
     per_row = (len(fit.params) + problem.n_effects) / problem.nobs
     # A regime can have few rows of its own, however many there are in all.
     if per_row * _MAX_UNEVENNESS < _NEGLIGIBLE and problem.n_lines == 1:
