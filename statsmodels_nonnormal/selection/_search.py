@@ -22,7 +22,8 @@ from ._sample import SelectionSample
 
 # Of artanh(rho): from 0.34 to 0.999. The profile is smoother towards the ends.
 _NODES = np.array([0.35, 0.7, 1.1, 1.55, 2.1, 2.8, 3.8])
-_NODE_TOLERANCE = 0.05  # Newton's model supplies the rest of a node's height
+_NODE_TOLERANCE = 0.05
+_NODE_SHARE = 0.2  # of the change between nodes; the error left is about its square
 _NODE_STEPS = 15
 _TOLERANCE = 1e-8
 _PLAUSIBLE = 1.92  # the fall of the log-likelihood at the ends of a 95% interval
@@ -120,24 +121,37 @@ class RhoSearch:
 
 
 def _at_nodes(
-    objective: SelectionObjective, u: Array, maxiter: int
+    objective: SelectionObjective, u: Array, maxiter: int, before: Array | None = None
 ) -> tuple[RhoProfile, Array]:
-    """Maximize with rho held. Also return how the maxima move with artanh(rho)."""
+    """Maximize with rho held. Also return how the maxima move with artanh(rho).
+
+    Where the profile is far from the heights `before`, less precision shows its shape.
+    """
     j, region = objective.coords.rho_place.start, objective.region
     movable, steps = np.arange(u.shape[1]) != j, min(maxiter, _NODE_STEPS)
-    state = maximize(
-        objective, u, np.zeros(len(u), int), steps, _NODE_TOLERANCE, movable=movable
-    )
+
+    def is_clear(state: Ascent) -> Array:
+        change = 0.0 if before is None else state.value + state.decrement / 2 - before
+        return state.decrement < _NODE_SHARE * np.abs(change)
+
+    replicates = np.zeros(len(u), int)
+    with np.errstate(invalid="ignore"):
+        state = maximize(
+            objective, u, replicates, steps, _NODE_TOLERANCE, is_clear, movable
+        )
+        is_near = is_clear(state) | (state.decrement <= _NODE_TOLERANCE)
     is_free = movable & (state.u > region.lower) & (state.u < region.upper)
     scale = region.natural_steps(state.hessian) * is_free
-    values, vectors = np.linalg.eigh(
-        -state.hessian * scale[:, :, None] * scale[:, None]
-    )
+    curvature = -state.hessian * scale[:, :, None] * scale[:, None]
+    values, vectors = np.linalg.eigh(curvature)
     root = scale[..., None] * vectors / np.sqrt(np.abs(values) + 1e-6)[:, None]
-    tangent = (root @ (state.hessian[:, j, None] @ root).swapaxes(1, 2))[..., 0]
+    pulls = np.stack([state.hessian[:, j], state.gradient * is_near[:, None]])
+    tangent, step = (pulls[:, :, None] @ root @ root.swapaxes(1, 2))[:, :, 0]
     tangent[:, j] = 1.0
-    height = state.value + np.minimum(state.decrement, _NODE_TOLERANCE) / 2
-    return RhoProfile(state.u, height, (tangent * state.gradient).sum(axis=1)), tangent
+    # Newton's model supplies the last step.
+    u = region.project(state.u + step * region.reach(state.u, step)[:, None])
+    height = state.value + np.where(is_near, state.decrement / 2, 0.0)
+    return RhoProfile(u, height, (tangent * state.gradient).sum(axis=1)), tangent
 
 
 def _trace(objective: SelectionObjective, u: Array, maxiter: int) -> RhoProfile:
@@ -145,7 +159,7 @@ def _trace(objective: SelectionObjective, u: Array, maxiter: int) -> RhoProfile:
     j, region = objective.coords.rho_place.start, objective.region
     point, tangent = _at_nodes(objective, u, maxiter)
     found, u = [point], np.repeat(point.u, 2, axis=0)
-    tangent = np.repeat(tangent, 2, axis=0)
+    tangent, height = np.repeat(tangent, 2, axis=0), np.repeat(point.height, 2)
     for node in _NODES:
         # Bounds that leave out zero put the first point away from it.
         ends = np.array([min(-node, u[0, j]), max(node, u[1, j])])
@@ -155,8 +169,8 @@ def _trace(objective: SelectionObjective, u: Array, maxiter: int) -> RhoProfile:
         step = tangent[sides] * (ends - u[:, j])[sides, None]
         start = region.project(u[sides] + step * region.reach(u[sides], step)[:, None])
         start[:, j] = ends[sides]
-        point, tangent[sides] = _at_nodes(objective, start, maxiter)
-        u[sides] = point.u
+        point, tangent[sides] = _at_nodes(objective, start, maxiter, height[sides])
+        u[sides], height[sides] = point.u, point.height
         found.append(point)
     u, height, slope = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(u[:, j])
