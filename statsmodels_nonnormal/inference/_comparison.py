@@ -150,7 +150,8 @@ def _power_sums(model: LikelihoodModel) -> list[float]:
     """Summarize a response in a way that row order and weights do not change."""
     weights = getattr(model, "freq_weights", None)
     values = np.asarray(model.endog, dtype=float)
-    parts = np.abs(values) ** 0.5, values.clip(0), values**2
+    gaps, values = np.isnan(values), np.nan_to_num(values)  # rows not selected
+    parts = np.abs(values) ** 0.5, values.clip(0), values**2, gaps
     return [np.average(part, weights=weights) for part in parts]
 
 

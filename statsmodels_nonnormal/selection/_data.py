@@ -113,7 +113,8 @@ class SelectionData:
             if fault.kind == "collinear":
                 raise ValueError(
                     f"Column {self.names[fault.columns[0]]!r} of the selection "
-                    "equation is zero, or collinear with the columns before it. Drop it."
+                    "equation is zero, or collinear with the columns before it. Drop "
+                    "it."
                 ) from None
             line = np.linalg.lstsq(sample.exog.T, sample.endog[0], rcond=None)[0]
             raise self._separation(line, plain.nrows) from None

@@ -9,8 +9,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
-from numpy.typing import ArrayLike
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from .._typing import Array
@@ -18,16 +17,14 @@ from ..diagnostics._residuals import quantile_residuals
 from ..estimation.regression._chunks import blocks
 from ..families._components import Components
 from ..families._distribution import Distribution
-from ..families._mixture import LOC, SHAPES
+from ..families._mixture import SHAPES
 from ..families.numerics._special import normal_log_cdf, student_log_cdf
 from ..families.numerics._terms import Jet
+from ._cells import N_NODES, Cells, Nodes, cells_of
 from ._joint import copula_chance, student_chance
 
-_NODES, _WEIGHTS = legendre.leggauss(6)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _REACH = 8.0  # in normal scores, of the narrow cells about the bulk
-_LAST_SCORE = 37.0  # beyond it probabilities underflow
-_CELLS = 100_000
+_BLOCK = 100_000
 # Moments are smooth in the index, so many rows take them from Chebyshev series.
 _POINTS = chebyshev.chebpts1(10)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
@@ -58,79 +55,48 @@ class SelectedDistribution(Distribution):
         is_bivariate_t: bool,
     ) -> None:
         super().__init__(comps, loc + 0 * index, scale, np.zeros((len(index), 1)))
-        self._margin, self._index, self._rho = (
-            Distribution(comps),
-            np.nan_to_num(index),
-            rho,
-        )
+        self._margin, self._rho = Distribution(comps), rho
+        self._index = np.nan_to_num(index)  # such a row is NaN by its location
         self._df = float(comps.components[0, SHAPES]) if is_bivariate_t else None
-        self._unit = comps.sigmas.min()
-        self._origin = comps.components[comps.weights.argmax(), LOC]
 
     def __repr__(self) -> str:
         return super().__repr__().replace(">", ", given selection>")
 
-    def log_chance(self, errors: Array, index: Array) -> Array:
-        """Return the log chance of selection at errors, which broadcast with `index`."""
-        return self._chance_at(self._argument(errors), index)
-
-    def _argument(self, errors: Array) -> Array:
-        """Return what the chance of selection reads of the errors."""
+    def log_chance(
+        self, errors: Array, index: Array, scores: Array | None = None
+    ) -> Array:
+        """Return the log chance of selection at errors with these normal `scores`."""
         if self._df is not None:
-            return errors / self._unit
-        return quantile_residuals(*self._margin.log_tails(errors))
-
-    def _chance_at(self, argument: Array, index: Array) -> Array:
-        argument = np.nan_to_num(argument).clip(-1e100, 1e100)
-        own, rho, at = Jet.variables([argument, np.float64(self._rho), index], 0)  # type: ignore[list-item]
+            scores = errors / self._comps.sigmas[0]
+        elif scores is None:
+            scores = quantile_residuals(*self._margin.log_tails(errors))
+        own = Jet(np.nan_to_num(scores).clip(-1e100, 1e100))
+        others = Jet(np.array(self._rho)), Jet(index)
         with np.errstate(all="ignore"):
             if self._df is None:
-                return copula_chance(own, rho, at, 0).value
-            return student_chance(own, Jet(np.float64(self._df)), rho, at, 0).value  # type: ignore[arg-type]
+                return copula_chance(own, *others, 0).value
+            return student_chance(own, Jet(np.array(self._df)), *others, 0).value
 
     @cached_property
-    def _edges(self) -> Array:
-        """Those of the cells, in asinh of the error."""
+    def _cells(self) -> Cells:
+        """They reach as far as selection pulls the errors, and follow its threshold."""
         least = log_selection_probability(self._index.min(initial=0.0)[None], self._df)
         pull = 1.0 if self._df else abs(self._rho)
-        reach = np.ceil(_REACH - pull * special.ndtri_exp(least[0]))
-        step = min(0.5, 2 * np.sqrt(1 - self._rho**2))
-        near = np.arange(0, min(reach, _LAST_SCORE), step)
-        scores = np.r_[near, np.arange(near[-1] + 1, _LAST_SCORE, 1.0)]
-        tails = special.log_ndtr(-scores)
-        edges = [self._margin._tail_point(tails, np.array(side)) for side in (-1, 1)]
-        if len(self._comps.weights) > 1:  # few quantiles fall between the modes
-            steps = np.sinh(np.arange(-3, 3.1, 0.5))[:, None]
-            edges.append(self._comps.components[:, LOC] + steps * self._comps.sigmas)
-        return np.unique(self._stretched(np.concatenate(edges, axis=None)))
+        reach = 4 * np.ceil((_REACH - pull * special.ndtri_exp(least[0])) / 4)
+        step = 2 ** np.floor(np.log2(min(0.5, 2 * np.sqrt(1 - self._rho**2))))
+        return cells_of(self._comps, float(step), float(reach))
 
-    def _stretched(self, errors: Array) -> Array:
-        return np.arcsinh((errors - self._origin) / self._unit)
-
-    def _nodes(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
-        """Return errors, their log masses and their `_argument`, (cell, node)."""
-        width = (high - low)[:, None]
-        v = low[:, None] + width * _NODES
-        errors = self._origin + self._unit * np.sinh(v)
-        with np.errstate(divide="ignore"):
-            log_width = np.log(width * _WEIGHTS * self._unit * np.cosh(v))
-        return errors, self._margin.logpdf(errors) + log_width, self._argument(errors)
-
-    @cached_property
-    def _common(self) -> tuple[Array, Array, Array]:
-        return self._nodes(self._edges[:-1], self._edges[1:])
-
-    def _log_masses(self, nodes: tuple[Array, Array, Array], index: Array) -> Array:
+    def _log_masses(self, nodes: Nodes, index: Array) -> Array:
         """Return those of the nodes given selection, for an `index` that broadcasts."""
-        selection = log_selection_probability(index, self._df)
-        return nodes[1] + self._chance_at(nodes[2], index) - selection
+        chance = self.log_chance(nodes.errors, index, nodes.scores)
+        return nodes.log_masses + chance - log_selection_probability(index, self._df)
 
     @cached_property
     def _cumulative(self) -> Array:
         """The probabilities below and above each edge, (2, row, edge)."""
-        found = np.zeros((2, len(self._index), len(self._edges)))
-        for rows in blocks(len(self._index), self._common[0].size, _CELLS):
-            logs = self._log_masses(self._common, self._index[rows, None, None])
+        found = np.zeros((2, len(self._index), len(self._cells.edges)))
+        for rows in blocks(len(self._index), self._cells.nodes.errors.size, _BLOCK):
+            logs = self._log_masses(self._cells.nodes, self._index[rows, None, None])
             cells = np.exp(logs.clip(-700.0)).sum(axis=2)
             found[0, rows, 1:] = cells.cumsum(axis=1)
             found[1, rows, :-1] = cells[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -144,9 +110,9 @@ class SelectedDistribution(Distribution):
         return self._margin.component_logpdf(errors) + factor[:, None]
 
     def _log_tails(self, errors: Array, rows: Array) -> Array:
-        edges, found = self._edges, np.empty((2, len(errors)))
-        for part in blocks(len(errors), len(_NODES), _CELLS):
-            own, points = rows[part], np.nan_to_num(self._stretched(errors[part]))
+        edges, found = self._cells.edges, np.empty((2, len(errors)))
+        for part in blocks(len(errors), N_NODES, _BLOCK):
+            own, points = rows[part], np.nan_to_num(self._cells.stretched(errors[part]))
             v = points.clip(edges[0], edges[-1])
             cell = (np.searchsorted(edges, v) - 1).clip(0)
             below, above = (
@@ -155,7 +121,7 @@ class SelectedDistribution(Distribution):
             )
             is_lower, total = below < above, self._cumulative[1, own, 0]
             ends = np.where(is_lower, [edges[cell], v], [v, edges[cell + 1]])
-            logs = self._log_masses(self._nodes(*ends), self._index[own, None])
+            logs = self._log_masses(self._cells.between(*ends), self._index[own, None])
             tail = (
                 np.minimum(below, above) + np.exp(logs.clip(-700.0)).sum(axis=1)
             ) / total
@@ -202,13 +168,13 @@ class SelectedDistribution(Distribution):
         within = 2 * (place - pieces[of_row]) - 1
         return chebyshev.chebval(within, series[:, of_row], tensor=False)
 
-    def _moments_at(self, index: ArrayLike, power: int) -> Array:
-        index, errors = np.asarray(index), self._common[0].ravel()
+    def _moments_at(self, index: Array, power: int) -> Array:
+        errors = self._cells.nodes.errors.ravel()
         found = np.empty(len(index))
         with np.errstate(divide="ignore"):
             log_sizes, signs = power * np.log(np.abs(errors)), np.sign(errors) ** power
-        for rows in blocks(len(index), errors.size, _CELLS):
-            logs = self._log_masses(self._common, index[rows, None, None])
+        for rows in blocks(len(index), errors.size, _BLOCK):
+            logs = self._log_masses(self._cells.nodes, index[rows, None, None])
             logs = logs.reshape(len(logs), -1)
             logs -= logs.max(axis=1, keepdims=True)
             total = np.exp(logs.clip(-700.0)).sum(axis=1)

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._arguments import check_choice
 from .._typing import Array
+from ..data._columns import UserData
+from ..data._new_rows import NewRows
 from ..data._plain import Plain
 from ..estimation._estimate import Estimate, FitOptions, Linearization, Refitter
 from ..estimation.search._search import Search
@@ -118,8 +120,17 @@ class HeckmanFit(LikelihoodFit):
             return self
         return self.with_record(remarks=[*self.record.remarks, _NO_EXCLUSION])
 
+    def rows(self, exog: UserData = None, **options: Any) -> NewRows:
+        """Read rows; a fitted one that is not selected may need an omitted column."""
+        rows, omitted = super().rows(exog, **options), self.design.omitted
+        if omitted is None or exog is not None:
+            return rows
+        is_known = omitted.identifies(rows.exog) | (self.design.selected == 1)
+        known = np.where(is_known[:, None], rows.exog, np.nan)
+        return NewRows(rows.arrays | {"exog": known}, rows.labels)
+
     def cache_before_remove_data(self) -> None:
-        self.criterion("bic")
+        self.criterion("icl")
         self.selection_test()
         self.remember_all({"n_selected": self.n_selected})
 
@@ -127,10 +138,15 @@ class HeckmanFit(LikelihoodFit):
     def n_selected(self) -> int:
         return self.remember("n_selected", lambda: self.problem.n_selected)
 
-    def criterion(self, name: str) -> float:
-        if name == "icl":
-            raise ValueError('A selection model has no "icl". Use "bic".')
-        return super().criterion(name)
+    def _entropy(self) -> float:
+        """Return that of the components of the selected rows."""
+        if self.problem.spec.n_components == 1:
+            return 0.0
+        margin = self.problem.distribution(self.params, self.rows())
+        seen = self.problem.data.selected
+        shares = special.softmax(margin.component_logpdf(self.design.endog)[seen], 1)
+        weights = self.problem.regression.plain.weights[0, seen]
+        return float(special.entr(shares).sum(axis=1) @ weights)
 
     def selection_test(self) -> SelectionTest | None:
         """Test by the likelihood ratio where it is valid, and otherwise as Wald."""
@@ -164,8 +180,8 @@ class HeckmanFit(LikelihoodFit):
         if not len(numbers):
             return []
         listed = "; ".join(
-            f"rho = {problem.rho(found[i, 1:]):.4g} with log-likelihood {found[i, 0]:.2f}"
-            for i in numbers
+            f"rho = {problem.rho(each[1:]):.4g} with log-likelihood {each[0]:.2f}"
+            for each in found[numbers]
         )
         options = ", penalized=True" * self.record.penalized
         if self.covariance.cov_type != "nonrobust":
@@ -173,8 +189,8 @@ class HeckmanFit(LikelihoodFit):
         advice = ""
         if problem.keeps_textbook_errors:
             advice = (
-                " Several maxima often mean that rho is fitting the skew of the errors: "
-                'try errors="adaptive".'
+                " Several maxima often mean that rho is fitting the skew of the "
+                'errors: try errors="adaptive".'
             )
         return [
             "The likelihood has more than one maximum, with different estimates. This "

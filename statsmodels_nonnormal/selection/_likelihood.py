@@ -132,7 +132,7 @@ class SelectionLikelihood(Likelihood):
             yield rows, scores
 
     def _of_selection(self, raw: Array) -> tuple[Density, list[Array], Array, Array]:
-        """Return the selection error's family and shapes, the coefficients, and slots."""
+        """Return the selection's family, shapes and coefficients, and their slots."""
         own = self._places[SELECTION]
         slots = np.arange(own.start, own.stop)
         if not self.association.is_bivariate_t:

@@ -131,8 +131,8 @@ class HeckmanModel(FamilyModel):
         if not isinstance(endog, Design):
             if exog_selection is None:
                 raise TypeError(
-                    "HeckmanModel needs exog_selection, the regressors of the selection "
-                    "equation."
+                    "HeckmanModel needs exog_selection, the regressors of the "
+                    "selection equation."
                 )
             missing = kwargs.get("missing", "none")
             endog, given = build_design({"endog": endog, **given}, missing), {}

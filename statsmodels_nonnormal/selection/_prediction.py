@@ -84,7 +84,7 @@ def new_inputs(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class SelectionPrediction(_prediction.PredictionResults):
-    """Predictions whose intervals for a new response are given selection if they are."""
+    """Predictions for the population or given selection, with intervals likewise."""
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         """Return confidence intervals, or with `obs` prediction intervals, (row, 2)."""
@@ -130,7 +130,8 @@ def on_complete_rows(fit: HeckmanFit) -> HeckmanFit:
         return fit
     warn_caller(
         f"The marginal effects leave out {gaps.sum():,} unselected rows that lack a "
-        "regressor of the response, so they do not describe the whole population.",
+        "regressor of the response, or have a category that no selected row has. So "
+        "they do not describe the whole population.",
         UserWarning,
     )
     return fit.on(fit.design.take(np.flatnonzero(~gaps)))

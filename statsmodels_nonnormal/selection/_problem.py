@@ -132,7 +132,7 @@ class HeckmanProblem(Problem):
         return np.exp(log_selection_probability(self.selection_index(params, rows), df))
 
     def given_selection(self, params: Array, rows: PerRow) -> SelectedDistribution:
-        """Return the distribution of the response at some rows, if they are selected."""
+        """Return the response's distribution at some rows, if they are selected."""
         return SelectedDistribution(
             self.components(params),
             self.line(params, rows),

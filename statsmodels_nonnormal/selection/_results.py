@@ -82,6 +82,8 @@ class HeckmanResults(NonNormalResults):
     cov_HC3: Any = _NotOffered("cov_HC1")
     HC2_se: Any = _NotOffered("HC1_se")
     HC3_se: Any = _NotOffered("HC1_se")
+    covjac: Any = _NotOffered('get_robustcov_results("opg")')
+    bsejac: Any = _NotOffered('get_robustcov_results("opg")')
 
     def _with_covariance(self, request: CovarianceRequest) -> HeckmanFit:
         return self._fit.with_covariance(request)

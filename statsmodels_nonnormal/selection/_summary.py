@@ -71,8 +71,9 @@ def _notes(fit: HeckmanFit) -> list[str]:
     problem = fit.problem
     if problem.association.is_bivariate_t:
         meaning = (
-            "The two errors are bivariate t with correlation rho. With rho = 0 there is "
-            "no selection bias in the mean, but the errors still share their outliers."
+            "The two errors are bivariate t with correlation rho. With rho = 0 there "
+            "is no selection bias in the mean, but the errors still have their "
+            "outliers together."
         )
     else:
         meaning = (

@@ -5,7 +5,9 @@ import pandas as pd
 from scipy import special, stats
 
 _GRID = np.linspace(-6, 8, 2801)
-_TWO_MODES = 0.7 * special.ndtr((_GRID + 0.9) / 0.6) + 0.3 * special.ndtr((_GRID - 2.1) / 0.6)
+_TWO_MODES = 0.7 * special.ndtr((_GRID + 0.9) / 0.6) + 0.3 * special.ndtr(
+    (_GRID - 2.1) / 0.6
+)
 
 # Quantile functions of errors with mean zero.
 ERRORS = {
@@ -31,7 +33,9 @@ def clayton_copula(rho, nobs, rng):
     return (1 + rng.exponential(size=(2, nobs)) / frailty) ** (-1 / theta)
 
 
-def draw(errors="normal", rho=0.5, nobs=400, seed=0, copula=gaussian_copula, excluded=1):
+def draw(
+    errors="normal", rho=0.5, nobs=400, seed=0, copula=gaussian_copula, excluded=1
+):
     """Return y = 1 + x + e, which is seen where 0.3 + x + `excluded` w + u > 0."""
     rng = np.random.default_rng(seed)
     x, w = rng.normal(size=(2, nobs))
