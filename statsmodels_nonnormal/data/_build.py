@@ -92,8 +92,10 @@ def build_design(
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
     for name, formula in formulas.items():
-        quiet = "ignore" if name == "endog" else None
-        with np.errstate(divide=quiet, invalid=quiet if "selection" in given else None):
+        with np.errstate(
+            divide="ignore" if name == "endog" else None,
+            invalid="ignore" if name == "endog" and "selection" in given else None,
+        ):
             formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
     blocks = _formula_blocks(formulas) | blocks
     if default_left is not None and not has_limits(blocks):

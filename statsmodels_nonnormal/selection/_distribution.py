@@ -39,7 +39,7 @@ def log_selection_probability(index: Array, df: float | None) -> Array:
         if df < 1:  # beyond the table of the t's cdf
             return np.log(special.stdtr(df, index))
         known = np.nan_to_num(index)
-        return student_log_cdf(np.float64(1 / df), 0)(known).value + 0 * index
+        return student_log_cdf(np.array(1 / df), 0)(known).value + 0 * index
 
 
 class SelectedDistribution(Distribution):

@@ -108,8 +108,8 @@ class SelectionLikelihood(Likelihood):
         found = super().__call__(raw, replicates, order)
         _, design, weights = self.sample.unobserved
         weights = weights if len(weights) == 1 else weights[replicates]
-        *distribution, slots = self._of_selection(raw)
-        rest = sum_of_upper_tails(*distribution, design, weights, order)
+        family, shapes, coef, slots = self._of_selection(raw)
+        rest = sum_of_upper_tails(family, shapes, coef, design, weights, order)
         found.value[...] += rest.value
         if order > 0:
             found.gradient[:, slots] += rest.gradient

@@ -146,7 +146,7 @@ class HeckmanModel(FamilyModel):
         self._pose(pose(accept_selected(self.design), options))
 
     @classmethod
-    def from_formula(  # type: ignore[override]
+    def from_formula(
         cls,
         formula: str,
         data: UserData,
@@ -283,7 +283,17 @@ class HeckmanModel(FamilyModel):
         self._need_named_errors("the likelihood")
         return super()._derivatives(params, order)
 
-    def predict(  # type: ignore[override]
+    def loglikeobs(self, params: ArrayLike) -> Array:
+        """Return each row's log-likelihood, times its frequency weight."""
+        self._need_named_errors("the likelihood")
+        return super().loglikeobs(params)
+
+    def score_obs(self, params: ArrayLike) -> Array:
+        """Return each row's gradient, times its frequency weight."""
+        self._need_named_errors("the likelihood")
+        return super().score_obs(params)
+
+    def predict(
         self,
         params: ArrayLike,
         exog: UserData = None,

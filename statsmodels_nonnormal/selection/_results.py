@@ -149,7 +149,7 @@ class HeckmanResults(NonNormalResults):
         check_resampling(kind)
         return super().bootstrap(nrep, kind, *args, **kwargs)
 
-    def predict(  # type: ignore[override]
+    def predict(
         self,
         exog: UserData = None,
         which: str = "linear",
@@ -187,7 +187,7 @@ class HeckmanResults(NonNormalResults):
         target: Any = SelectionTarget.read(which, q)
         return predict(self._fit, exog, target, q, transform, new_inputs(options))
 
-    def get_prediction(  # type: ignore[override]
+    def get_prediction(
         self,
         exog: UserData = None,
         which: str = "mean",
@@ -210,7 +210,7 @@ class HeckmanResults(NonNormalResults):
             self._fit, self._reference, rows, target, q, row_labels
         )
 
-    def get_distribution(  # type: ignore[override]
+    def get_distribution(
         self, exog: UserData = None, *, transform: bool = True, **options: Any
     ) -> Distribution:
         """Return the response's distribution in the whole population, at some rows."""
@@ -218,7 +218,7 @@ class HeckmanResults(NonNormalResults):
             self._rows(exog, transform, "distribution", options)
         )
 
-    def simulate(  # type: ignore[override]
+    def simulate(
         self,
         nsim: int = 1,
         exog: UserData = None,
@@ -240,7 +240,7 @@ class HeckmanResults(NonNormalResults):
         given = new_inputs(options)
         return self._fit.rows(exog, transform=transform, needs=needs, **given)
 
-    def get_margeff(  # type: ignore[override]
+    def get_margeff(
         self,
         at: str = "overall",
         method: str = "dydx",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -87,5 +88,5 @@ class SelectionSample(Sample):
         return replace(self.part(slice(1), np.concatenate(kept)), weights=found[None])
 
 
-def _arrays(sample: Sample) -> dict[str, Array]:
+def _arrays(sample: Sample) -> dict[str, Any]:
     return {each.name: getattr(sample, each.name) for each in fields(Sample)}

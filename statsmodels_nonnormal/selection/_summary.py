@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 from statsmodels.iolib.summary import forg
 from statsmodels.iolib.table import SimpleTable
 
@@ -97,7 +98,11 @@ def _mills_table(fit: TwoStepFit, reference: Reference, alpha: float) -> SimpleT
     coef, error = fit.inverse_mills
     half, ratio = reference.critical_value(alpha) * error, coef / error
     row = [forg(coef, prec=4), forg(error), forg(ratio)]
-    row += [f"{reference.pvalues(ratio):6.3f}", forg(coef - half), forg(coef + half)]
+    row += [
+        f"{reference.pvalues(np.array(ratio)):6.3f}",
+        forg(coef - half),
+        forg(coef + half),
+    ]
     name = "t" if reference.use_t else "z"
     header = ["coef", "std err", name, f"P>|{name}|"]
     header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]

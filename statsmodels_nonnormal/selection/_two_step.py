@@ -30,7 +30,7 @@ class _SecondStep(NamedTuple):
     weights: Array
     coef: Array
     resid: Array
-    index: Array
+    selection_index: Array
     removed: Array  # d
     sigma: float
     rho: float

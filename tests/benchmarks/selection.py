@@ -1,4 +1,4 @@
-"""Selection models beside statsmodels' probit: ``python -m tests.benchmarks.selection``."""
+"""Selection models beside a probit: ``python -m tests.benchmarks.selection``."""
 
 import warnings
 
@@ -33,8 +33,8 @@ def compare(errors, nobs):
 
     seconds, base = in_turn([ours, probit], 3)
     print(
-        f"{errors}, {nobs:,} rows: {seconds:.2f} s, {seconds / base:.1f} times Probit's "
-        f"{base:.2f} s; peak memory {peak_bytes(ours) / 1e6:.0f} MB"
+        f"{errors}, {nobs:,} rows: {seconds:.2f} s, {seconds / base:.1f} times "
+        f"Probit's {base:.2f} s; peak memory {peak_bytes(ours) / 1e6:.0f} MB"
     )
 
 

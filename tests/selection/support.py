@@ -26,7 +26,7 @@ def gaussian_copula(rho, nobs, rng):
 
 
 def clayton_copula(rho, nobs, rng):
-    """Likewise, dependent in the lower tail, with the Gaussian copula's Kendall's tau."""
+    """Likewise, dependent in the lower tail, with the same Kendall's tau."""
     tau = 2 / np.pi * np.arcsin(rho)
     theta = 2 * tau / (1 - tau)
     frailty = stats.gamma.rvs(1 / theta, size=nobs, random_state=rng)
