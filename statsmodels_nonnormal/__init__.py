@@ -34,6 +34,7 @@ from .models._switching import SwitchingRegressionModel
 from .models._tobit import TobitModel
 from .results._likelihood_results import NonNormalResults
 from .selection._model import HeckmanModel
+from .two_part._model import TwoPartModel
 
 __all__ = [
     "AdaptiveModel",
@@ -57,6 +58,7 @@ __all__ = [
     "StudentTModel",
     "SwitchingRegressionModel",
     "TobitModel",
+    "TwoPartModel",
     "compare_fits",
     "independence_table",
     "interval",

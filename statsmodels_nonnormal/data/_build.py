@@ -11,13 +11,16 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from .._arguments import check_choice, suggestion
 from .._typing import Array
 from . import _columns
+from ._call import argument_texts
 from ._censoring import (
     check_limits,
     count_kinds,
     has_limits,
     interval,
+    is_current_status,
     is_interval,
     recorded_response,
+    thresholds_overlap,
 )
 from ._columns import UserData, describe
 from ._design import Design, count_observations
@@ -33,6 +36,7 @@ from ._inputs import (
     separate,
 )
 from ._isolated import refuse_isolated_row, refuse_small_level
+from ._precision import at_limits, narrow_columns, rounding_error
 from ._rows import Rows
 from ._selection import as_needed, selected_part, selection_texts, with_selection
 from .formulas._formula import Formula
@@ -40,6 +44,8 @@ from .formulas._text import roles_by_name, split_formula
 from .formulas._variables import read_formula, warn_of_numbers_as_text
 
 Blocks = dict[str, Block]
+# A further design with its own intercept, given as a formula or as an array.
+SECOND_EXOG = "exog.selection"
 
 
 class MissingValueError(MissingDataError, ValueError):
@@ -59,6 +65,12 @@ def build_design(
     `given` holds the options, and either "endog" and "exog" or "formula" and "data".
     `default_left` censors a response that has no other limit.
     """
+    typed = {
+        k: v for k, v in given.items() if k not in ("formula", "data", "endog", "exog")
+    }
+    typed |= {"subset": subset, "drop_cols": drop_cols}
+    if missing != ("drop" if "formula" in given else "none"):
+        typed["missing"] = missing
     given = {"exog": None, **separate(given)} | {
         k: given[k] for k in given.keys() & {"formula", "data", "endog"}
     }
@@ -75,6 +87,10 @@ def build_design(
     else:
         texts, source = {}, None
         blocks, rows = _read_arrays(given["endog"], given["exog"])
+        if SECOND_EXOG in given:
+            blocks[SECOND_EXOG] = read_input(
+                SECOND_EXOG, given[SECOND_EXOG], rows, None
+            )
     if not len(rows):
         raise ValueError("The data are empty: there are no rows to fit.")
     for name in given:
@@ -91,6 +107,7 @@ def build_design(
     unwanted["exog_selection"] = []
     if "absorb" in blocks:  # the effects hold the level
         unwanted["exog"].append("Intercept")
+    unwanted[SECOND_EXOG] = []
     for name, formula in formulas.items():
         with np.errstate(
             divide="ignore" if name == "endog" else None,
@@ -100,7 +117,12 @@ def build_design(
     blocks = _formula_blocks(formulas) | blocks
     if default_left is not None and not has_limits(blocks):
         blocks["left"] = read_input("left", default_left, rows, source)
-    blocks = with_selection(as_recorded(blocks, rows), rows)
+        typed["left"] = default_left
+    error: Array | float = 0.0
+    if source is not None and has_limits(blocks):
+        left, narrow = formulas["endog"], narrow_columns(source, texts["endog"])
+        error = rounding_error(left.design_matrix, left.frame, narrow)
+    blocks = with_selection(as_recorded(blocks, rows, error), rows)
 
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
@@ -110,7 +132,7 @@ def build_design(
     if kept is not None:
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
-        blocks = as_recorded(blocks | _formula_blocks(formulas), rows)
+        blocks = as_recorded(blocks | _formula_blocks(formulas), rows, error)
         blocks = with_selection(blocks, rows)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
@@ -139,6 +161,7 @@ def build_design(
         labelled=rows.index is not None,
         formula=given.get("formula"),
         source=source,
+        arguments=argument_texts(typed, source),
         response=response
         if response and response.label not in response.frame
         else None,
@@ -168,13 +191,15 @@ def interval_blocks(ends: Array, name: str) -> Blocks:
     return {"endog": response, "interval.low": low, "interval.high": high}
 
 
-def as_recorded(blocks: Blocks, rows: Rows) -> Blocks:
+def as_recorded(blocks: Blocks, rows: Rows, error: Array | float) -> Blocks:
     """Give the response a value in each row's range; NaN if both ends are open."""
     if not has_limits(blocks) or blocks["endog"].matrix.shape[1] != 1:
         return blocks
     arrays, response = _limit_arrays(blocks), blocks["endog"]
+    arrays |= (ends := at_limits(arrays, error))
     check_limits(arrays, rows, (response.names or ["y"])[0])
-    return blocks | {"endog": replace(response, values=recorded_response(arrays))}
+    ends["endog"] = recorded_response(arrays)
+    return blocks | {k: replace(blocks[k], values=each) for k, each in ends.items()}
 
 
 def _limit_arrays(blocks: Blocks) -> dict[str, Array]:
@@ -217,6 +242,8 @@ def formula_texts(given: dict[str, UserData]) -> dict[str, str]:
     if not response or not regressors:
         raise ValueError(f"formula must have the form 'y ~ x', not {formula!r}.")
     texts = {"endog": f"0 + {response}", "exog": regressors}
+    if SECOND_EXOG in given:
+        texts[SECOND_EXOG] = given[SECOND_EXOG]
     for keyword, text in given.items():
         option, dot, part = keyword.partition(".")
         if option not in FORMULA_OPTIONS:
@@ -346,7 +373,7 @@ def _check(blocks: Blocks, rows: Rows) -> dict[str, int]:
     endog = finish_block("endog", blocks["endog"])
     response, what = endog.values, f"The response {endog.names[0]!r}"
     kinds = count_kinds(_limit_arrays(blocks))
-    if kinds and not kinds["exact"] + kinds["interval"]:
+    if is_current_status(kinds) and not thresholds_overlap(_limit_arrays(blocks)):
         raise ValueError(
             f"{what} is censored in every row ({kinds['left']:,} on the left and "
             f"{kinds['right']:,} on the right), so its scale is not identified. Check "
@@ -383,7 +410,11 @@ def finish_block(name: str, block: Block) -> Block:
         return Block(block.matrix[:, 0], block.names or ["y"])
     if block.names or not input_of(name).index:
         return block
-    constant = _columns.constant_column(block.values) if name == "exog" else None
+    constant = (
+        _columns.constant_column(block.values)
+        if name in ("exog", SECOND_EXOG)
+        else None
+    )
     count = block.values.shape[1] - (constant is not None)
     names = [f"{'x' if name == 'exog' else 'z'}{j + 1}" for j in range(count)]
     if constant is not None:

@@ -6,6 +6,7 @@ from statsmodels.formula.api import *  # noqa: F403
 from ..adaptive._model import AdaptiveModel as _AdaptiveModel
 from ..models import _error_model, _power_models, _scale_mixtures, _switching, _tobit
 from ..selection._model import HeckmanModel as _HeckmanModel
+from ..two_part._model import TwoPartModel as _TwoPartModel
 
 adaptive = _AdaptiveModel.from_formula
 heckman = _HeckmanModel.from_formula
@@ -22,6 +23,7 @@ switching_regression = _switching.SwitchingRegressionModel.from_formula
 skewed_generalized_t = _power_models.SkewedGeneralizedTModel.from_formula
 error_model = _error_model.ErrorModel.from_formula
 tobit = _tobit.TobitModel.from_formula
+two_part = _TwoPartModel.from_formula
 
 __all__ = [
     "adaptive",
@@ -39,5 +41,6 @@ __all__ = [
     "student_t",
     "switching_regression",
     "tobit",
+    "two_part",
 ]
 __all__ += _statsmodels.__all__

@@ -16,12 +16,15 @@ from scipy import linalg
 from .._typing import Array
 from ..data._design import Design
 from ..data._inputs import PerRow
+from ..data._origins import FAR_FOR_LOG
 from ..data._plain import Plain
 from ..estimation.absorbed._factors import Factors
 from ..estimation.regression._regression import Regression
 from ._regression import accept, build_regression
 
 Self = TypeVar("Self", bound="LinearProblem")
+# For each index, the position of its first coefficient, and its columns at some rows.
+FurtherIndices = dict[str, tuple[int, Array]]
 
 
 class TooFewRows(ValueError):
@@ -71,6 +74,8 @@ class LinearProblem:
                 f"The model has {n_params or len(names)} parameters but the data have "
                 f"only {design.nobs} rows. Use fewer regressors or components."
             )
+        if design.origins is None:
+            design = design.with_origins(self._far_from_zero())
         if design.k_constant is None:
             design, self.regression = accept(design, self.may_centre_scale, self.within)
         self.design, self.shown_names = design, names
@@ -89,6 +94,10 @@ class LinearProblem:
 
     def _coefficient_names(self, design: Design) -> list[str]:
         return design.coef_names
+
+    def _far_from_zero(self) -> dict[str, float]:
+        """Return the distance of each further design at which its origin moves."""
+        return {"exog_scale": FAR_FOR_LOG} if self.may_centre_scale else {}
 
     @property
     def n_shown_coef(self) -> int:
@@ -178,6 +187,10 @@ class LinearProblem:
         """Return the regression line at some rows, whose offset has any effects."""
         line = self.columns(rows) @ params[: self.n_coef]
         return line if rows.offset is None else line + rows.offset
+
+    def further_indices(self, rows: PerRow) -> FurtherIndices:
+        """Return any other linear indices that a prediction lets rows shift."""
+        return {}
 
     def covariates(self, name: str, rows: PerRow) -> Array | None:
         """Return the design of the scale, or of a shape, at some rows."""

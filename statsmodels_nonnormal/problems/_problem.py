@@ -14,6 +14,7 @@ from .._typing import Array
 from ..data._censoring import has_limits, limits_of, sampled_range
 from ..data._design import Design
 from ..data._inputs import PerRow
+from ..data._origins import far_for
 from ..data._plain import Plain
 from ..estimation._estimate import Estimator
 from ..estimation.absorbed._estimator import AbsorbedEstimator, check_absorbable
@@ -58,6 +59,14 @@ class Problem(LinearProblem):
         ]
         self.n_shape_slopes = len(slopes)
         super().__init__(design, name, options, own + slopes)
+
+    def _far_from_zero(self) -> dict[str, float]:
+        return super()._far_from_zero() | {
+            f"exog_shapes.{key}": far_for(each.domain)
+            for key in self.spec.shape_widths
+            for each in self.spec.moving
+            if key in (each.name, each.kind)
+        }
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -166,6 +175,17 @@ class Problem(LinearProblem):
         }
         return pd.DataFrame(table, pd.RangeIndex(1, len(loc) + 1, name="component"))
 
+    def check_reportable(self, params: Array) -> None:
+        """Raise ValueError if the variance at the scale's origin is no float."""
+        pairs = zip(self.spec.free, params[self.n_coef :], strict=False)
+        sigmas = [value for each, value in pairs if each.kind == "sigma"]
+        if self.n_scale and not all(1e-150 < each < 1e150 for each in sigmas):
+            raise ValueError(
+                f"The scale changes so fast with {', '.join(self.design.scale_names)} "
+                "that sigma, its value where those are zero, is too small or too "
+                "large to be reported. Subtract a typical value from each of them."
+            )
+
     def valid_information(self, params: Array) -> str | None:
         """Name the information matrix that is valid at an estimate, if any is."""
         return "observed"
@@ -217,7 +237,9 @@ class Problem(LinearProblem):
                 else "The errors have location zero.",
                 "The coefficients of shape_formulas are on the scale of a link "
                 f"function ({links}). The shape parameter itself is the value where "
-                "those regressors are zero.",
+                "those regressors are zero"
+                + ", unless a note names another point" * bool(self.design.origins)
+                + ".",
             ]
         if np.isinf(variance):
             notes.append(

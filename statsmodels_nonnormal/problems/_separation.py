@@ -1,4 +1,4 @@
-"""Find groups of rows that are all censored on one side, and so have no finite line."""
+"""Find censored data whose likelihood has no maximum at a finite line and scale."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ import numpy as np
 from scipy import optimize
 
 from .._typing import Array
+from ..data._censoring import is_current_status
 from ..data._design import Design
+from ..estimation.regression._probit import Probit
 from ..estimation.regression._regression import Regression
 
 _FIRST_ROWS = 2_000  # which nearly always settle it
@@ -50,6 +52,37 @@ def refuse_censored_group(design: Design, data: Regression) -> None:
     ]
     what = f"the coefficient of {', '.join(map(repr, involved[:6]))}"
     raise _error(_describe(design, rows, used), what)
+
+
+def refuse_unmeasured_scale(design: Design, data: Regression) -> None:
+    """Raise ValueError if answers to thresholds put the scale at zero or at infinity.
+
+    They follow a probit in which the threshold has the coefficient -1 / sigma.
+    """
+    if data.censoring is None or not is_current_status(design.kinds):
+        return
+    if design.absorb is not None:
+        raise ValueError(
+            "absorb cannot be used with a response that is censored in every row. "
+            "Write the effects as C(...) in the formula."
+        )
+    sample = data.standard
+    is_above, weights = np.isinf(data.censoring.ends[1]), sample.weights[0]
+    probit = Probit(is_above, np.vstack([sample.exog, -sample.endog]).T)
+    fit = probit.fit(weights)
+    start = f"{design.endog_name!r} is censored in every row, and "
+    if fit.coef[-1] <= _NONE:
+        raise ValueError(
+            f"{start}a higher threshold does not make it less likely to be exceeded, "
+            "so its scale has no finite estimate. Check whether the two answers are "
+            "swapped: a value above the threshold t is interval(t, None)."
+        )
+    if probit.separation(fit, weights) is not None:
+        raise ValueError(
+            f"{start}the regressors and the thresholds predict the answers perfectly, "
+            "so the estimate of its scale is zero. It needs more rows, or fewer "
+            "regressors."
+        )
 
 
 def _codes(design: Design) -> list[Array]:

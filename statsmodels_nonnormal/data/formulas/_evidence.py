@@ -15,6 +15,7 @@ from .._plain import Plain, decode_frame, decode_index, encode_frame, encode_ind
 Evaluator = Callable[[pd.DataFrame], Array]
 
 _STRETCH_ROWS = 2_000
+_SPACED_ROWS = 5_000
 _TOLERANCE = 1e-9  # of the largest value in a column
 
 
@@ -36,17 +37,37 @@ class Evidence:
         gaps_pass: bool = False,
     ) -> None:
         """Evaluate each selection of rows by itself; raise Mismatch if one differs."""
-        size = np.fmax.reduce(np.abs(self.matrix), axis=0)
+        size = np.abs(self.matrix).max(
+            axis=0, where=np.isfinite(self.matrix), initial=0
+        )
         for rows in trials:
             with np.errstate(all="ignore"):
                 found, expected = design(self.frame.iloc[rows]), self.matrix[rows]
                 agrees = np.abs(found - expected) <= _TOLERANCE * size
+            agrees |= found == expected  # an open end of an interval is infinite
             gaps, known_gaps = np.isnan(found), np.isnan(expected)
             if (differs := ~(agrees | gaps | known_gaps)).any():
                 raise Mismatch(int(differs.any(axis=0).argmax()))
             # A gap blanks its whole row, so it tells nothing of the column to blame.
             if ((gaps != known_gaps) & (known_gaps | (not gaps_pass))).any():
                 raise ValueError("Other rows are missing than in the fit.")
+
+    def check_halves(self, design: Evaluator) -> None:
+        """Evaluate evenly spaced rows in two parts."""
+        spaced = np.arange(0, len(self.frame), -(-len(self.frame) // _SPACED_ROWS))
+        some = Evidence(self.frame.iloc[spaced], self.matrix[spaced])
+        half = len(spaced) // 2
+        some.check(design, [slice(half or None), slice(half, None)])
+
+    def check_after(self, design: Evaluator, others: pd.DataFrame) -> None:
+        """Raise Mismatch if the known rows change when `others` stand before them."""
+        try:
+            with np.errstate(all="ignore"):
+                found = design(pd.concat([others, self.frame]))[len(others) :]
+        except Exception:  # a term may need labels that are in order
+            return
+        known = np.where(np.isnan(self.matrix), np.nan, found)
+        self.check(lambda _: known, [slice(None)], True)
 
     def leading_stretch(self) -> Evidence:
         """Copy the first rows, enough of them to hold some that are not missing."""
@@ -68,13 +89,29 @@ class Evidence:
         self.check(design, runs, gaps_pass=True)
 
     def state(self) -> Plain:
-        frame, index = encode_frame(self.frame), encode_index(self.frame.index)
-        return {"frame": frame, "index": index, "matrix": self.matrix}
+        return _encode_labelled(self.frame) | {"matrix": self.matrix}
 
     @classmethod
     def from_state(cls, state: Plain) -> Evidence:
-        frame = decode_frame(state["frame"]).set_axis(decode_index(state["index"]))
-        return cls(frame, state["matrix"])
+        return cls(_decode_labelled(state), state["matrix"])
+
+
+@dataclass(frozen=True, eq=False)
+class WholeFrame:
+    """All rows on which a formula was learned, and the positions of the fitted ones."""
+
+    frame: pd.DataFrame
+    kept: Array
+
+    def take(self, positions: Array) -> WholeFrame:
+        return WholeFrame(self.frame, self.kept[positions])
+
+    def state(self) -> Plain:
+        return _encode_labelled(self.frame) | {"kept": self.kept}
+
+    @classmethod
+    def from_state(cls, state: Plain) -> WholeFrame:
+        return cls(_decode_labelled(state), state["kept"])
 
 
 def record_runs(design: Evaluator, sample: pd.DataFrame, stretch: Evidence) -> Evidence:
@@ -86,3 +123,11 @@ def record_runs(design: Evaluator, sample: pd.DataFrame, stretch: Evidence) -> E
             if not np.isnan(matrix).all():
                 return Evidence(frame, matrix)
     raise ValueError("No row can be evaluated.")
+
+
+def _encode_labelled(frame: pd.DataFrame) -> Plain:
+    return {"frame": encode_frame(frame), "index": encode_index(frame.index)}
+
+
+def _decode_labelled(state: Plain) -> pd.DataFrame:
+    return decode_frame(state["frame"]).set_axis(decode_index(state["index"]))

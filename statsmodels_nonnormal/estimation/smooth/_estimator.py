@@ -13,7 +13,7 @@ from .._estimate import Estimate, FitOptions, Linearization, Refits
 from ..likelihood._objective import Objective
 from ..likelihood._parametrization import Parametrization
 from ..likelihood._public import from_public, public_jacobian, to_public
-from ..likelihood._score_moments import score_moments
+from ..likelihood._score_moments import moment_sums, score_moments
 from ..likelihood._spec import ErrorSpec
 from ..optimize._constrained import maximize_held
 from ..optimize._newton import FIRST, Ascent, Callback, evaluate_starts, maximize
@@ -65,6 +65,12 @@ class ErrorEstimator:
             u = self._start(objective, options.start_params)
             steps = 0 if options.method == "em" else options.maxiter
             state = objective.maximize(u, FIRST, steps, 1e-6, callback)
+        if not np.isfinite(state.value[0]) and options.start_params is None:
+            raise ValueError(
+                f"The log-likelihood of {self.spec.family.label} errors, or its slope, "
+                "is not finite at any start of the search. Check that the log density "
+                "is a number for all errors and shapes, and the data for outliers."
+            )
         if not np.isfinite(state.value[0]):
             raise ValueError("The log-likelihood is not finite at the start values.")
         if options.method == "em":
@@ -366,6 +372,9 @@ class ErrorEstimator:
             partial(self._scores, exact, raw, to_raw),
             self.data.frequencies,
             lambda root: score_moments(
-                exact.likelihood, raw, to_raw @ root, self._effect_leverage
+                exact.likelihood,
+                moment_sums(
+                    exact.likelihood, raw, to_raw @ root, self._effect_leverage
+                ),
             ),
         )
