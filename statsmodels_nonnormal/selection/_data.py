@@ -11,21 +11,21 @@ from .._typing import Array
 from ..data._design import Design, count_observations
 from ..data._inputs import SELECTION_INPUTS
 from ..data._selection import OUTCOME_INPUTS
-from ..estimation.optimize._newton import Ascent
 from ..estimation.regression._pilot import Pilot, fit_pilot
+from ..estimation.regression._probit import Probit
 from ..estimation.regression._regression import Regression
 from ..estimation.regression._sample import Sample
+from ..estimation.regression._single_index import IndexFit
 from ..estimation.regression._units import DegenerateData, find_units
 from ..problems._linear import TooFewRows
 from ..problems._regression import accept, build_regression
-from ._probit import SelectionProbit, separating_direction
 from ._sample import SelectionSample
 
 SEARCH_ROWS = 2_000  # up to twice as many are searched in full
 _ROWS_PER_COLUMN = 50
 
 
-def _outcome_design(design: Design) -> Design:
+def outcome_design(design: Design) -> Design:
     """Return the regression on the selected rows alone."""
     positions = np.flatnonzero(design.arrays["selected"])
     blocks = {
@@ -56,7 +56,7 @@ def accept_selected(design: Design) -> Design:
     if design.k_constant is not None:
         return design
     check_selected_rows(design, len(design.coef_names) + len(design.scale_names) + 1)
-    own = accept(_outcome_design(design), True, False)[0]
+    own = accept(outcome_design(design), True, False)[0]
     return replace(design, k_constant=own.k_constant, omitted=own.omitted)
 
 
@@ -81,7 +81,7 @@ class SelectionData:
     def of(cls, design: Design, centre_scale: bool) -> SelectionData:
         design.kept_rows()
         selected = design.arrays["selected"] == 1
-        units = build_regression(_outcome_design(design), centre_scale, False).units
+        units = build_regression(outcome_design(design), centre_scale, False).units
         blocks = {k: b for k, b in design.blocks.items() if k not in SELECTION_INPUTS}
         for name in blocks.keys() & {"endog", *OUTCOME_INPUTS}:
             values = np.where(selected, blocks[name].values.T, 0.0).T
@@ -135,21 +135,27 @@ class SelectionData:
         return SelectionSample.of(outcome, self.standard.exog_selection, self.selected)
 
     @cached_property
-    def probit(self) -> Ascent:
-        """The probit in standard units; ValueError if it has no finite maximum."""
-        found = SelectionProbit(self.standard).fit()
-        if (direction := separating_direction(found)) is not None:
+    def binary(self) -> Probit:
+        """The selection equation alone, in standard units."""
+        return Probit(self.selected, self.standard.exog_selection.T)
+
+    @cached_property
+    def probit(self) -> IndexFit:
+        """The fit of `binary`; ValueError if it has no finite maximum."""
+        weights = self.standard.weights[0]
+        found = self.binary.fit(weights)
+        if (direction := self.binary.separation(found, weights)) is not None:
             moves = np.abs(direction @ self.standard.exog_selection)
             count = np.count_nonzero(moves > 1e-6 * moves.max())
             raise self._separation(self.selection_map @ direction, int(count))
         return found
 
-    def identified(self, weights: Array) -> Array:
-        """Mark the replicates whose probit has one finite maximum."""
-        sample = self.like_standard(self.regression.replicates(None, weights))
-        found = SelectionProbit(sample).fit(self.probit.u[0])
-        every = np.arange(len(weights))[:, None]
-        return np.array([separating_direction(found.take(i)) is None for i in every])
+    def probit_with(self, counts: Array) -> Array | None:
+        """Return its coefficients under other frequencies, if they are identified."""
+        weights = self.regression.surveyed(counts)
+        found = self.binary.fit(weights, self.probit.coef)
+        is_finite = found.converged and self.binary.separation(found, weights) is None
+        return found.coef if is_finite else None
 
     @property
     def search_size(self) -> int:
@@ -158,7 +164,7 @@ class SelectionData:
 
     def subsample(self, size: int) -> SelectionSample:
         sample = self.standard
-        return sample.subsample(size, self.probit.u[0] @ sample.exog_selection)
+        return sample.subsample(size, self.probit.coef @ sample.exog_selection)
 
     @cached_property
     def searched(self) -> SelectionSample:

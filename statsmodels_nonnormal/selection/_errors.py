@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from .._arguments import check_choice
@@ -68,7 +69,7 @@ def pose(design: Design, options: Plain) -> HeckmanProblem:
                 "parameters differ between the distributions. Name one in errors."
             )
     own["center"] = options["center"]
-    outcome = problem_of(MODELS[margin.name](design, **own))
+    outcome = problem_of(MODELS[margin.name](replace(design, origins={}), **own))
     assert isinstance(outcome, Problem)
     if outcome.spec.family.has_cusp:
         raise ValueError(

@@ -85,7 +85,8 @@ class SelectionEstimator(ErrorEstimator):
         found = super().refit(params, options, None, weights)
         if weights is None:
             return found
-        return found._replace(converged=found.converged & self.rows.identified(weights))
+        is_identified = [self.rows.probit_with(each) is not None for each in weights]
+        return found._replace(converged=found.converged & np.array(is_identified))
 
     def profile(
         self, options: FitOptions, index: int, value: float, start: Array

@@ -36,8 +36,8 @@ from ._joint import (
     bind_copula,
     student_chance,
 )
-from ._probit import sum_of_upper_tails, upper_tails
 from ._sample import SelectionSample
+from ._unselected import sum_of_upper_tails, upper_tails
 
 MAX_RHO = 0.9999
 _BLOCK_CELLS = 6_000  # a row has several times the temporaries of a plain density

@@ -35,7 +35,7 @@ from ._fit import (
 )
 from ._prediction import SelectionTarget, new_inputs
 from ._problem import HeckmanProblem
-from ._results import HeckmanResults
+from ._results import HeckmanResults, NotOffered
 
 _PER_ROW = ("exog_scale", "freq_weights", "survey_weights", "offset")
 _OWN = ("errors", "center", "fixed", "bounds", "hasconst")
@@ -109,6 +109,7 @@ class HeckmanModel(FamilyModel):
 
     _short_name = "heckman"
     _problem: HeckmanProblem
+    get_distribution: Any = NotOffered("the result's get_distribution")
 
     def __init__(
         self,

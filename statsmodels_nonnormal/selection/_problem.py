@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +19,10 @@ from ..estimation.regression._regression import Regression
 from ..families._components import Components
 from ..families._distribution import Distribution
 from ..families._mixture import SHAPES
-from ..problems._linear import LinearProblem
+from ..inference._targets import index_shift
+from ..problems._linear import FurtherIndices, LinearProblem
 from ..problems._problem import Problem
-from ._data import SelectionData, check_selected_rows, count_selected
+from ._data import SelectionData, check_selected_rows, count_selected, outcome_design
 from ._distribution import SelectedDistribution, log_selection_probability
 from ._estimator import SelectionEstimator
 from ._likelihood import MAX_RHO, Association
@@ -56,6 +58,10 @@ class HeckmanProblem(Problem):
         own = [each.name for each in spec.free] + ["rho"] * association.n_free
         own += [f"selection.{column}" for column in design.names("exog_selection")]
         own += [f"scale.{column}" for column in design.scale_names]
+        if design.origins is None:  # the other rows may lack the scale's regressors
+            seen = outcome_design(design) if design.scale_names else design
+            origins = seen.with_origins(self._far_from_zero()).origins
+            design = replace(design, origins=origins)
         LinearProblem.__init__(self, design, "heckman", options, own)
         first = self.n_coef + len(spec.free)
         self.rho_place = slice(first, first + association.n_free)
@@ -123,7 +129,13 @@ class HeckmanProblem(Problem):
         return super().components(np.delete(params, between), rows)
 
     def selection_index(self, params: Array, rows: PerRow) -> Array:
-        return rows.arrays["exog_selection"] @ params[self.selection_place]
+        index = rows.arrays["exog_selection"] @ params[self.selection_place]
+        return index + index_shift(rows, "selection")  # type: ignore[arg-type]
+
+    def further_indices(self, rows: PerRow) -> FurtherIndices:
+        if rows.exog_selection is None:
+            return {}
+        return {"selection": (self.selection_place.start, rows.exog_selection)}
 
     def selection_probability(self, params: Array, rows: PerRow) -> Array:
         df = None

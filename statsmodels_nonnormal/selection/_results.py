@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _NotOffered:
+class NotOffered:
     """Hides an inherited member, and says what to use in its place."""
 
     def __init__(self, instead: str) -> None:
@@ -67,23 +67,23 @@ class HeckmanResults(NonNormalResults):
 
     _fit: HeckmanFit
 
-    rsquared: Any = _NotOffered("aic or bic")
-    rsquared_adj: Any = _NotOffered("aic or bic")
-    prsquared: Any = _NotOffered("aic or bic")
-    evaluate: Any = _NotOffered("aic or bic")
-    compare_lr_test: Any = _NotOffered("wald_test, bic, or the summary's test of rho")
-    test_normality: Any = _NotOffered('plot_qq, or errors="adaptive"')
-    membership: Any = _NotOffered("components")
-    get_influence: Any = _NotOffered("plot_diagnostics or bootstrap")
-    plot_influence: Any = _NotOffered("plot_diagnostics")
-    plot_centiles: Any = _NotOffered('predict(which="quantile-selected")')
-    plot_calibration: Any = _NotOffered("plot_qq")
-    cov_HC2: Any = _NotOffered("cov_HC1")
-    cov_HC3: Any = _NotOffered("cov_HC1")
-    HC2_se: Any = _NotOffered("HC1_se")
-    HC3_se: Any = _NotOffered("HC1_se")
-    covjac: Any = _NotOffered('get_robustcov_results("opg")')
-    bsejac: Any = _NotOffered('get_robustcov_results("opg")')
+    rsquared: Any = NotOffered("aic or bic")
+    rsquared_adj: Any = NotOffered("aic or bic")
+    prsquared: Any = NotOffered("aic or bic")
+    evaluate: Any = NotOffered("aic or bic")
+    compare_lr_test: Any = NotOffered("wald_test, bic, or the summary's test of rho")
+    test_normality: Any = NotOffered('plot_qq, or errors="adaptive"')
+    membership: Any = NotOffered("components")
+    get_influence: Any = NotOffered("plot_diagnostics or bootstrap")
+    plot_influence: Any = NotOffered("plot_diagnostics")
+    plot_centiles: Any = NotOffered('predict(which="quantile-selected")')
+    plot_calibration: Any = NotOffered("plot_qq")
+    cov_HC2: Any = NotOffered("cov_HC1")
+    cov_HC3: Any = NotOffered("cov_HC1")
+    HC2_se: Any = NotOffered("HC1_se")
+    HC3_se: Any = NotOffered("HC1_se")
+    covjac: Any = NotOffered('get_robustcov_results("opg")')
+    bsejac: Any = NotOffered('get_robustcov_results("opg")')
 
     def _with_covariance(self, request: CovarianceRequest) -> HeckmanFit:
         return self._fit.with_covariance(request)

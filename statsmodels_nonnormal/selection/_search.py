@@ -90,7 +90,7 @@ class RhoSearch:
         """Return the coordinates of the two separate fits."""
         own = self.margin.objective(spec).coords
         raw = own.to_raw(self.margin.best(spec, n_starts).u)[0]
-        between = np.r_[np.zeros(self.association.n_free), self.data.probit.u[0]]
+        between = np.r_[np.zeros(self.association.n_free), self.data.probit.coef]
         return self.objective(spec).from_raw(np.insert(raw, own.n_coef, between)[None])
 
     def _search(self, spec: ErrorSpec, n_starts: int | None) -> Ascent:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from statsmodels.iolib.summary import forg
 from statsmodels.iolib.table import SimpleTable
 
 from ..inference._wald import Reference
 from ..results._summary import (
     Pairs,
     SummaryParts,
+    coefficient_table,
     parameter_table,
     summary_parts,
-    table,
 )
 from ._fit import HeckmanFit, TwoStepFit
 
@@ -96,14 +95,8 @@ def _notes(fit: HeckmanFit) -> list[str]:
 
 def _mills_table(fit: TwoStepFit, reference: Reference, alpha: float) -> SimpleTable:
     coef, error = fit.inverse_mills
-    half, ratio = reference.critical_value(alpha) * error, coef / error
-    row = [forg(coef, prec=4), forg(error), forg(ratio)]
-    row += [
-        f"{reference.pvalues(np.array(ratio)):6.3f}",
-        forg(coef - half),
-        forg(coef + half),
-    ]
-    name = "t" if reference.use_t else "z"
-    header = ["coef", "std err", name, f"P>|{name}|"]
-    header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    return table([row], header, ["rho * sigma"], "Inverse Mills ratio")
+    values = np.array([[coef], [error]])
+    names = ["rho * sigma"]
+    return coefficient_table(
+        values[0], values[1], reference, alpha, names, "Inverse Mills ratio"
+    )

@@ -18,7 +18,6 @@ from ..estimation._estimate import Estimate, Linearization, Refits
 from ..families.numerics._special import normal_log_cdf
 from ._data import SelectionData
 from ._likelihood import MAX_RHO
-from ._probit import SelectionProbit, separating_direction
 
 _COLLINEAR = 1e-10
 
@@ -44,27 +43,28 @@ class TwoStepEstimator:
 
     def fit(self) -> Estimate:
         probit = self.rows.probit
-        step = self._second_step(probit.u[0], self.rows.standard.weights[0])
+        step = self._second_step(probit.coef, self.rows.standard.weights[0])
         if step is None:
             raise ValueError(
                 "The inverse Mills ratio is collinear with the regressors of the "
                 "response, so the two steps cannot estimate rho. Add a variable to the "
                 "selection equation that is not in the equation of the response."
             )
-        params, converged = self._public(step, probit.u[0]), bool(probit.converged[0])
-        return Estimate(params, converged, probit.iterations, self._linearize(step))
+        params = self._public(step, probit.coef)
+        return Estimate(params, probit.converged, 1, self._linearize(step))
 
     def refit(self, endog: Array | None, weights: Array | None) -> Refits:
         assert endog is None
-        sample = self.rows.like_standard(self.rows.regression.replicates(None, weights))
-        probit = SelectionProbit(sample).fit(self.rows.probit.u[0])
-        size = len(sample.exog) + 2 + len(sample.exog_selection)
-        params = np.full((sample.nreplicates, size), np.nan)
-        for i, (coef, own) in enumerate(zip(probit.u, sample.weights, strict=True)):
-            is_finite = separating_direction(probit.take(np.array([i]))) is None
-            if is_finite and (step := self._second_step(coef, own)):
+        assert weights is not None
+        rows = self.rows
+        size = len(rows.standard.exog) + 2 + len(rows.exog_selection)
+        params = np.full((len(weights), size), np.nan)
+        for i, counts in enumerate(weights):
+            if (coef := rows.probit_with(counts)) is None:
+                continue
+            if step := self._second_step(coef, rows.regression.surveyed(counts)):
                 params[i] = self._public(step, coef)
-        return Refits(params, np.full(len(params), np.nan), probit.converged)
+        return Refits(params, np.full(len(params), np.nan), np.isfinite(params[:, 0]))
 
     def _second_step(self, selection: Array, weights: Array) -> _SecondStep | None:
         positions, sample = self.rows.standard.observed
@@ -97,7 +97,7 @@ class TwoStepEstimator:
         gives Heckman's corrected errors, while the scores give the sandwiches.
         """
         rows, (design, weights, _, resid, *_) = self.rows, step
-        positions, probit = rows.standard.observed[0], SelectionProbit(rows.standard)
+        positions, selection = rows.standard.observed[0], rows.standard.exog_selection
         squares = resid**2 + step.coef[-1] ** 2 * step.removed
         own = np.vstack(
             [design * resid, squares - np.average(squares, weights=weights)]
@@ -108,14 +108,14 @@ class TwoStepEstimator:
         roots = np.sqrt(weights)
         shared = np.linalg.lstsq((own[:-1] * roots).T, own[-1] * roots, rcond=None)[0]
         rest = np.linalg.norm((own[-1] - shared @ own[:-1]) * roots)
-        information = -rows.probit.hessian[0]
+        information = np.linalg.inv(rows.probit.inverse)
         root = linalg.block_diag(np.linalg.cholesky(information), lower, rest + 1e-300)
         root[-1, len(information) : -1] = shared @ lower
 
         def scores() -> Iterator[tuple[RowSelection, Array]]:
-            hazard = normal_log_cdf(-rows.probit.u[0] @ probit.design, 1).first[0]
-            terms = np.zeros((len(root), len(hazard)))
-            terms[: len(information)] = -hazard * probit.design
+            slopes = rows.binary.terms(rows.probit.coef @ selection)[1]
+            terms = np.zeros((len(root), len(slopes)))
+            terms[: len(information)] = slopes * selection
             terms[len(information) :, positions] = own
             terms = rows.regression.surveyed(terms)
             yield slice(None), linalg.solve_triangular(root, terms, lower=True).T

@@ -168,3 +168,12 @@ def test_other_options_are_refused_by_name(call, message):
 def test_results_can_be_inspected():
     for fit in (plain(), model().fit(method="two-step")):
         assert "params" in dict(inspect.getmembers(fit))
+
+
+def test_a_scale_regressor_may_be_far_from_zero_and_missing_where_unselected():
+    data = DATA.assign(
+        t=DATA.index % 5, year=np.where(SEEN, 2018 + DATA.index % 5, np.nan)
+    )
+    near, far = (model(data, scale_formula=f"~ {name}").fit() for name in ("t", "year"))
+    assert_allclose(far.params, near.params, rtol=1e-6)
+    assert "sigma is reported at year = 2018" in str(far.summary())
