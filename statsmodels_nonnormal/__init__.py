@@ -33,6 +33,7 @@ from .models._scale_mixtures import (
 from .models._switching import SwitchingRegressionModel
 from .models._tobit import TobitModel
 from .results._likelihood_results import NonNormalResults
+from .selection._model import HeckmanModel
 from .two_part._model import TwoPartModel
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "ErrorModel",
     "ExponentialPowerModel",
     "Family",
+    "HeckmanModel",
     "NonNormalResults",
     "NormalMixtureModel",
     "NormalityTestResult",

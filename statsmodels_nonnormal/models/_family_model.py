@@ -23,12 +23,12 @@ from ..data._columns import UserData
 from ..data._plain import Plain
 from ..diagnostics.independence._assumptions import AssumptionWarning
 from ..diagnostics.independence._findings import ols_beside, with_findings
-from ..estimation._estimate import FitOptions
+from ..estimation._estimate import Estimate, FitOptions
 from ..estimation.likelihood._spec import read_restrictions
 from ..estimation.optimize._optimizers import OPTIMIZER_KEYWORDS
 from ..families._base import Density
 from ..inference.covariance._covariance import covariance_of
-from ..inference.covariance._request import read_request
+from ..inference.covariance._request import CovarianceRequest, read_request
 from ..problems._fit import Fit, LikelihoodFit
 from ..problems._problem import Problem
 from ..problems._regression import omission_note
@@ -197,9 +197,7 @@ class FamilyModel(DesignModel):
             rest on. The estimates are still those of maximum likelihood.
         """
         problem = self._problem
-        check_choice(
-            "method", method, [*OPTIMIZER_KEYWORDS, *["em"] * self._family.has_em]
-        )
+        check_choice("method", method, [*OPTIMIZER_KEYWORDS, *self._own_methods])
         valid = (
             *_FIT_KEYWORDS,
             *OPTIMIZER_KEYWORDS.get(method, ()),
@@ -230,18 +228,28 @@ class FamilyModel(DesignModel):
             report(results._fit, results._fit.trouble())
             return NonNormalResultsWrapper(results)
         request = read_request(problem, cov_type, cov_kwds, bool(use_t) or None)
-        estimate = problem.estimator.fit(options)
-        if path:
-            output = {**estimate.optimizer_output, "allvecs": path}
-            estimate = replace(estimate, optimizer_output=output)
+        results = self._estimate(options, request, path)
+        report(results._fit, results._fit.trouble())
+        return NonNormalResultsWrapper(results)
+
+    @property
+    def _own_methods(self) -> list[str]:
+        """The values of `method` besides statsmodels' optimizers."""
+        return ["em"] * self._family.has_em
+
+    def _estimate(
+        self, options: FitOptions, request: CovarianceRequest, path: list[Array]
+    ) -> NonNormalResults:
+        """Fit the rows in memory; a callback among the options may fill `path`."""
+        problem = self._problem
+        estimate = with_path(problem.estimator.fit(options), path)
         fit = LikelihoodFit.of(problem, estimate, options)
         fit = fit.with_record(covariance=covariance_of(fit, request))
         rows = AllRows(problem.regression, request.between_rows)
         fit = with_findings(
             fit, rows, rows.run(ols_beside(rows, request.of_dependence))
         )
-        report(fit, fit.trouble())
-        return NonNormalResultsWrapper(NonNormalResults(self, fit))
+        return NonNormalResults(self, fit)
 
     def _start(self, given: Any) -> Array:
         if isinstance(given, pd.Series) and {*given.index} == {*self.exog_names}:
@@ -312,6 +320,12 @@ def read_options(
         n_jobs=n_jobs,
         **others,
     )
+
+
+def with_path(estimate: Estimate, path: list[Array]) -> Estimate:
+    """Add any iterates that ``retall`` collected."""
+    output = {**estimate.optimizer_output, "allvecs": path}
+    return replace(estimate, optimizer_output=output) if path else estimate
 
 
 def report(fit: Fit, trouble: list[str]) -> None:
