@@ -140,8 +140,11 @@ class PredictionMethods(ResultsBase):
             **options,
         )
         if undone is not None:
+            which = which if is_monotone(target) else "linear"
+            plain = PredictionResults(fit, self._reference, rows, which, q, None)
+            derived = retransformed(fit, undone, target, rows)[0]
             return RetransformedPrediction(
-                fit, undone, target, self._reference, rows, row_labels
+                derived, plain, undone, target, rows, row_labels
             )
         return PredictionResults(fit, self._reference, rows, which, q, row_labels)
 

@@ -68,13 +68,6 @@ def population(rows: NewRows) -> NewRows:
 def new_inputs(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the per-row options of a prediction, and refuse those of other models."""
     given = {k: each for k, each in options.items() if each is not None}
-    if given.pop("retransform", False):
-        raise ValueError(
-            "retransform=True is not available for a selection model: smearing needs a "
-            "random sample of the errors, and the selected rows are not one. The "
-            "exponential of a predicted quantile of a logarithm is that quantile in "
-            "levels."
-        )
     for name in given.keys() - {*_NEW_INPUTS}:
         raise TypeError(
             f"A selection model's predictions do not take {name!r}. The options for "

@@ -14,18 +14,28 @@ from .._dask import is_dask
 from .._typing import Array, Labelled, Seed
 from ..data._columns import UserData
 from ..data._new_rows import NewRows
+from ..data._transformation import Transformation
 from ..diagnostics.plots import _fit_plots
 from ..diagnostics.plots._canvas import check_target, one_panel
 from ..families._distribution import Distribution
+from ..inference._derived import DerivedTarget
 from ..inference._margins import marginal_effects
-from ..inference._prediction import predict
+from ..inference._prediction import PredictionResults, labelled, predict
+from ..inference._targets import Target
 from ..inference.covariance._request import CovarianceRequest
 from ..inference.resampling._replicates import BootstrapResults
+from ..inference.retransformation._prediction import (
+    RetransformedPrediction,
+    is_monotone,
+    requested_transformation,
+)
+from ..problems._fit import Fit
 from ..results._likelihood_results import NonNormalResults
 from ..results._margins import MarginalEffects
 from ..results._summary import SummaryParts
 from . import _plots, _prediction
 from ._fit import HeckmanFit, TwoStepFit, check_resampling
+from ._levels import SelectedSmearing, in_levels
 from ._prediction import SelectionPrediction, SelectionTarget, new_inputs
 from ._summary import selection_parts
 
@@ -156,6 +166,7 @@ class HeckmanResults(NonNormalResults):
         q: ArrayLike | None = None,
         *,
         transform: bool = True,
+        retransform: bool = False,
         **options: Any,
     ) -> Labelled:
         """Predict for the whole population, or given selection.
@@ -173,6 +184,9 @@ class HeckmanResults(NonNormalResults):
             The probability below the quantile.
         transform : bool
             False takes `exog` as rows of the design, even in a formula model.
+        retransform : bool
+            For a response such as ``np.log(y)``, predict y itself. The means are by
+            smearing, with weights on the residuals that undo their selection.
         **options
             ``exog_selection``, ``exog_scale`` and ``offset`` at the new rows, unless
             `exog` holds their columns.
@@ -185,7 +199,17 @@ class HeckmanResults(NonNormalResults):
         if is_dask(exog):
             raise TypeError("A selection model cannot predict for a Dask DataFrame.")
         target: Any = SelectionTarget.read(which, q)
-        return predict(self._fit, exog, target, q, transform, new_inputs(options))
+        fit, undone = self._fit, self._transformation(retransform, which)
+        if undone is None or is_monotone(target):
+            values = predict(fit, exog, target, q, transform, new_inputs(options))
+            return values if undone is None else undone.inverse(values)
+        rows = self._rows(exog, transform, target.needs(fit.problem), options)
+        mean = SelectedSmearing(fit, undone, target)
+        return labelled(mean(np.r_[fit.params, mean.moments], rows), rows)
+
+    def _transformation(self, retransform: bool, which: str) -> Transformation | None:
+        undone = requested_transformation(self._fit, retransform, which)
+        return None if which == _prediction.PROBABILITY else undone
 
     def get_prediction(
         self,
@@ -195,8 +219,9 @@ class HeckmanResults(NonNormalResults):
         *,
         transform: bool = True,
         row_labels: Any = None,
+        retransform: bool = False,
         **options: Any,
-    ) -> SelectionPrediction:
+    ) -> PredictionResults:
         """Predict with standard errors, confidence and prediction intervals.
 
         The arguments are those of `predict`, for a single `q`; `row_labels` replace the
@@ -206,9 +231,12 @@ class HeckmanResults(NonNormalResults):
         target: Any = SelectionTarget.read(which, q)
         needs = "record" if which.endswith("-selected") else "distribution"
         rows = self._rows(exog, transform, needs, options)
-        return SelectionPrediction(
-            self._fit, self._reference, rows, target, q, row_labels
-        )
+        fit, undone = self._fit, self._transformation(retransform, which)
+        plain = SelectionPrediction(fit, self._reference, rows, target, q, row_labels)
+        if undone is None:
+            return plain
+        derived = in_levels(fit, fit, undone, target, rows)
+        return RetransformedPrediction(derived, plain, undone, target, rows, row_labels)
 
     def get_distribution(
         self, exog: UserData = None, *, transform: bool = True, **options: Any
@@ -254,17 +282,21 @@ class HeckmanResults(NonNormalResults):
     ) -> MarginalEffects:
         """Return how a prediction changes with each variable of either equation.
 
-        `which` and `q` are as in `predict`, and the others as for any result. An
-        average is taken over all rows, selected or not. `retransform` is refused.
+        `which`, `q` and `retransform` are as in `predict`, and the others as for any
+        result. An average is taken over all rows, selected or not.
         """
-        new_inputs({"retransform": retransform})
-        target, fit = (
-            SelectionTarget.read(which, q),
+        target: Target = SelectionTarget.read(which, q)
+        complete, name = (
             _prediction.on_complete_rows(self._fit),
+            self._fit.design.endog_name,
         )
+        fit: Fit = complete
+        if undone := self._transformation(retransform, which):
+            fit = in_levels(self._fit, complete, undone, target, complete.rows())
+            target, name = DerivedTarget(*target), undone.name
         found = marginal_effects(fit, at, method, target, atexog, dummy, count)
         options = {"at": at, "method": method, "which": which, "q": q}
-        return MarginalEffects(found, self._reference, fit.design.endog_name, options)
+        return MarginalEffects(found, self._reference, name, options)
 
     def plot_diagnostics(self, fig: Figure | None = None) -> Figure:  # type: ignore[override]
         """Draw four panels that check the selected rows, allowing for selection.

@@ -147,11 +147,8 @@ def test_bad_input_is_named(arguments, message):
         (lambda: model(selection=None), "needs its selection equation"),
         (lambda: model(erors="normal"), "Did you mean 'errors'"),
         (lambda: plain().bootstrap(kind="parametric"), "parametric bootstrap is not"),
-        (
-            lambda: plain().predict(which="mean", retransform=True),
-            "retransform=True is not",
-        ),
-        (lambda: plain().get_margeff(retransform=True), "retransform=True is not"),
+        (lambda: plain().predict(which="mean", retransform=True), "as a logarithm"),
+        (lambda: plain().get_margeff(retransform=True), "as a logarithm"),
         (lambda: plain().predict(which="quantile-selected"), "go together"),
         (lambda: plain().get_influence(), "get_influence is not available"),
         (

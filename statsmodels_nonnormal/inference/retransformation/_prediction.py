@@ -17,7 +17,6 @@ from ...problems._fit import Fit
 from .._derived import DerivedFit, DerivedPrediction, DerivedTarget
 from .._prediction import PredictionResults, labelled
 from .._targets import SHARES, Target
-from .._wald import Reference
 from ._mean import mean_in_levels, root_in_levels
 
 _MONOTONE = ("linear", "median", "quantile")
@@ -49,7 +48,7 @@ def requested_transformation(
 
 def is_monotone(target: Target) -> bool:
     """Whether the target of the response is the inverse transformation of its own."""
-    return target.which in _MONOTONE
+    return target.which.removesuffix("-selected") in _MONOTONE
 
 
 def _check_smearing(fit: Fit, target: Target, rows: NewRows | None = None) -> None:
@@ -110,21 +109,22 @@ def retransformed(
 
 
 class RetransformedPrediction(DerivedPrediction):
-    """Predictions in the response's own units."""
+    """Predictions in the response's own units, from those of a `derived` fit.
+
+    `plain` has the target on the fitted scale, or else only its prediction intervals.
+    """
 
     def __init__(
         self,
-        fit: Fit,
+        derived: DerivedFit,
+        plain: PredictionResults,
         transformation: Transformation,
         target: Target,
-        reference: Reference,
         rows: NewRows,
         row_labels: Any,
     ) -> None:
         self._transformation, self._is_monotone = transformation, is_monotone(target)
-        which = target.which if self._is_monotone else "linear"
-        self._plain = PredictionResults(fit, reference, rows, which, target.q, None)
-        derived = retransformed(fit, transformation, target, rows)[0]
+        self._plain, reference = plain, plain._reference
         domain = -transformation.shift, np.inf
         super().__init__(derived, reference, rows, row_labels, domain, self._end)
 

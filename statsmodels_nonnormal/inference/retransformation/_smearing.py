@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, linalg, special
+from scipy import linalg, special
 
 from ..._typing import Array
 from ...data._inputs import PerRow, input_of
@@ -28,9 +28,9 @@ from ...problems._fit import Fit
 from ...problems._linear import FurtherIndices, LinearProblem
 from .._derived import DerivedFit
 from .._targets import gradient_of, index_shift
+from ._moments import log_mean, moment_terms, scale_nodes
 
 _LEVEL = 0.05  # of the three tests together
-_SPACING, _MARGIN = 0.4, 3.0  # of the tabulated log scales, and beyond the fitted ones
 
 
 class Smearing(NamedTuple):
@@ -98,19 +98,8 @@ class SmearedMean:
         """Return the log of the mean plus its shift, before exp(z'd)."""
         own, moments = params[: self._count], params[self._count : self._first_slope]
         line, scale = self._problem.line(own, rows), self._problem.row_scale(own, rows)
-        if (base := self.transformation.log_base) is None:
-            first, second = moments
-            return np.log(line**2 + 2 * line * scale * first + scale**2 * second)
         nodes = self._smearing.log_scales
-        if len(nodes) > 1:
-            at = np.log(scale).clip(nodes[0], nodes[-1])
-            return base * (line + scale * interpolate.CubicSpline(nodes, moments)(at))
-        if (np.abs(scale - 1) > 0).any():
-            raise ValueError(
-                "The model was fitted without weights, so its mean with "
-                "retransform=True cannot take weights for the new rows."
-            )
-        return base * (line + scale * moments[0])
+        return log_mean(self.transformation, line, scale, nodes, moments)
 
 
 def _regressors(problem: LinearProblem, rows: PerRow) -> Array:
@@ -187,30 +176,17 @@ class SmearingEstimator:
         return resid / problem.row_scale(params, rows)
 
     def _moment_terms(self, log_scales: Array) -> tuple[Array, Array, Array]:
-        """Return the moments, and each row's term in them with its slope in e."""
-        errors, base = self._errors[:, None], self._transformation.log_base
-        if base is None:
-            powers = errors ** [1, 2]
-            moments = self._shares @ powers
-            return moments, powers - moments, errors ** [0, 1] * [1, 2]
-        scales = base * np.exp(log_scales)
-        # A row of no weight must not decide the largest exponent.
-        exponents = np.where(self._shares[:, None] > 0, errors * scales, -np.inf)
-        logs = special.logsumexp(exponents, 0, self._shares[:, None])
-        ratios = np.exp(exponents - logs)
-        return logs / scales, (ratios - 1) / scales, ratios
+        return moment_terms(
+            self._transformation, self._errors, self._shares, log_scales
+        )
 
     @cached_property
     def _plain(self) -> Smearing:
         """The smearing without exp(z'd)."""
         source, shares = self._source, self._shares
-        logs = np.log(source.problem.row_scale(source.params, self._rows))
-        if self._transformation.log_base is None:
-            nodes = np.empty(0)
-        elif source.problem.n_scale or self._rows.weights is not None:
-            nodes = np.arange(logs.min() - _MARGIN, logs.max() + _MARGIN, _SPACING)
-        else:
-            nodes = np.zeros(1)
+        scale = source.problem.row_scale(source.params, self._rows)
+        has_scale = bool(source.problem.n_scale) or self._rows.weights is not None
+        nodes = scale_nodes(self._transformation, scale, has_scale)
         columns = _regressors(source.problem, self._rows)
         origin, varies = shares @ columns, np.ptp(columns[shares > 0], axis=0) > 0
         centred = (columns - origin) * varies
