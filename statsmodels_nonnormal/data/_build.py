@@ -45,8 +45,6 @@ from .formulas._text import roles_by_name, split_formula
 from .formulas._variables import read_formula, warn_of_numbers_as_text
 
 Blocks = dict[str, Block]
-# A further design with its own intercept, given as a formula or as an array.
-SECOND_EXOG = "exog.selection"
 
 
 class MissingValueError(MissingDataError, ValueError):
@@ -60,11 +58,13 @@ def build_design(
     drop_cols: str | Iterable[str] | None = None,
     namespace: Mapping[str, object] | None = None,
     default_left: float | None = None,
+    is_selected: bool = False,
 ) -> Design:
     """Build the design of a model's arguments.
 
     `given` holds the options, and either "endog" and "exog" or "formula" and "data".
-    `default_left` censors a response that has no other limit.
+    `default_left` censors a response that has no other limit. If the rows are a sample
+    that `is_selected` by a second equation, the others may lack their response.
     """
     typed = {
         k: v for k, v in given.items() if k not in ("formula", "data", "endog", "exog")
@@ -89,10 +89,6 @@ def build_design(
     else:
         texts, source = {}, None
         blocks, rows = _read_arrays(given["endog"], given["exog"])
-        if SECOND_EXOG in given:
-            blocks[SECOND_EXOG] = read_input(
-                SECOND_EXOG, given[SECOND_EXOG], rows, None
-            )
     if not len(rows):
         raise ValueError("The data are empty: there are no rows to fit.")
     for name in given:
@@ -111,11 +107,10 @@ def build_design(
         unwanted["exog"].append("Intercept")
         if "exog" in blocks and blocks["exog"].is_default:
             blocks["exog"] = replace(blocks["exog"], values=np.empty((len(rows), 0)))
-    unwanted[SECOND_EXOG] = []
     for name, formula in formulas.items():
         with np.errstate(
             divide="ignore" if name == "endog" else None,
-            invalid="ignore" if name == "endog" and "selection" in given else None,
+            invalid="ignore" if name == "endog" and is_selected else None,
         ):
             formula.learn(unwanted[name])  # the log of a lowest bracket is an open end
     blocks = _formula_blocks(formulas) | blocks
@@ -126,7 +121,7 @@ def build_design(
     if source is not None and has_limits(blocks):
         left, narrow = formulas["endog"], narrow_columns(source, texts["endog"])
         error = rounding_error(left.design_matrix, left.frame, narrow)
-    blocks = with_selection(as_recorded(blocks, rows, error), rows)
+    blocks = with_selection(as_recorded(blocks, rows, error), rows, is_selected)
 
     # Drop the rows that any input lacks, and the categories that only they have.
     check_choice("missing", missing, ("none", "drop", "raise"))
@@ -137,7 +132,7 @@ def build_design(
         for name, formula in formulas.items():
             formulas[name] = formula.without_lost_levels(kept, unwanted[name])
         blocks = as_recorded(blocks | _formula_blocks(formulas), rows, error)
-        blocks = with_selection(blocks, rows)
+        blocks = with_selection(blocks, rows, is_selected)
         blocks = {name: block.take(kept) for name, block in blocks.items()}
         rows = rows.select(kept)
 
@@ -246,8 +241,6 @@ def formula_texts(given: dict[str, UserData]) -> dict[str, str]:
     if not response or not regressors:
         raise ValueError(f"formula must have the form 'y ~ x', not {formula!r}.")
     texts = {"endog": f"0 + {response}", "exog": regressors}
-    if SECOND_EXOG in given:
-        texts[SECOND_EXOG] = given[SECOND_EXOG]
     for keyword, text in given.items():
         option, dot, part = keyword.partition(".")
         if option not in FORMULA_OPTIONS:
@@ -413,11 +406,7 @@ def finish_block(name: str, block: Block) -> Block:
         return Block(block.matrix[:, 0], block.names or ["y"])
     if block.names or not input_of(name).index:
         return block
-    constant = (
-        _columns.constant_column(block.values)
-        if name in ("exog", SECOND_EXOG)
-        else None
-    )
+    constant = _columns.constant_column(block.values) if name == "exog" else None
     count = block.values.shape[1] - (constant is not None)
     names = [f"{'x' if name == 'exog' else 'z'}{j + 1}" for j in range(count)]
     if constant is not None:

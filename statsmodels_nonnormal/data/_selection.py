@@ -31,9 +31,15 @@ def selection_texts(given: Mapping[str, UserData]) -> dict[str, str]:
     return texts | ({"selected": f"0 + {indicator}"} if indicator else {})
 
 
-def with_selection(blocks: Blocks, rows: Rows) -> Blocks:
-    """Make the indicator one column, and the response NaN where it is not selected."""
-    if "exog_selection" not in blocks:
+def with_selection(blocks: Blocks, rows: Rows, is_selected: bool) -> Blocks:
+    """Name the columns of any second equation.
+
+    If the sample `is_selected` by it, also make the indicator one column, and the
+    response NaN in the other rows.
+    """
+    if (second := blocks.get("exog_selection")) is not None:
+        blocks = blocks | {"exog_selection": _named(second, blocks["exog"])}
+    if not is_selected:
         return blocks
     response = blocks["endog"]
     if "selected" in blocks:
@@ -45,7 +51,6 @@ def with_selection(blocks: Blocks, rows: Rows) -> Blocks:
     return blocks | {
         "selected": indicator,
         "endog": replace(response, values=seen),
-        "exog_selection": _named(blocks["exog_selection"], blocks["exog"]),
     }
 
 

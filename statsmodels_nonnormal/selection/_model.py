@@ -136,7 +136,8 @@ class HeckmanModel(FamilyModel):
                     "selection equation."
                 )
             missing = kwargs.get("missing", "none")
-            endog, given = build_design({"endog": endog, **given}, missing), {}
+            given["endog"] = endog
+            endog, given = build_design(given, missing, is_selected=True), {}
         if any(each is not None for each in given.values()):
             raise TypeError("A model that shares its data cannot be given other data.")
         if endog.kinds:
@@ -200,9 +201,10 @@ class HeckmanModel(FamilyModel):
             )
         given |= {"formula": formula, "data": data, "selection": selection}
         given["scale_formula"], namespace = scale_formula, caller_namespace(eval_env)
-        return cls(
-            build_design(given, missing, subset, drop_cols, namespace), **options
+        design = build_design(
+            given, missing, subset, drop_cols, namespace, is_selected=True
         )
+        return cls(design, **options)
 
     def fit(
         self,

@@ -13,9 +13,8 @@ from .._arguments import reject_unknown_keywords
 from .._dask import is_dask
 from .._warnings import warn_caller
 from ..adaptive._model import AdaptiveModel
-from ..data._build import SECOND_EXOG, build_design
+from ..data._build import build_design
 from ..data._columns import UserData
-from ..data._design import Design
 from ..data._inputs import FORMULA_OPTIONS, OPTIONS
 from ..data._plain import Plain
 from ..data._transformation import TRANSFORMATIONS, read_transformation
@@ -80,9 +79,8 @@ class TwoPartModel(DesignModel):
     ) -> None:
         if exog_selection is not None:
             given = {k: kwargs.pop(k) for k in OPTIONS if k in kwargs}
-            given |= {"endog": endog, "exog": exog, SECOND_EXOG: exog_selection}
-            design = build_design(given, kwargs.pop("missing", "none"))
-            endog, exog = _with_selection(design), None
+            given |= {"endog": endog, "exog": exog, SELECTION: exog_selection}
+            endog, exog = build_design(given, kwargs.pop("missing", "none")), None
         super().__init__(endog, exog, **kwargs)
         self.errors, self.transformation = errors, transformation
         self.exog_selection = self.design.arrays.get(SELECTION)
@@ -142,15 +140,16 @@ class TwoPartModel(DesignModel):
         in_levels, transformation = _in_levels(formula, namespace)
         given = {"formula": in_levels, "data": data, **options}
         if selection is not None:
-            left, given[SECOND_EXOG] = split_formula(selection, "selection")
-            if left or not given[SECOND_EXOG]:
+            given["selection"] = selection
+            left, right = split_formula(selection, "selection")
+            if left or not right:
                 raise ValueError(
                     f"selection must have the form '~ z', not {selection!r}: the "
                     "probit of two_part is for whether the response is positive."
                 )
         design = build_design(given, missing, subset, drop_cols, namespace)
         return cls(
-            replace(_with_selection(design), formula=formula),
+            replace(design, formula=formula),
             errors=errors,
             transformation=transformation,
             hasconst=hasconst,
@@ -222,12 +221,6 @@ class TwoPartModel(DesignModel):
             if notes:
                 warn_caller(" ".join(notes), category)
         return NonNormalResultsWrapper(TwoPartResults(self, fit))
-
-
-def _with_selection(design: Design) -> Design:
-    """Give the probit's design the name under which new rows bring it."""
-    blocks = {SELECTION if k == SECOND_EXOG else k: b for k, b in design.blocks.items()}
-    return replace(design, blocks=blocks)
 
 
 def _in_levels(formula: str, namespace: Mapping[str, Any]) -> tuple[str, str | None]:

@@ -248,6 +248,38 @@ def test_committed_files_of_format_3_still_open(name, expected):
     assert "Intercept" in str(loaded.summary())
 
 
+def fit_of_format_4(name):
+    """Return a fit with what format 4 added."""
+    data = survey(150).assign(y=lambda data: np.exp(data.y / 4))
+    is_seen = data.z + np.sin(np.arange(150)) > 0
+    if name == "heckman":
+        data = data.assign(y=data.y.where(is_seen))
+        return smf.heckman("np.log(y) ~ x", data, selection="~ x + z").fit()
+    if name == "two_part":
+        data = data.assign(y=data.y * is_seen)
+        return smf.two_part("np.log(y) ~ x", data, "~ x + z", "normal").fit()
+    options = {"cov_type": "cluster-crv2", "cov_kwds": {"groups": "firm"}}
+    return smf.adaptive("np.log(y) ~ x", data).fit(**options)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("guarded", [0.09944381, 0.2329715, 2.547142, 0.1055956]),
+        ("heckman", [0.07490789, 0.2066634, 2.552433, 0.1317931]),
+        ("two_part", [0.07485433, 0.2065753, 2.155103, 0.1546211]),
+    ],
+)
+def test_committed_files_of_format_4_still_open(name, expected):
+    """They hold `fit_of_format_4`. Never write them again."""
+    loaded = sm.load(SAVED / f"format_4_{name}.pickle")
+    new = pd.DataFrame({"x": [3.0], "z": [0.5]})
+    mean = loaded.get_prediction(new, which="mean", retransform=True)
+    found = *loaded.conf_int().loc["x"], mean.predicted[0], mean.se[0]
+    assert_allclose(found, expected, rtol=1e-4)
+    assert "Intercept" in str(loaded.summary())
+
+
 def test_a_newer_format_asks_for_an_upgrade():
     restore, (archive,) = survey_fit().__reduce__()
     with pytest.raises(ValueError, match=r"format 99 by a newer.*Upgrade"):
