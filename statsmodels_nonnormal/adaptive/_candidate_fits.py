@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -92,15 +93,25 @@ class CandidateFits:
 
     def covariance(self, request: CovarianceRequest) -> Covariance:
         """Widen each candidate's covariance for the small sample, and combine them."""
-        least = _LIGHT if self.is_pruned else _NEGLIGIBLE
-        weights, fits = zip(*self._heavier(self.weights, least), strict=True)
-        count, is_default = fits[0].problem.n_coef, request.cov_type == "nonrobust"
+        count, is_default = self.best.problem.n_coef, request.cov_type == "nonrobust"
+        pairs = self._heavier(self.weights, _NEGLIGIBLE)
+        if self.is_pruned:  # a light candidate matters only if its line is far away
+            errors = self.best.covariance.bse[:count]
+            gaps = [(fit.params[:count] - self.params) / errors for _, fit in pairs]
+            sizes = [
+                w * (1 + (g**2).max(initial=0))
+                for (w, _), g in zip(pairs, gaps, strict=True)
+            ]
+            pairs = [*compress(pairs, ~(np.array(sizes) <= _LIGHT))]
+        weights, fits = zip(*pairs, strict=True)
         own = [
             f.covariance if is_default else uncorrected_covariance(f, request)
             for f in fits
         ]
-        pairs = zip(fits, own, strict=True)
-        roots = [self._factor(fit) ** 0.5 * each.factor[:count] for fit, each in pairs]
+        roots = [
+            self._factor(fit) ** 0.5 * each.factor[:count]
+            for fit, each in zip(fits, own, strict=True)
+        ]
         estimates = np.array([fit.params[:count] for fit in fits])
         leader = own[int(np.argmax(weights))]
         description = (

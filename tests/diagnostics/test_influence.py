@@ -82,7 +82,7 @@ def test_a_row_that_alone_identifies_a_coefficient(method):
         found.relative_change([0, 5])
 
 
-def test_failed_refits_are_missing_and_named():
+def test_failed_refits_are_missing_and_named(monkeypatch):
     fit = GAUSSIAN.fit(GAUSSIAN.draw(30)).get_influence()._fit
 
     refitter = fit.refitter()
@@ -90,7 +90,7 @@ def test_failed_refits_are_missing_and_named():
     def refit(endog, weights):
         return refitter(endog, weights)._replace(converged=weights[:, 7] > 0)
 
-    fit.refitter = lambda: refit
+    monkeypatch.setattr(type(fit), "refitter", lambda self: refit)
     found = Influence(fit)
     with pytest.warns(ConvergenceWarning, match="row 7 is NaN"):
         frame = found.summary_frame()

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from statsmodels_nonnormal.families._power_normal import BimodalPowerNormal
 
 import statsmodels_nonnormal as snn
+from statsmodels_nonnormal.families.densities._power_normal import BimodalPowerNormal
 
 SIZES = (50, 100, 500)
 # Each has mean 0 and variance 1.

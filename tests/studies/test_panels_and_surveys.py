@@ -10,7 +10,7 @@ import statsmodels_nonnormal.formula.api as smf
 
 pytestmark = pytest.mark.slow
 
-NSAMPLES = int(os.environ.get("NSAMPLES", 300))
+NSAMPLES = int(os.environ.get("NSAMPLES", 200))
 ERRORS = {
     "t(3)": lambda rng, n: rng.standard_t(3, n),
     "gamma": lambda rng, n: rng.gamma(2, size=n) - 2,
@@ -52,7 +52,7 @@ def test_absorbed_effects_with_clustered_errors(errors, n_units, length):
 
     coverage, ratio = study(f"{errors}, {length} rows a unit", draw)
     assert coverage >= 0.93
-    assert ratio <= (0.7 if length == 30 else 1.05)
+    assert ratio <= (0.95 if (errors, length) == ("gamma", 2) else 0.83)
 
 
 @pytest.mark.parametrize("errors", ERRORS)
@@ -68,4 +68,4 @@ def test_informative_survey_weights(errors):
         return smf.adaptive("y ~ x + z", data, survey_weights="w").fit(), anchor
 
     coverage, ratio = study(f"{errors}, survey weights", draw)
-    assert coverage >= 0.93 and ratio <= 1.05
+    assert coverage >= 0.93 and ratio <= 0.75

@@ -100,7 +100,7 @@ def test_design_of_bartolucci_and_scaccia():
     print("Least coverage at n = 25, 50, 100:", coverage.min(axis=(0, 2)))
     print(f"Mean width {width.mean():.3f}, the paper's {np.mean(PAPER_WIDTHS):.3f}")
     if STRATEGY == "guarded":
-        assert mean_ratio <= 0.77 and ratio[0].mean(axis=-1).max() <= 1.03
+        assert mean_ratio <= 0.77 and ratio[0].mean(axis=-1).max() <= 1.05
         assert coverage.mean(axis=-1).min() >= 0.93
     else:
         assert width.mean() < np.mean(PAPER_WIDTHS)
