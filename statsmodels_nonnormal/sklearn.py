@@ -28,6 +28,7 @@ from .models._design_model import MODELS
 
 __all__ = ["NonNormalRegressor"]
 
+_SEVERAL_LINES = {"heckman", "switching_regression", "two_part"}
 _INPUT = {"accept_sparse": "csr", "dtype": np.float64}
 
 
@@ -103,7 +104,7 @@ class NonNormalRegressor(RegressorMixin, BaseEstimator):
             Factors on the rows' losses. Whole numbers repeat their rows, as
             ``freq_weights`` do; any others are ``survey_weights``.
         """
-        check_choice("model", self.model, MODELS.keys() - {"switching_regression"})
+        check_choice("model", self.model, MODELS.keys() - _SEVERAL_LINES)
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_INPUT)
         exog, endog = self._design(as_array(X, "X")), np.asarray(y, dtype=float)
         weights = _read_weights(sample_weight, len(endog))

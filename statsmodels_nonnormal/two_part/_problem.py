@@ -38,7 +38,9 @@ def read_errors(given: Any) -> tuple[str, Plain]:
     name, options = given if is_pair else (given, {})
     if isinstance(name, str):
         ours = [
-            k for k, c in MODELS.items() if issubclass(c, FamilyModel | AdaptiveModel)
+            key
+            for key, each in MODELS.items()
+            if issubclass(each, FamilyModel | AdaptiveModel) and key != "heckman"
         ]
         if name not in ("gaussian", "ols"):
             check_choice("errors", name, ["normal", *ours])

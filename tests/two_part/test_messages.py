@@ -47,6 +47,7 @@ FIRST = D.index < 60
         (FORMULA, D, {"absorb": "group"}, "cannot take absorb"),
         (FORMULA, D, {"right": 30}, "cannot take right"),
         (FORMULA, D, {"errors": "skewt"}, "errors.*skew_t"),
+        (FORMULA, D, {"errors": "heckman"}, "errors.*skew_t"),
     ],
 )
 def test_bad_input_is_named(formula, data, options, message):
