@@ -136,6 +136,8 @@ def main(sizes):
         results = {size: compare(client, data, size) for size, data in tables.items()}
         least = min(sizes)
         close_a_worker(client, cluster, tables[least], results[least]["student_t"])
+        cluster.scale(2)  # now, since a new process inherits this one's peak of memory
+        client.wait_for_workers(2)
         if least <= IN_MEMORY:
             rows = pd.concat(map(pd.read_parquet, paths[:least]), ignore_index=True)
             for name, ours in results[least].items():
@@ -147,8 +149,6 @@ def main(sizes):
                     flush=True,
                 )
         # Normal errors leave more candidates near the best.
-        cluster.scale(2)
-        client.wait_for_workers(2)
         client.gather(client.map(write, paths, range(len(paths)), is_normal=True))
         print("Normal errors:")
         fit("student_t", dd.read_parquet(paths[:2]))
