@@ -1,6 +1,7 @@
 """Regressions from Wooldridge's textbook, at full size: ``pytest -s -m slow``."""
 
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -109,10 +110,13 @@ def test_clustered_panels_stay_near_the_within_estimator(
         textbook(name),
         {"cov_type": "cluster", "cov_kwds": {"groups": cluster}},
     )
-    res, ols = (
-        smf.adaptive(formula, data, absorb=absorb, max_shift=bound).fit(**options)
-        for bound in (0.5, 0)
-    )
+    # Most executions were in Texas.
+    few = pytest.warns(snn.AssumptionWarning, match=r"few clusters.*exec")
+    with few if name == "murder" else nullcontext():
+        res, ols = (
+            smf.adaptive(formula, data, absorb=absorb, max_shift=bound).fit(**options)
+            for bound in (0.5, 0)
+        )
     gaps = ((res.params - ols.params) / ols.bse).drop("Intercept", errors="ignore")
     print(name, gaps.round(2).tolist(), res.summary().tables[2], sep="\n")
     assert gaps.abs().max() <= 0.5 + 1e-6
