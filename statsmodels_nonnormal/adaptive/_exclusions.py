@@ -42,7 +42,7 @@ def find_exclusions(
             del left[j]
 
     exclude([j for j, fit in left.items() if _is_degenerate(fit)], _DEGENERATE)
-    exclude([j for j, fit in left.items() if _has_no_mean(fit)], _NO_MEAN)
+    exclude([j for j, fit in left.items() if not fit.components.has_mean], _NO_MEAN)
     exclude(_uninformed(left, scores), _NO_INFORMATION)
     exclude(_contradicted(left, scores, is_subsample), _CONTRADICTED)
     return {j: EXCLUDED + reason for j, reason in reasons.items()}
@@ -64,10 +64,6 @@ def _is_degenerate(fit: LikelihoodFit) -> bool:
     is_on_bound = any(name.startswith("sigma") for name in fit.at_bounds)
     least = len(fit.params) if is_on_bound else 2
     return bool(mass.sum() ** 2 < least * (mass @ mass))
-
-
-def _has_no_mean(fit: LikelihoodFit) -> bool:
-    return not np.isfinite(fit.components.moment(1)).all()
 
 
 def lacks_information(fit: LikelihoodFit, slopes_only: bool = False) -> bool:

@@ -70,6 +70,11 @@ class Components:
         values = values.reshape(sets.shape[:2])
         return values[of_row] if self.shapes_vary else values[0]
 
+    @property
+    def has_mean(self) -> bool:
+        """Whether every component's tails are lighter than Cauchy's."""
+        return bool(np.isfinite(self.moment(1)).all())
+
     def log_density(self, z: Array, rows: Array) -> Array:
         """Return the log density of each component's z."""
         sets, of_row = self._distinct

@@ -43,9 +43,14 @@ class ReferencePoint(NamedTuple):
     movable: Array | None = None
 
 
-def small_sample_bic(llf: float, n_params: int, nobs: float) -> float:
-    """Return BIC with the small-sample factor of AICc (McQuarrie 1999)."""
-    return float(n_params * np.log(nobs) * nobs / max(nobs - n_params - 1, 1) - 2 * llf)
+def effective_parameters(n_params: float, nobs: Array | float) -> float:
+    """Count parameters with the small-sample factor of AICc (McQuarrie 1999).
+
+    Several `nobs` are the rows of regimes that have `n_params` each, as in the
+    criterion of Naik, Shi and Tsai (2007).
+    """
+    rows = np.maximum(nobs, n_params + 2)  # the fewest for which it is defined
+    return float(np.sum(n_params * rows / (rows - n_params - 1)))
 
 
 def with_free_skew(
@@ -102,7 +107,8 @@ def _maximum(
 def _criterion(point: ReferencePoint) -> float:
     objective, state, _ = point
     llf = state.value + objective.penalty(objective.coords.to_raw(state.u), FIRST)[0]
-    return small_sample_bic(llf[0], objective.coords.size, objective.sample.nobs[0])
+    nobs = objective.sample.nobs[0]
+    return effective_parameters(objective.coords.size, nobs) * np.log(nobs) - 2 * llf[0]
 
 
 def _resistant_start(search: Search, objective: Objective) -> Array:

@@ -12,7 +12,7 @@ from ..likelihood._spec import ErrorSpec
 from ..optimize._newton import FIRST, maximize
 from ..regression._regression import Regression
 from ..smooth._estimator import ErrorEstimator
-from ..smooth._reference import small_sample_bic
+from ..smooth._reference import effective_parameters
 from ._search import SwitchingSearch
 
 
@@ -39,23 +39,30 @@ class SwitchingEstimator(ErrorEstimator):
         found = super().reference(params, options)
         objective = search.objective(replace(self.spec, shape_widths={}))
         coords, sample = objective.coords, objective.sample
-        llf = self.derivatives(found.params, 0)[0]
-        if self.spec.n_lines == 2 and not self.spec.moving:
-            raw = coords.to_raw(self.to_coordinates(objective, found.params))
-            if search.beats_parallel(
-                coords, raw[None], llf + self.log_unit(sample)[None]
-            ):
-                return found
+        llf = self.derivatives(found.params, 0)[0] + self.log_unit(sample)
+        own = coords.to_raw(self.to_coordinates(objective, found.params))
+        if (
+            self.spec.n_lines == 2
+            and not self.spec.moving
+            and search.beats_parallel(coords, own[None], llf[None])
+        ):
+            return found
         raw = search.parallel(coords)
         raw = coords.in_order(raw) if self.spec.exchangeable else raw
-        rival = objective.likelihood(raw, FIRST, 0).value - self.log_unit(sample)
-        n_slopes = len(sample.exog) - (self.data.constant is not None)
-        n_parallel, nobs = (
-            coords.size - (self.spec.n_lines - 1) * n_slopes,
+        gain = (llf - objective.likelihood(raw, FIRST, 0).value)[0]
+        # Each regime's slopes are estimated from its own rows, and shared ones from all.
+        nobs, n_slopes = (
             sample.nobs[0],
+            len(sample.exog) - (sample.constant is not None),
         )
-        own = small_sample_bic(llf, len(params), nobs)
-        if not small_sample_bic(rival[0], n_parallel, nobs) < own:
+        rows = nobs * coords.components(own)[0, :, WEIGHT]
+        n_other = len(sample.exog) - n_slopes + 1  # any level, and sigma
+        extra = (
+            effective_parameters(n_slopes + n_other, rows)
+            - effective_parameters(n_other, rows)
+            - effective_parameters(n_slopes, nobs)
+        )
+        if not 2 * gain < extra * np.log(nobs):
             return found
         coef = self.to_public(coords, raw)[0, : coords.n_coef]
         return replace(found, params=np.r_[coef, found.params[coords.n_coef :]])

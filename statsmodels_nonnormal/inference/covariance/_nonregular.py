@@ -63,7 +63,9 @@ def is_regular(fit: LikelihoodFit) -> bool:
     )
     is_textbook = is_single and (is_plain or all(p.shape is None for p in spec.free))
     curvature, square = moments.curvature[0], moments.curvature_square[0]
-    if is_textbook and square < _CAUCHY_UNEVENNESS * curvature**2:
+    # Its tails are lighter than Cauchy's, both in the rows and as fitted.
+    is_even = square < _CAUCHY_UNEVENNESS * curvature**2
+    if is_textbook and is_even and fit.components.has_mean:
         return True
     return bool((_overfitting(moments)[: problem.n_lines] < _NEGLIGIBLE).all())
 
