@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 import statsmodels
 import statsmodels.formula
 
@@ -16,7 +17,9 @@ def formula_engine() -> str:
     return "patsy" if BEFORE_0_15 else statsmodels.formula.options.formula_engine
 
 
-def formulaic_matrix(formula: str, frame: Any, namespace: dict[str, Any]) -> Any:
+def formulaic_matrix(
+    formula: str, frame: pd.DataFrame, namespace: dict[str, object]
+) -> Any:
     """Evaluate a one-sided formula with formulaic, in the term order of ``smf.ols``."""
     import formulaic
 

@@ -1,6 +1,6 @@
 """Recognize Dask's objects without importing it, and reach the code that takes them."""
 
-from typing import Any
+from types import ModuleType
 
 
 def is_dask(value: object) -> bool:
@@ -8,7 +8,7 @@ def is_dask(value: object) -> bool:
     return hasattr(type(value), "__dask_graph__")
 
 
-def partitioned() -> Any:
+def partitioned() -> ModuleType:
     """Return the entry to ``partitioned/``, which imports Dask and the rest."""
     from .partitioned import _entry
 

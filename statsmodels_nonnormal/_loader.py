@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from statsmodels.base.model import LikelihoodModelResults
 
-def restore(archive: dict[str, Any]) -> Any:
+
+def restore(archive: dict[str, Any]) -> LikelihoodModelResults:
     """Rebuild a result from the plain data in a saved file."""
     from .models._design_model import rebuild
 

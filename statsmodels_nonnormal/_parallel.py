@@ -5,15 +5,19 @@ from __future__ import annotations
 import pickle
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from ._typing import Array
+
+Payload = TypeVar("Payload")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _ATTEMPTS = 3
 _QUIET_SECONDS = 2.0  # a run shorter than this shows no bar
@@ -28,12 +32,12 @@ def check_jobs(n_jobs: object) -> None:
 
 
 def run_tasks(
-    function: Callable[[Any, Any], Any],
-    payload: Any,
-    tasks: Sequence[Any],
+    function: Callable[[Payload, Task], Result],
+    payload: Payload,
+    tasks: Sequence[Task],
     n_jobs: int | None = 1,
     progress: bool | None = False,
-) -> list[Any]:
+) -> list[Result]:
     """Return ``function(payload, task)`` for each task, in order.
 
     An enclosing ``joblib.parallel_config`` chooses the backend. `progress` None
@@ -42,7 +46,7 @@ def run_tasks(
     check_jobs(n_jobs)
     serial = n_jobs == 1 or len(tasks) < 2
     if serial:
-        results: Any = (function(payload, task) for task in tasks)
+        results: Iterable[Result] = (function(payload, task) for task in tasks)
     else:
         results = _on_workers(function, payload, tasks, n_jobs)
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
@@ -61,11 +65,11 @@ def run_tasks(
 
 
 def _on_workers(
-    function: Callable[[Any, Any], Any],
-    payload: Any,
-    tasks: Sequence[Any],
+    function: Callable[[Payload, Task], Result],
+    payload: Payload,
+    tasks: Sequence[Task],
     n_jobs: int | None,
-) -> Iterator[Any]:
+) -> Iterator[Result]:
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
@@ -89,5 +93,7 @@ def _on_workers(
                 raise
 
 
-def _call(function: Callable[[Any, Any], Any], packed: Array, task: Any) -> Any:
+def _call(
+    function: Callable[[Payload, Task], Result], packed: Array, task: Task
+) -> Result:
     return function(pickle.loads(packed.data), task)

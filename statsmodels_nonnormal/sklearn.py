@@ -18,6 +18,8 @@ except ImportError as error:
         "statsmodels-nonnormal[sklearn]."
     ) from error
 
+from sklearn.utils import Tags
+
 from ._arguments import check_choice
 from ._typing import Array
 from ._warnings import warn_caller
@@ -85,7 +87,7 @@ class NonNormalRegressor(RegressorMixin, BaseEstimator):
         self.model_options = model_options
         self.fit_options = fit_options
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         """Declare that sparse features are accepted."""
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from ..problems._regression import build_regression
 from ._scale_columns import default_scale_columns, with_scale_model
 
 MAX_SHIFT = 0.5  # standard errors
-_DEFAULTS: dict[str, list[Any]] = {
+_DEFAULTS: dict[str, list[object]] = {
     "pretest": [("normal_mixture", 2)],
     "other": [
         "gaussian",
@@ -38,7 +38,7 @@ _DEFAULTS: dict[str, list[Any]] = {
 # Johnson's SU has the lognormal's tail, which lies between the normal's and the t's.
 # The skew-t keeps one scale: otherwise its barely finite mean would enter the slopes.
 _HETEROSCEDASTIC = {"changing_spread": True}
-_LIMITED: list[Any] = [
+_LIMITED: list[object] = [
     *(each for each in _DEFAULTS["other"] if each != "skew_normal"),
     JohnsonSUModel,
     *((name, _HETEROSCEDASTIC) for name in ("gaussian", "student_t", JohnsonSUModel)),
@@ -194,7 +194,7 @@ class AdaptiveProblem(LinearProblem):
         return problem
 
 
-def read_candidates(given: Any, strategy: str) -> list[Candidate]:
+def read_candidates(given: Iterable[object] | None, strategy: str) -> list[Candidate]:
     """Return checked candidates; for "pretest" the Gaussian and one mixture."""
     if given is None:
         given = _DEFAULTS.get(strategy, _DEFAULTS["other"])
@@ -227,11 +227,11 @@ def _was_default(candidates: list[Candidate]) -> bool:
     )
 
 
-def _is_family(given: Any) -> bool:
+def _is_family(given: object) -> bool:
     return hasattr(given, "logpdf") or hasattr(given, "logpmf")
 
 
-def _with_family(given: Any, options: Mapping[str, Any]) -> Candidate:
+def _with_family(given: object, options: Mapping[str, Any]) -> Candidate:
     family, frozen = read_family(given)
     own = {key: value for key, value in options.items() if key != "family"}
     if frozen:

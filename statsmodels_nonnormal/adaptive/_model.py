@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -84,7 +85,7 @@ class AdaptiveModel(DesignModel):
         endog: UserData,
         exog: UserData = None,
         *,
-        candidates: Any = None,
+        candidates: Iterable[object] | None = None,
         strategy: str = "guarded",
         criterion: str = "bic",
         max_shift: float = MAX_SHIFT,

@@ -5,6 +5,7 @@ Plain data is built from dict, list, str, numbers, None and non-object NumPy arr
 
 import datetime
 import re
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
@@ -25,7 +26,7 @@ _OFFSET_UNITS = (
 )
 
 
-def encode_value(value: Any) -> Any:
+def encode_value(value: object) -> Any:
     """Write a scalar or a nest of containers; raise TypeError for anything else."""
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         value = float(value) if value.dtype.kind == "f" else value.item()
@@ -61,7 +62,7 @@ def decode_value(value: Any) -> Any:
     return readers[kind](decode_value(content))
 
 
-def _encode_label(label: Any) -> Any:
+def _encode_label(label: Hashable) -> Any:
     try:
         return encode_value(label)
     except TypeError:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from ..data._columns import UserData
 from ._columns import label_text
 from ._design import Design
 from ._new_rows import NewRows
@@ -95,7 +95,7 @@ class Regressors(Variables):
     def _is_category(self, name: Hashable) -> bool:
         return any(plain.is_category(name) for plain in self._plain.values())
 
-    def find(self, key: Any) -> Hashable:
+    def find(self, key: Hashable) -> Hashable:
         """Return the variable of a name; it may be one that only steps read."""
         for expression in self._expressions.values():
             if expression.is_row_wise and key in expression.sources:
@@ -109,13 +109,13 @@ class Regressors(Variables):
     def column(self, name: Hashable) -> pd.Series:
         return self._every[name]
 
-    def level_name(self, name: Hashable, level: Any) -> str:
+    def level_name(self, name: Hashable, level: Hashable) -> str:
         if name in self._expressions:
             label = self._expressions[name].factor or f"I({name})"
             return f"{label}[T.{level}]"
         return super().level_name(name, level)
 
-    def _column_of(self, name: Hashable, level: Any) -> str | None:
+    def _column_of(self, name: Hashable, level: Hashable) -> str | None:
         if name not in self._expressions:
             column = super()._column_of(name, level)
             factors = tuple(f"{each.factor}[" for each in self._expressions.values())
@@ -135,14 +135,16 @@ class Regressors(Variables):
             if name in each.sources and label in self._columns
         ]
 
-    def followers(self, changes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    def followers(
+        self, changes: Mapping[Hashable, UserData]
+    ) -> dict[Hashable, UserData]:
         """Return the values of the expressions that follow from some changes."""
         found = [plain.follow(changes) for plain in self._plain.values()]
         return {k: v for each in found for k, v in each.items() if k not in changes}
 
     def steps_without_level(
-        self, changes: Mapping[Hashable, Any]
-    ) -> dict[Hashable, Any]:
+        self, changes: Mapping[Hashable, UserData]
+    ) -> dict[Hashable, UserData]:
         """Return the fitted values of categories that some changes leave undefined."""
         found = {}
         for label, values in self.followers(changes).items():
@@ -152,7 +154,7 @@ class Regressors(Variables):
                 found[label] = own
         return found
 
-    def rows(self, changes: Mapping[Hashable, Any]) -> NewRows:
+    def rows(self, changes: Mapping[Hashable, UserData]) -> NewRows:
         """Return the fitted rows with variables changed, and what follows from them."""
         others = {k: v for k, v in self._blocks.items() if k not in self._plain}
         arrays = dict(self._rows.arrays)
@@ -160,7 +162,9 @@ class Regressors(Variables):
             arrays[name] = plain.evaluate(plain.follow(changes))
         return changed_rows(others, arrays, changes)
 
-    def slopes(self, name: Hashable, held: Mapping[Hashable, Any]) -> dict[str, Slopes]:
+    def slopes(
+        self, name: Hashable, held: Mapping[Hashable, UserData]
+    ) -> dict[str, Slopes]:
         """Differentiate each design matrix that has a variable, with others `held`."""
         found, never = {}, np.zeros(len(self._rows.exog), dtype=bool)
         for key, block in self._blocks.items():
@@ -178,7 +182,7 @@ class Regressors(Variables):
         return found
 
     def _differentiate(
-        self, plain: PlainFormula, name: Hashable, fixed: dict[Hashable, Any]
+        self, plain: PlainFormula, name: Hashable, fixed: dict[Hashable, UserData]
     ) -> Slopes:
         seen = self.values(name).astype(float)
         at = np.broadcast_to(np.asarray(fixed.get(name, seen), float), seen.shape)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from functools import cached_property
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arguments import suggestion
 from .._typing import Array
+from ..data._columns import UserData
 from ._columns import label_text
 from ._design import Design
 from ._inputs import Block, input_of
@@ -54,7 +54,7 @@ class Variables:
     def _formulas(self) -> list[Formula]:
         return [each.formula for each in self._blocks.values() if each.formula]
 
-    def find(self, key: Any) -> Hashable:
+    def find(self, key: Hashable) -> Hashable:
         """Return the variable of a name, or of a position in the design."""
         columns = self.design.coef_names
         if (
@@ -76,7 +76,7 @@ class Variables:
     def column(self, name: Hashable) -> pd.Series:
         return self._columns[name]
 
-    def levels(self, name: Hashable) -> list[Any] | None:
+    def levels(self, name: Hashable) -> list[Hashable] | None:
         """Return the levels of a category, with the base first; None for a number."""
         column = self.column(name)
         if column.dtype.kind in "iuf" and not self._is_category(name):
@@ -86,7 +86,7 @@ class Variables:
             levels, key=lambda level: self._column_of(name, level) is not None
         )
 
-    def level_name(self, name: Hashable, level: Any) -> str:
+    def level_name(self, name: Hashable, level: Hashable) -> str:
         """Name a level as its column of the design is named."""
         return self._column_of(name, level) or f"{label_text(name)}[T.{level}]"
 
@@ -99,13 +99,13 @@ class Variables:
         others = (v for k, v in self._rows.arrays.items() if not input_of(k).index)
         return any((each != each[0]).any() for each in others)
 
-    def typical(self, name: Hashable) -> Any:
+    def typical(self, name: Hashable) -> Hashable:
         """Return the most common level of a category, or else a median value."""
         if self.levels(name) is not None:
             return self._columns[name].mode().tolist()[0]
         return float(self._columns[name].quantile(0.5, interpolation="lower"))
 
-    def typical_rows(self, values: Mapping[Hashable, Any], count: int) -> NewRows:
+    def typical_rows(self, values: Mapping[Hashable, UserData], count: int) -> NewRows:
         """Return `count` rows with every variable given, and median options."""
         first = np.zeros(count, dtype=int)
         arrays = {
@@ -117,7 +117,7 @@ class Variables:
         blocks = {name: block.take(first) for name, block in self._blocks.items()}
         return changed_rows(blocks, arrays, values)
 
-    def _column_of(self, name: Hashable, level: Any) -> str | None:
+    def _column_of(self, name: Hashable, level: Hashable) -> str | None:
         for formula in self._formulas:
             for term, columns in formula.term_columns.items():
                 if [n for n in roles_by_name(term) if n in formula.frame] == [name]:
@@ -130,7 +130,7 @@ class Variables:
 def changed_rows(
     blocks: Mapping[str, Block],
     arrays: dict[str, Array],
-    changes: Mapping[Hashable, Any],
+    changes: Mapping[Hashable, UserData],
 ) -> NewRows:
     """Return `arrays` with the variables of `blocks` changed, to one value or many."""
     for name, block in blocks.items():

@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .._arguments import check_choice
 from .._typing import Array, Labelled
 from .._warnings import warn_caller
+from ..data._columns import UserData
 from ..problems._fit import Fit, LikelihoodFit
 from ._deletion import (
     cooks_distances,
@@ -121,7 +122,7 @@ class Influence:
         )
         return frame
 
-    def relative_change(self, rows: Any) -> Labelled:
+    def relative_change(self, rows: UserData) -> Labelled:
         """Refit without some rows, and return how far each estimate moves.
 
         This is an exact refit for any number of observations. It deletes the rows
@@ -239,7 +240,7 @@ class Influence:
                 category,
             )
 
-    def _mask(self, rows: Any) -> Array:
+    def _mask(self, rows: UserData) -> Array:
         """Mark the rows that labels or a mask stand for."""
         index = self._index
         one = not pd.api.types.is_list_like(rows) or (
@@ -265,7 +266,7 @@ class Influence:
         mask[positions] = True
         return mask
 
-    def _aligned_mask(self, given: Any, mask: Array) -> Array:
+    def _aligned_mask(self, given: UserData, mask: Array) -> Array:
         index = self._index
         labelled = isinstance(given, pd.Series) and self._labels is not None
         if labelled and not given.index.equals(index):

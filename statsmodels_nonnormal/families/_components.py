@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -41,7 +40,7 @@ class Components:
         self.sigmas = np.exp(components[..., LOG_SIGMA])
         self._tables: dict[tuple[int, int], TailTable] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Components, (self.family, self.components)
 
     @property

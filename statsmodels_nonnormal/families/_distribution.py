@@ -50,13 +50,13 @@ class Distribution:
         mixed = f"mixture of {count} " if count > 1 else ""
         return f"<Distribution: {mixed}{self._comps.family.label}>"
 
-    def logpdf(self, x: ArrayLike) -> Any:
+    def logpdf(self, x: ArrayLike) -> Array:
         """Log of the density at `x`."""
         parts = self.component_logpdf(x)
         with np.errstate(invalid="ignore"):
             return np.logaddexp.reduce(parts, axis=-1)[()]
 
-    def pdf(self, x: ArrayLike) -> Any:
+    def pdf(self, x: ArrayLike) -> Array:
         """Density at `x`."""
         return np.exp(self.logpdf(x))
 
@@ -66,11 +66,11 @@ class Distribution:
         parts = self._log_parts(errors, rows).reshape(*shape, self._centres.shape[-1])
         return parts - np.log(self._scale)[..., None]
 
-    def logcdf(self, x: ArrayLike) -> Any:
+    def logcdf(self, x: ArrayLike) -> Array:
         """Log of the probability below `x`, accurate far into the tail."""
         return self.log_tails(x)[0][()]
 
-    def logsf(self, x: ArrayLike) -> Any:
+    def logsf(self, x: ArrayLike) -> Array:
         """Log of the probability above `x`, accurate far into the tail."""
         return self.log_tails(x)[1][()]
 
@@ -79,31 +79,31 @@ class Distribution:
         errors, rows, shape = self._flat(self._errors(x))
         return self._log_tails(errors, rows).reshape(2, *shape)
 
-    def log_probability(self, low: ArrayLike, high: ArrayLike) -> Any:
+    def log_probability(self, low: ArrayLike, high: ArrayLike) -> Array:
         """Log of the probability between two values, accurate far into either tail."""
         return log_between(self.log_tails(low), self.log_tails(high))[()]
 
-    def cdf(self, x: ArrayLike) -> Any:
+    def cdf(self, x: ArrayLike) -> Array:
         """Probability below `x`."""
         return np.exp(self.logcdf(x))
 
-    def sf(self, x: ArrayLike) -> Any:
+    def sf(self, x: ArrayLike) -> Array:
         """Probability above `x`."""
         return np.exp(self.logsf(x))
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> Array:
         """Value with probability `q` below it."""
         return self._quantile(q, upper=False)
 
-    def isf(self, q: ArrayLike) -> Any:
+    def isf(self, q: ArrayLike) -> Array:
         """Value with probability `q` above it."""
         return self._quantile(q, upper=True)
 
-    def median(self) -> Any:
+    def median(self) -> Array:
         """Value with half the probability on either side."""
         return self.ppf(0.5)
 
-    def interval(self, confidence: float) -> tuple[Any, Any]:
+    def interval(self, confidence: float) -> tuple[Array, Array]:
         """Interval of probability `confidence` with equal tails."""
         return self.ppf((1 - confidence) / 2), self.isf((1 - confidence) / 2)
 
@@ -113,7 +113,7 @@ class Distribution:
 
     def rvs(
         self, size: int | Sequence[int] | None = None, random_state: Seed = None
-    ) -> Any:
+    ) -> Array:
         """Draw an array of shape `size`; `random_state` is a seed or a generator."""
         rng = generator(random_state)
         shape = self._shape if size is None else tuple(np.atleast_1d(size))
@@ -121,15 +121,15 @@ class Distribution:
             raise ValueError(f"size {size} does not end in the shape {self._shape}.")
         return self._draw(shape, rng)[()]
 
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """Mean."""
         return self.stats("m")
 
-    def var(self) -> Any:
+    def var(self) -> Array:
         """Variance."""
         return self.stats("v")
 
-    def std(self) -> Any:
+    def std(self) -> Array:
         """Square root of the variance."""
         return np.sqrt(self.var())
 
@@ -223,7 +223,7 @@ class Distribution:
                 total = np.where(total[::-1] < -1, rest, total)
         return np.minimum(total, 0.0)
 
-    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
+    def _quantile(self, q: ArrayLike, upper: bool) -> Array:
         q = np.asarray(q, float)
         with np.errstate(all="ignore"):
             log_tail = np.log(np.minimum(q, 1 - q))

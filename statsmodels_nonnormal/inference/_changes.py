@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
-from ..data._columns import label_text
+from .._typing import Array, HeldValues
+from ..data._columns import UserData, label_text
 from ..data._inputs import input_of
 from ..data._regressors import Regressors
 from ..problems._fit import Fit
@@ -51,7 +51,7 @@ class Setting:
         self,
         fit: Fit,
         at: str,
-        atexog: Mapping[Any, Any] | None,
+        atexog: HeldValues | None,
         dummy: bool,
         count: bool,
         means: Mapping[Hashable, float] | None = None,
@@ -64,7 +64,7 @@ class Setting:
             own = fit.sum_over_levels(fit.record.effects.values, rows)
             rows = rows.shifted(np.average(own, weights=self.weights) - own)
         self.variables = variables = Regressors(fit.design, rows, dummy)
-        self._held: dict[Hashable, Any] = {}
+        self._held: dict[Hashable, UserData] = {}
         if at in ("mean", "median", "zero"):
             for name in variables.names:
                 if levels := variables.levels(name):
@@ -195,7 +195,7 @@ class Setting:
                 return np.where(np.isfinite(np.hstack(parts)).all(axis=1), values, at)
         return at
 
-    def _checked(self, changes: Mapping[Hashable, Any]) -> dict[str, Array]:
+    def _checked(self, changes: Mapping[Hashable, UserData]) -> dict[str, Array]:
         """Return the rows with further changes; refuse a design that does not exist."""
         values = {**self._held, **changes}
         shown = [f"{k} = {v}" for k, v in values.items() if not np.ndim(v)]
@@ -211,7 +211,7 @@ class Setting:
                 raise ValueError(f"{where}: {term!r} is not finite there. {advice}")
         return arrays
 
-    def _read(self, atexog: Mapping[Any, Any] | None) -> dict[Hashable, Any]:
+    def _read(self, atexog: HeldValues | None) -> dict[Hashable, UserData]:
         if atexog is None:
             return {}
         if not isinstance(atexog, Mapping | pd.Series):
@@ -305,7 +305,7 @@ class Setting:
         return np.mean([np.take_along_axis(ordered, each, 0)[0] for each in middles], 0)
 
 
-def several_values(name: Hashable, values: Any) -> str:
+def several_values(name: Hashable, values: UserData) -> str:
     """Say that `atexog` does not take a list of values."""
     return (
         f"atexog takes one value for {name!r}, but got {np.size(values):,}. Call "

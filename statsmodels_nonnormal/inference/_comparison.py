@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import LikelihoodModel
+from statsmodels.base.model import LikelihoodModel, LikelihoodModelResults
 from statsmodels.regression.linear_model import GLS, OLS, WLS, RegressionResults
 
 from .._arguments import check_choice
-from .._typing import Array
+from .._typing import Array, Folds, SeveralResults
 from ..data._columns import UserData
 from ..problems._criteria import CRITERIA, criterion_weights, information_criterion
 from ..problems._fit import LikelihoodFit, fit_of
@@ -40,7 +39,7 @@ def criteria_row(
 
 
 def criteria_table(
-    labels: Sequence[Any], rows: Array, weights: Array, status: list[str]
+    labels: Sequence[Hashable], rows: Array, weights: Array, status: list[str]
 ) -> pd.DataFrame:
     """Label rows of `criteria_row`, and add their weights and status."""
     table = pd.DataFrame(
@@ -59,7 +58,11 @@ def fit_status(fit: LikelihoodFit | RegressionResults) -> str:
 
 
 def compare_fits(
-    results: Any, criterion: Any = "bic", *, data: UserData = None, cv: Any = None
+    results: SeveralResults,
+    criterion: str | pd.DataFrame = "bic",
+    *,
+    data: UserData = None,
+    cv: Folds | None = None,
 ) -> pd.DataFrame:
     """Compare fits of one response by their information criteria, and their scores.
 
@@ -132,7 +135,9 @@ def compare_fits(
     return pd.concat([table, found.set_axis(table.index)], axis=1)
 
 
-def check_same_response(first: Any, second: Any) -> None:
+def check_same_response(
+    first: LikelihoodModelResults, second: LikelihoodModelResults
+) -> None:
     """Raise ValueError unless two results explain the same observations."""
     if first.nobs == second.nobs:
         ours = map(fit_of, (first, second))
@@ -160,11 +165,11 @@ def _power_sums(model: LikelihoodModel) -> list[float]:
     return [np.average(part, weights=weights) for part in parts]
 
 
-def _is_least_squares(fit: Any) -> bool:
+def _is_least_squares(fit: LikelihoodModelResults) -> bool:
     return isinstance(getattr(fit, "model", None), OLS | WLS | GLS)
 
 
-def _labels(fits: list[Any]) -> list[str]:
+def _labels(fits: list[LikelihoodModelResults]) -> list[str]:
     names = []
     for fit in fits:
         ours = fit_of(fit)

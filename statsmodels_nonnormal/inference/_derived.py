@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ..data._inputs import PerRow
@@ -111,7 +112,7 @@ class DerivedPrediction(PredictionResults):
         fit: DerivedFit,
         reference: Reference,
         rows: NewRows,
-        row_labels: Any,
+        row_labels: ArrayLike | None,
         domain: tuple[float, float],
         end: Callable[[float, int], Array],
     ) -> None:

@@ -6,14 +6,14 @@ jumps and kinks are, and then of the prediction in the design, which is smooth.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arguments import check_choice
-from .._typing import Array
+from .._typing import Array, HeldValues
 from ..data._inputs import input_of
 from ..data._new_rows import NewRows
 from ..problems._fit import Fit
@@ -44,7 +44,7 @@ def marginal_effects(
     at: str,
     method: str,
     target: Target,
-    atexog: Mapping[Any, Any] | None,
+    atexog: HeldValues | None,
     dummy: bool,
     count: bool,
 ) -> Margins:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,7 +71,7 @@ class PredictionResults:
         rows: NewRows,
         which: str,
         q: ArrayLike | None,
-        row_labels: Any,
+        row_labels: ArrayLike | None,
     ):
         target = Target.read(which, q)
         if target.q is not None and target.q.ndim:
@@ -234,7 +233,7 @@ class PredictionResults:
         return np.sqrt(variance)
 
 
-def prediction_labels(rows: NewRows, given: Any) -> pd.Index | None:
+def prediction_labels(rows: NewRows, given: UserData) -> pd.Index | None:
     """Return the labels that the user gave to some rows, or else their own."""
     if given is not None and len(given) != len(rows.exog):
         raise ValueError(f"row_labels needs {len(rows.exog):,} labels.")

@@ -14,7 +14,7 @@ from statsmodels.regression.linear_model import OLS
 
 from .._arguments import check_count
 from .._random import repeatable_generator
-from .._typing import Array
+from .._typing import Array, Folds
 from .._warnings import filtered
 from ..data._build import build_design
 from ..data._columns import UserData
@@ -27,7 +27,9 @@ from ..problems._fit import fit_of
 from ._scores import Predictor, mean_scores, observations, predictor_of, score_sums
 
 
-def validation_scores(results: list[Any], data: UserData, cv: Any) -> pd.DataFrame:
+def validation_scores(
+    results: list[LikelihoodModelResults], data: UserData, cv: Folds | None
+) -> pd.DataFrame:
     """Return a row of scores for each result, on `data` or over the folds of `cv`."""
     if data is not None and cv is not None:
         raise ValueError("Give new rows as data, or folds as cv, not both.")
@@ -56,7 +58,7 @@ def _normal(scale: float) -> Predictor:
 
 
 def _on_new_rows(
-    result: LikelihoodModelResults, data: UserData, others: list[Any]
+    result: LikelihoodModelResults, data: UserData, others: list[LikelihoodModelResults]
 ) -> Array:
     if fit := fit_of(result):
         return score_sums(predictor_of(fit), observations(fit, data))
@@ -79,7 +81,9 @@ def _on_new_rows(
 
 
 def _response(
-    result: LikelihoodModelResults, table: pd.DataFrame, others: list[Any]
+    result: LikelihoodModelResults,
+    table: pd.DataFrame,
+    others: list[LikelihoodModelResults],
 ) -> Array:
     """Evaluate the response of OLS, best by a fit that remembers its functions."""
     for fit in filter(None, map(fit_of, others)):
@@ -95,7 +99,7 @@ def _response(
     return values
 
 
-def _over_folds(result: LikelihoodModelResults, cv: Any) -> Iterator[Array]:
+def _over_folds(result: LikelihoodModelResults, cv: Folds | None) -> Iterator[Array]:
     if (fit := fit_of(result)) is None:
         endog, exog = result.model.endog, result.model.exog
         for train, test in _folds(cv, endog):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import patsy
@@ -13,7 +13,7 @@ from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._arguments import check_alpha
-from .._typing import Array
+from .._typing import Array, Restrictions
 from .._warnings import warn_caller
 from ..data._columns import constant_column
 from ..data._inputs import PerRow
@@ -81,7 +81,7 @@ def wald_intervals(params: Array, half: Array, domains: Array) -> Array:
     return np.select([has_low & has_high, has_low, has_high], ends, value + half)
 
 
-def read_restrictions(given: Any, names: list[str]) -> tuple[Array, Array]:
+def read_restrictions(given: Restrictions, names: list[str]) -> tuple[Array, Array]:
     """Parse with patsy, which unlike formulaic reads names such as ``x:z``."""
     if isinstance(given, str) and not any("`" in name for name in names):
         given = given.replace("`", "")

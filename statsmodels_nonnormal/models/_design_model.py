@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 
 from .._arguments import reject_unknown_keywords
 from .._dask import is_dask, partitioned
-from .._typing import Array
+from .._typing import Array, EvalEnv
 from .._warnings import filtered
 from ..data._build import build_design
 from ..data._columns import UserData
@@ -127,7 +127,7 @@ class DesignModel(GenericLikelihoodModel):
         freq_weights: UserData = None,
         offset: UserData = None,
         missing: str = "drop",
-        eval_env: Any = None,
+        eval_env: EvalEnv = None,
         **options: Any,
     ) -> Model:
         """Create a model from a formula and a table.
@@ -313,7 +313,7 @@ class DesignModel(GenericLikelihoodModel):
     def __copy__(self: Model) -> Model:
         return type(self)(self.design, **self._problem.options)
 
-    def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
+    def __deepcopy__(self: Model, memo: dict[int, object]) -> Model:
         return type(self)(self.design.copy(), **self._problem.options)
 
 

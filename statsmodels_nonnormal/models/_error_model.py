@@ -34,7 +34,11 @@ class ErrorModel(MixtureModel):
     _short_name = "error_model"
 
     def __init__(
-        self, endog: UserData, exog: UserData = None, family: Any = None, **kwargs: Any
+        self,
+        endog: UserData,
+        exog: UserData = None,
+        family: object = None,
+        **kwargs: Any,
     ) -> None:
         self.family = family
         self._family, frozen = read_family(family)

@@ -251,7 +251,7 @@ class FamilyModel(DesignModel):
         )
         return NonNormalResults(self, fit)
 
-    def _start(self, given: Any) -> Array:
+    def _start(self, given: UserData) -> Array:
         if isinstance(given, pd.Series) and {*given.index} == {*self.exog_names}:
             given = given[self.exog_names]
         values = self._problem.checked(given, "start_params")

@@ -57,7 +57,7 @@ def build_model(
     missing: str,
     subset: UserData,
     drop_cols: UserData,
-    namespace: Mapping[str, Any],
+    namespace: Mapping[str, object],
     options: dict[str, Any],
 ) -> Model:
     """Take the place of `build_design` and of the constructor, in ``from_formula``."""
@@ -142,7 +142,9 @@ def build_model(
     )
 
 
-def as_column(table: dd.DataFrame, name: str, given: Any) -> tuple[Any, Any]:
+def as_column(
+    table: dd.DataFrame, name: str, given: UserData
+) -> tuple[dd.DataFrame, UserData]:
     """Return the table, and an option as a number or the name of one of its columns."""
     if is_dask(given) and given.ndim == 1 and hasattr(given, "divisions"):
         label = f"__{name}__"
@@ -198,7 +200,7 @@ def _plan(
     table: dd.DataFrame,
     texts: dict[str, str],
     per_row: dict[str, Any],
-    namespace: Mapping[str, Any],
+    namespace: Mapping[str, object],
     default_left: float | None,
 ) -> tuple[list[Hashable], Sampler]:
     """Return the columns to read, and what draws the subsample from them."""
@@ -262,7 +264,7 @@ def _with_states(
     design: Design,
     texts: dict[str, str],
     per_row: dict[str, Any],
-    namespace: Mapping[str, Any],
+    namespace: Mapping[str, object],
     table: dd.DataFrame,
     columns: list[Hashable],
 ) -> tuple[Design, PartitionReader]:

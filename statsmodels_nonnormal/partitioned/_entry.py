@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from statsmodels.base.model import LikelihoodModelResults
+
 from ..estimation._estimate import FitOptions
 from ..models._design_model import DesignModel
 from ..problems._fit import LikelihoodFit
@@ -22,7 +24,7 @@ def fit(
     cov_type: str,
     cov_kwds: dict[str, Any] | None,
     use_t: bool,
-) -> Any:
+) -> LikelihoodModelResults:
     """Fit a model whose design is partitioned, and return its result."""
     if options.method != "newton":
         refuse(f"method={options.method!r}", 'Use "newton".')

@@ -69,8 +69,8 @@ def _fitted_rows(
     function: Callable[..., Any],
     example: pd.DataFrame,
     partition: pd.DataFrame,
-) -> Any:
-    def labelled(design: Design) -> Any:
+) -> dd.Series | dd.DataFrame:
+    def labelled(design: Design) -> pd.Series | pd.DataFrame:
         values, labels = function(travelling.on(design)), design.kept_rows().labels
         if isinstance(values, pd.DataFrame):
             return values
@@ -164,7 +164,7 @@ def _new_rows(
     formulas: dict[str, PortableFormula],
     arguments: tuple[Any, ...],
     partition: pd.DataFrame,
-) -> Any:
+) -> dd.Series | dd.DataFrame:
     blocks: dict[str, Block] = {
         name: replace(block, formula=formulas[name].formula)
         if name in formulas
@@ -183,13 +183,15 @@ def _new_rows(
 
 
 def _mapped(
-    table: dd.DataFrame, task: Callable[[pd.DataFrame], Any], example: pd.DataFrame
+    table: dd.DataFrame,
+    task: Callable[[pd.DataFrame], pd.DataFrame],
+    example: pd.DataFrame,
 ) -> dd.Series | dd.DataFrame:
     packed = cloudpickle.dumps(task)
     meta = _apply(example, packed).iloc[:0].set_axis(table._meta.index)
     return table.map_partitions(_apply, packed, meta=meta, enforce_metadata=False)
 
 
-def _apply(partition: pd.DataFrame, packed: bytes) -> Any:
+def _apply(partition: pd.DataFrame, packed: bytes) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         return cloudpickle.loads(packed)(partition)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from dask.base import get_scheduler
 from dask.callbacks import Callback
+from dask.delayed import Delayed
 
 from ..blockwise._jobs import add
 
@@ -83,7 +84,7 @@ def is_watched() -> bool:
 
 
 @contextmanager
-def _bar(label: str, length: int) -> Iterator[Callable[[], Any]]:
+def _bar(label: str, length: int) -> Iterator[Callable[[], object]]:
     from tqdm import tqdm
 
     with tqdm(
@@ -92,7 +93,9 @@ def _bar(label: str, length: int) -> Iterator[Callable[[], Any]]:
         yield bar.update
 
 
-def _compute_in_view(root: Any, leaves: list[Any], advance: Callable[[], Any]) -> Any:
+def _compute_in_view(
+    root: Delayed, leaves: list[Delayed], advance: Callable[[], object]
+) -> Any:
     # Futures of the sums themselves would keep them all in the workers' memory.
     marks = [dask.delayed(callable)(leaf) for leaf in leaves]
     client = getattr(get_scheduler(collections=[root]), "__self__", None)

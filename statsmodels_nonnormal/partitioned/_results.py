@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._dask import is_dask
-from .._typing import Array
+from .._typing import Array, HeldValues
 from ..adaptive._results import AdaptiveResults
 from ..data._columns import UserData
 from ..data._inputs import separate
@@ -125,7 +124,7 @@ class _PartitionedMethods(Results):
         at: str = "overall",
         method: str = "dydx",
         which: str = "mean",
-        atexog: Mapping[Any, Any] | None = None,
+        atexog: HeldValues | None = None,
         dummy: bool = False,
         count: bool = False,
         *,

@@ -131,7 +131,7 @@ def _level_rows(n_levels: int, size: int) -> float:
     return float(np.clip(size / max(2 * n_levels, 1), *_LEVEL_ROWS))
 
 
-def _sizes(counts: Any, cells: Any) -> pd.Series:
+def _sizes(counts: pd.Series, cells: pd.Index) -> pd.Series:
     return pd.Series(counts, pd.Index(cells, dtype=np.uint64), dtype=float)
 
 
@@ -155,7 +155,7 @@ class Sampler:
     response: set[str]
     options: Mapping[str, Any]
     default_left: float | None
-    namespace: Mapping[str, Any]
+    namespace: Mapping[str, object]
     n_partitions: int
     size: int
     narrow: Mapping[Hashable, float]  # the response's `narrow_columns`
@@ -328,20 +328,20 @@ class _Categories:
         self.data = data
 
 
-class _Scope(dict[str, Any]):
+class _Scope(dict[str, object]):
     """Evaluates factors before any levels or states are known.
 
     A stateful transform returns its argument, which is missing where its value is.
     """
 
-    def __init__(self, table: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
+    def __init__(self, table: pd.DataFrame, namespace: Mapping[str, object]) -> None:
         builtins = {
             name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__
         }
         self.table = table
         self.outer = ChainMap(dict(namespace), builtins | {"C": _Categories})
 
-    def __missing__(self, name: str) -> Any:
+    def __missing__(self, name: str) -> object:
         if name in self.table.columns and name not in ("C", "I", "Q"):
             values = plain_column(self.table[name])
             self[name] = pd.Series(values, self.table.index, values.dtype, name)

@@ -130,11 +130,11 @@ class PortableFormula:
 
 
 def _columns(
-    spec: patsy.DesignInfo, factors: dict[Any, Array]
+    spec: patsy.DesignInfo, factors: dict[patsy.EvalFactor, Array]
 ) -> Iterator[Iterator[Array]]:
     """Yield, for each column of a design, the values whose product it is."""
 
-    def part(subterm: patsy.SubtermInfo, factor: Any, j: int) -> Array:
+    def part(subterm: patsy.SubtermInfo, factor: patsy.EvalFactor, j: int) -> Array:
         if factor not in subterm.contrast_matrices:
             return factors[factor][:, j]
         contrast = subterm.contrast_matrices[factor].matrix[:, j]

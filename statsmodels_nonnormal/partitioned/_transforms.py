@@ -166,7 +166,9 @@ def _learn(
     return True
 
 
-def _moments(read: Callable[[pd.DataFrame], Array], table: pd.DataFrame) -> Any:
+def _moments(
+    read: Callable[[pd.DataFrame], Array], table: pd.DataFrame
+) -> Moments | None:
     try:
         return Moments.of(read(table))
     except Exception:

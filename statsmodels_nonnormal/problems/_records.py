@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._typing import Array
+from ..data._plain import Plain
 from ..estimation._estimate import FitOptions
 from ._satterthwaite import Satterthwaite
 
@@ -165,7 +166,7 @@ class Record:
         )
         return cls(**{**state, **own})
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> Plain:
         """Return plain data, without what follows from defaults or from the rest."""
         state = _without_defaults(self)
         state["covariance"] = _without_defaults(self.covariance)

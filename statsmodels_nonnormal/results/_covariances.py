@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodModelResults
 
-from .._typing import Array, Labelled, Seed
+from .._typing import Array, Labelled, Restrictions, Seed
 from .._warnings import warn_caller
 from ..data._columns import UserData
 from ..diagnostics.independence._assumptions import AssumptionWarning
@@ -24,11 +25,11 @@ class CovarianceMethods(ResultsBase):
 
     def cov_params(
         self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
+        r_matrix: Restrictions | None = None,
+        column: ArrayLike | None = None,
+        scale: float | None = None,
         cov_p: ArrayLike | None = None,
-        other: Any = None,
+        other: ArrayLike | None = None,
     ) -> Labelled:
         """Return the covariance of the parameters, or of contrasts `r_matrix`.
 
@@ -56,7 +57,7 @@ class CovarianceMethods(ResultsBase):
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
-    ) -> Any:
+    ) -> LikelihoodModelResults:
         """Return a copy of the result with another covariance, without a new fit.
 
         Parameters
@@ -74,7 +75,7 @@ class CovarianceMethods(ResultsBase):
         request = read_request(self._fit.problem, cov_type, cov_kwds, use_t)
         return self._with_new_covariance(self._with_covariance(request))
 
-    def _with_new_covariance(self, fit: Fit) -> Any:
+    def _with_new_covariance(self, fit: Fit) -> LikelihoodModelResults:
         if fit.covariance.caveat:
             warn_caller(fit.covariance.caveat, AssumptionWarning)
         return type(self)(self.model, fit)

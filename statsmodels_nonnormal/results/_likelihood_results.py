@@ -164,7 +164,7 @@ class NonNormalResults(Results, _GenericResults):
 
     def compare_lr_test(
         self,
-        restricted: Any,
+        restricted: LikelihoodModelResults,
         nrep: int | None = None,
         *,
         rng: Seed = None,

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from .._arguments import check_count
-from .._typing import Seed
+from .._typing import HeldValues, OtherResults, Seed
 from ..data._columns import UserData
 from ..diagnostics.plots import _fit_plots, _forecasts
 from ..diagnostics.plots._canvas import check_target
@@ -53,7 +53,7 @@ class PlotMethods(DiagnosticMethods):
         self,
         ax: Axes | None = None,
         *,
-        others: Any = None,
+        others: OtherResults = None,
         components: bool = True,
         bins: int | str | ArrayLike | None = None,
         fig: Figure | None = None,
@@ -165,7 +165,7 @@ class PlotMethods(DiagnosticMethods):
         ax: Axes | None = None,
         *,
         q: Sequence[float] = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97),
-        at: Mapping[Any, Any] | None = None,
+        at: HeldValues | None = None,
         fig: Figure | None = None,
     ) -> Figure:
         """Draw quantiles of the response along one variable, over the data.

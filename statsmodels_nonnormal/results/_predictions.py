@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._dask import is_dask, partitioned
-from .._typing import Labelled, Seed
+from .._typing import HeldValues, Labelled, Seed
 from ..data._columns import UserData
 from ..families._distribution import Distribution
 from ..inference import _prediction, _scores
@@ -106,7 +105,7 @@ class PredictionMethods(ResultsBase):
         weights: UserData = None,
         absorb: UserData = None,
         transform: bool = True,
-        row_labels: Any = None,
+        row_labels: ArrayLike | None = None,
         retransform: bool = False,
         **options: Any,
     ) -> PredictionResults:
@@ -258,7 +257,7 @@ class PredictionMethods(ResultsBase):
         at: str = "overall",
         method: str = "dydx",
         which: str = "mean",
-        atexog: Mapping[Any, Any] | None = None,
+        atexog: HeldValues | None = None,
         dummy: bool = False,
         count: bool = False,
         *,

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
 
-from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModelResults
 
 from .._typing import File
 from ..problems._fit import Fit
@@ -100,7 +99,7 @@ class Results(CovarianceMethods, WaldMethods, PredictionMethods, PlotMethods):
         write_file(saved, fname)
 
     @classmethod
-    def load(cls, fname: File) -> Any:
+    def load(cls, fname: File) -> LikelihoodModelResults:
         """Read a saved result of any model of this package.
 
         Load only files that you trust: prediction runs the code in their formulas.
@@ -131,7 +130,7 @@ class Results(CovarianceMethods, WaldMethods, PredictionMethods, PlotMethods):
         other.use_t = self.use_t  # users may set it after the fit
         return other
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return reduce_result(self, wrapped=False)
 
     def __copy__(self) -> Results:
@@ -139,7 +138,7 @@ class Results(CovarianceMethods, WaldMethods, PredictionMethods, PlotMethods):
             self.model, self._fit.with_record(params=self._fit.params.copy())
         )
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Results:
+    def __deepcopy__(self, memo: dict[int, object]) -> Results:
         # Unlike a file, a copy can keep the local functions that its formula calls.
         fit = self._fit.on(self._fit.design.copy())
         return self._like(type(self.model)(fit.design, **fit.problem.options), fit)

@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._arguments import check_choice
 from .._compat import SPEC_ATTRIBUTE
+from .._typing import Restrictions
 from .._warnings import warn_caller
 from ..inference import _wald
 from ._base import ResultsBase
@@ -22,7 +23,10 @@ class WaldMethods(ResultsBase):
     """Wald tests of linear restrictions."""
 
     def t_test(
-        self, r_matrix: Any, cov_p: ArrayLike | None = None, use_t: bool | None = None
+        self,
+        r_matrix: Restrictions,
+        cov_p: ArrayLike | None = None,
+        use_t: bool | None = None,
     ) -> ContrastResults:
         """Test linear restrictions one by one.
 
@@ -53,7 +57,7 @@ class WaldMethods(ResultsBase):
 
     def wald_test(
         self,
-        r_matrix: Any,
+        r_matrix: Restrictions,
         cov_p: ArrayLike | None = None,
         invcov: ArrayLike | None = None,
         use_f: bool | None = None,

@@ -4,9 +4,9 @@ import copy
 import sys
 from typing import Any, ClassVar
 
-from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 
-from .._typing import File, Labelled
+from .._typing import File, Labelled, Restrictions
 from ..saving._archive import read_file, write_file
 from ..saving._results import reduce_result
 from ._other_tools import WATCHED, for_caller
@@ -46,7 +46,11 @@ class NonNormalResultsWrapper(LikelihoodResultsWrapper):
         return self.model.data.wrap_output(intervals, "columns")
 
     def cov_params(
-        self, r_matrix: Any = None, column: Any = None, *args: Any, **kwargs: Any
+        self,
+        r_matrix: Restrictions | None = None,
+        column: Any = None,
+        *args: Any,
+        **kwargs: Any,
     ) -> Labelled:
         """Return the covariance of the parameters, or of contrasts `r_matrix`."""
         found = self._results.cov_params(r_matrix, column, *args, **kwargs)
@@ -65,15 +69,15 @@ class NonNormalResultsWrapper(LikelihoodResultsWrapper):
         write_file(saved, fname)
 
     @classmethod
-    def load(cls, fname: File) -> Any:
+    def load(cls, fname: File) -> LikelihoodModelResults:
         """Read a saved result. Load only files that you trust."""
         return read_file(fname)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return reduce_result(self._results, wrapped=True)
 
-    def __copy__(self) -> Any:
+    def __copy__(self) -> LikelihoodModelResults:
         return type(self)(copy.copy(self._results))
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+    def __deepcopy__(self, memo: dict[int, object]) -> LikelihoodModelResults:
         return type(self)(copy.deepcopy(self._results, memo))

@@ -10,9 +10,10 @@ import pickle
 import shutil
 import uuid
 import zlib
-from typing import IO, Any, cast
+from typing import IO, Any, Literal, cast
 
 import numpy as np
+from statsmodels.base.model import LikelihoodModelResults
 
 from .._loader import restore
 from .._typing import File
@@ -49,14 +50,14 @@ def pack(contents: Plain) -> Plain:
     """Write a nest of dicts, lists, scalars and arrays as an archive."""
     arrays: list[bytes] = []
 
-    def write(value: Any) -> Any:
+    def write(value: object) -> Any:
         if isinstance(value, np.generic) and value.dtype.kind in "biuf":
             return value.item()
         if isinstance(value, NumericalFamily):
             return family_state(value)
         if not isinstance(value, np.ndarray) or value.dtype.hasobject:
             raise TypeError(f"A {type(value).__name__} cannot be saved as plain data.")
-        order: Any = "F" if value.flags.f_contiguous else "C"
+        order: Literal["F", "C"] = "F" if value.flags.f_contiguous else "C"
         arrays.append(value.tobytes(order))
         return {
             "array": len(arrays) - 1,
@@ -110,7 +111,7 @@ def _checksum(text: str, arrays: list[bytes]) -> int:
     return total
 
 
-def write_file(result: Any, target: File) -> None:
+def write_file(result: LikelihoodModelResults, target: File) -> None:
     """Pickle a result to a path or an open file; a failure leaves the path whole."""
     content = pickle.dumps(result, _PROTOCOL)
     if hasattr(target, "write"):
@@ -145,7 +146,7 @@ class _RestrictedUnpickler(pickle.Unpickler):
         return restore
 
 
-def read_file(source: File) -> Any:
+def read_file(source: File) -> LikelihoodModelResults:
     """Read what `write_file` wrote."""
     if not hasattr(source, "read"):
         with open(os.fspath(source), "rb") as file:

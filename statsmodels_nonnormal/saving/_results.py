@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from statsmodels.base.model import LikelihoodModelResults
 
 from .._loader import restore
@@ -15,7 +13,7 @@ from ._archive import pack
 from ._design_state import design_state
 
 
-def reduce_result(results: LikelihoodModelResults, wrapped: bool) -> tuple[Any, ...]:
+def reduce_result(results: LikelihoodModelResults, wrapped: bool) -> tuple[object, ...]:
     """Return what pickle writes: the loader, and an archive for it."""
     fit, cls = fit_of(results), type(results.model)
     assert fit is not None

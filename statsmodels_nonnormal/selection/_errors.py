@@ -14,7 +14,7 @@ from ..problems._problem import Problem
 from ._problem import HeckmanProblem, read_association
 
 # Among these errors="adaptive" picks: heavy tails, skew of two kinds, and two modes.
-ADAPTIVE: list[Any] = [
+ADAPTIVE: list[object] = [
     "normal",
     "bivariate_t",
     "student_t",
@@ -32,7 +32,7 @@ _STANDS_FOR = {"bivariate_t": "student_t", "adaptive": "normal"}
 _ROW_OPTIONS = ("changing_spread", "hasconst", "missing")
 
 
-def read_errors(errors: Any) -> tuple[Any, Candidate]:
+def read_errors(errors: object) -> tuple[Any, Candidate]:
     """Return `errors` as plain data, and the model of its margin."""
     if isinstance(errors, str):
         if errors not in _WITH_CUSP:

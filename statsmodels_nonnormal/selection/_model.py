@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import reject_unknown_keywords
 from .._dask import is_dask
-from .._typing import Array
+from .._typing import Array, EvalEnv
 from ..data._build import build_design
 from ..data._columns import UserData
 from ..data._design import Design
@@ -118,7 +118,7 @@ class HeckmanModel(FamilyModel):
         exog_selection: UserData = None,
         selected: UserData = None,
         *,
-        errors: Any = "normal",
+        errors: object = "normal",
         center: str = "mean",
         fixed: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -158,7 +158,7 @@ class HeckmanModel(FamilyModel):
         selection: str | None = None,
         scale_formula: str | None = None,
         missing: str = "drop",
-        eval_env: Any = None,
+        eval_env: EvalEnv = None,
         **options: Any,
     ) -> HeckmanModel:
         """Create a sample selection model from two formulas and a table.
@@ -276,7 +276,7 @@ class HeckmanModel(FamilyModel):
                 "chosen errors."
             )
 
-    def _start(self, given: Any) -> Array:
+    def _start(self, given: UserData) -> Array:
         self._need_named_errors("start_params")
         if isinstance(given, pd.Series) and {*given.index} >= {*self.exog_names}:
             given = given[self.exog_names]  # a row of maxima has llf too

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -11,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._dask import is_dask
-from .._typing import Array, Labelled, Seed
+from .._typing import Array, HeldValues, Labelled, OtherResults, Seed
 from ..data._columns import UserData
 from ..data._new_rows import NewRows
 from ..data._transformation import Transformation
@@ -53,7 +52,7 @@ class NotOffered:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, instance: Any, owner: type) -> Any:
+    def __get__(self, instance: object, owner: type) -> Any:
         return self if instance is None else self._refuse()
 
     def _refuse(self) -> NoReturn:
@@ -77,23 +76,23 @@ class HeckmanResults(NonNormalResults):
 
     _fit: HeckmanFit
 
-    rsquared: Any = NotOffered("aic or bic")
-    rsquared_adj: Any = NotOffered("aic or bic")
-    prsquared: Any = NotOffered("aic or bic")
-    evaluate: Any = NotOffered("aic or bic")
-    compare_lr_test: Any = NotOffered("wald_test, bic, or the summary's test of rho")
-    test_normality: Any = NotOffered('plot_qq, or errors="adaptive"')
-    membership: Any = NotOffered("components")
-    get_influence: Any = NotOffered("plot_diagnostics or bootstrap")
-    plot_influence: Any = NotOffered("plot_diagnostics")
-    plot_centiles: Any = NotOffered('predict(which="quantile-selected")')
-    plot_calibration: Any = NotOffered("plot_qq")
-    cov_HC2: Any = NotOffered("cov_HC1")
-    cov_HC3: Any = NotOffered("cov_HC1")
-    HC2_se: Any = NotOffered("HC1_se")
-    HC3_se: Any = NotOffered("HC1_se")
-    covjac: Any = NotOffered('get_robustcov_results("opg")')
-    bsejac: Any = NotOffered('get_robustcov_results("opg")')
+    rsquared = NotOffered("aic or bic")
+    rsquared_adj = NotOffered("aic or bic")
+    prsquared = NotOffered("aic or bic")
+    evaluate = NotOffered("aic or bic")
+    compare_lr_test = NotOffered("wald_test, bic, or the summary's test of rho")
+    test_normality = NotOffered('plot_qq, or errors="adaptive"')
+    membership = NotOffered("components")
+    get_influence = NotOffered("plot_diagnostics or bootstrap")
+    plot_influence = NotOffered("plot_diagnostics")
+    plot_centiles = NotOffered('predict(which="quantile-selected")')
+    plot_calibration = NotOffered("plot_qq")
+    cov_HC2 = NotOffered("cov_HC1")
+    cov_HC3 = NotOffered("cov_HC1")
+    HC2_se = NotOffered("HC1_se")
+    HC3_se = NotOffered("HC1_se")
+    covjac = NotOffered('get_robustcov_results("opg")')
+    bsejac = NotOffered('get_robustcov_results("opg")')
 
     def _with_covariance(self, request: CovarianceRequest) -> HeckmanFit:
         return self._fit.with_covariance(request)
@@ -218,7 +217,7 @@ class HeckmanResults(NonNormalResults):
         q: float | None = None,
         *,
         transform: bool = True,
-        row_labels: Any = None,
+        row_labels: ArrayLike | None = None,
         retransform: bool = False,
         **options: Any,
     ) -> PredictionResults:
@@ -273,7 +272,7 @@ class HeckmanResults(NonNormalResults):
         at: str = "overall",
         method: str = "dydx",
         which: str = "mean",
-        atexog: Mapping[Any, Any] | None = None,
+        atexog: HeldValues | None = None,
         dummy: bool = False,
         count: bool = False,
         *,
@@ -311,7 +310,7 @@ class HeckmanResults(NonNormalResults):
         self,
         ax: Axes | None = None,
         *,
-        others: Any = None,
+        others: OtherResults = None,
         components: bool = True,
         bins: int | str | ArrayLike | None = None,
         fig: Figure | None = None,

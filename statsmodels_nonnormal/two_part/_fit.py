@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
+from statsmodels.base.model import LikelihoodModelResults
 
 from .._typing import Array
 from ..data._design import Design
@@ -135,7 +136,7 @@ class TwoPartFit(Fit):
         return cls(problem, record, positive_fit(model._restore(own)), saved["known"])
 
 
-def positive_fit(result: Any) -> Fit:
+def positive_fit(result: LikelihoodModelResults) -> Fit:
     fit = fit_of(result)
     assert fit is not None
     return fit

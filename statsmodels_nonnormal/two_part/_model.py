@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import reject_unknown_keywords
 from .._dask import is_dask
+from .._typing import EvalEnv
 from .._warnings import warn_caller
 from ..adaptive._model import AdaptiveModel
 from ..data._build import build_design
@@ -73,7 +74,7 @@ class TwoPartModel(DesignModel):
         exog: UserData = None,
         exog_selection: UserData = None,
         *,
-        errors: Any = "adaptive",
+        errors: object = "adaptive",
         transformation: str | None = None,
         **kwargs: Any,
     ) -> None:
@@ -92,12 +93,12 @@ class TwoPartModel(DesignModel):
         formula: str,
         data: UserData,
         selection: str | None = None,
-        errors: Any = "adaptive",
+        errors: object = "adaptive",
         *,
         subset: UserData = None,
         drop_cols: str | Iterable[str] | None = None,
         missing: str = "drop",
-        eval_env: Any = None,
+        eval_env: EvalEnv = None,
         **options: Any,
     ) -> TwoPartModel:
         """Create a two-part model of a response with many zeros.
@@ -223,7 +224,7 @@ class TwoPartModel(DesignModel):
         return NonNormalResultsWrapper(TwoPartResults(self, fit))
 
 
-def _in_levels(formula: str, namespace: Mapping[str, Any]) -> tuple[str, str | None]:
+def _in_levels(formula: str, namespace: Mapping[str, object]) -> tuple[str, str | None]:
     """Return the formula of the response itself, and the name of its transformation."""
     response, regressors = split_formula(formula, "formula")
     if (found := read_transformation(response, namespace)) is None:

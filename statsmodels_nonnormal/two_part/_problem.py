@@ -63,7 +63,9 @@ class TwoPartProblem(LinearProblem):
     `design` has all rows, and the response in its own units.
     """
 
-    def __init__(self, design: Design, errors: Any, transformation: str | None) -> None:
+    def __init__(
+        self, design: Design, errors: object, transformation: str | None
+    ) -> None:
         _refuse_options(design)
         if transformation is not None:
             check_choice("transformation", transformation, TRANSFORMATIONS)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import check_choice
 from .._dask import is_dask
-from .._typing import Array, Labelled
+from .._typing import Array, HeldValues, Labelled
 from ..adaptive._fit import AdaptiveFit
 from ..adaptive._results import AdaptiveResults
 from ..data._columns import UserData
@@ -224,7 +223,7 @@ class TwoPartResults(Results):
         which: str = "mean",
         q: float | None = None,
         *,
-        row_labels: Any = None,
+        row_labels: ArrayLike | None = None,
         retransform: bool = True,
         **options: Any,
     ) -> PredictionResults:
@@ -253,7 +252,7 @@ class TwoPartResults(Results):
         at: str = "overall",
         method: str = "dydx",
         which: str = "mean",
-        atexog: Mapping[Any, Any] | None = None,
+        atexog: HeldValues | None = None,
         dummy: bool = False,
         count: bool = False,
         *,

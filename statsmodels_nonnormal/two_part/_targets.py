@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -125,7 +125,7 @@ class TwoPartPrediction(DerivedPrediction):
         target: TwoPartTarget,
         reference: Reference,
         rows: NewRows,
-        row_labels: Any,
+        row_labels: ArrayLike | None,
     ) -> None:
         self._two_parts, self._is_quantile = fit, target.is_quantile
         domain = (0.0, 1.0 if target.which == "prob-positive" else np.inf)

@@ -67,7 +67,7 @@ class PatsyTerms:
         self,
         text: str,
         frame: pd.DataFrame,
-        namespace: dict[str, Any],
+        namespace: dict[str, object],
         integers: Collection[Hashable],
     ):
         builtins = {"C": _checked(patsy.builtins.C, integers)}
@@ -105,12 +105,12 @@ class PatsyTerms:
             for factor in term.factors
         }
 
-    def stateless(self, namespace: dict[str, Any]) -> dict[str, Any]:
+    def stateless(self, namespace: dict[str, object]) -> dict[str, object]:
         """Return what code may call without the state of a transform."""
         return {"I": patsy.builtins.I, **namespace}
 
     def rewritten(
-        self, rewrite: Callable[[str], str], constants: dict[str, Any]
+        self, rewrite: Callable[[str], str], constants: dict[str, object]
     ) -> "PatsyTerms":
         """Return the same terms, levels and states, with other code for the factors."""
         infos = {}
@@ -136,7 +136,7 @@ class FormulaicTerms:
         self,
         text: str,
         frame: pd.DataFrame,
-        namespace: dict[str, Any],
+        namespace: dict[str, object],
         integers: Collection[Hashable],
     ):
         from formulaic.transforms import C
@@ -191,7 +191,7 @@ class FormulaicTerms:
         """Map each factor, in the order of the terms, to the code that is run."""
         return {f.expr: f.expr for term in self.spec.terms for f in term.factors}
 
-    def stateless(self, namespace: dict[str, Any]) -> dict[str, Any]:
+    def stateless(self, namespace: dict[str, object]) -> dict[str, object]:
         """Return what code may call without the state of a transform."""
         from formulaic.transforms import TRANSFORMS
 
@@ -203,7 +203,7 @@ class FormulaicTerms:
         }
 
     def rewritten(
-        self, rewrite: Callable[[str], str], constants: dict[str, Any]
+        self, rewrite: Callable[[str], str], constants: dict[str, object]
     ) -> "FormulaicTerms":
         """Return the same terms, levels and states, with other code for the factors."""
         other, states = copy.copy(self), self.spec.transform_state

@@ -20,6 +20,7 @@ from pandas.api.types import is_scalar
 
 from ..._typing import Array
 from ..._warnings import filtered
+from ...data._columns import UserData
 from .._columns import plain_column
 from ._evidence import WholeFrame
 from ._formula import Formula
@@ -74,7 +75,7 @@ class Expressions:
         self.kept, self._index = whole.kept, whole.frame.index
         self.columns: dict[Hashable, pd.Series] = dict(whole.frame.items())
         self.found: dict[Hashable, Expression] = {}
-        self.constants: dict[str, Any] = {}
+        self.constants: dict[str, object] = {}
         saved = formula.saved and decode_namespace(formula.saved["namespace"])
         self._scope = formula.terms().stateless(saved or formula.namespace)
         self._labels: dict[str, Hashable] = {}  # by the names that stand for them
@@ -124,7 +125,7 @@ class Expressions:
 
     def _label(self, node: ast.AST) -> Hashable | None:
         """Return the column for which a node stands, if it does."""
-        label: Any = None
+        label: Hashable = None
         if isinstance(node, ast.Name):
             label = self._labels.get(node.id, node.id)
         elif isinstance(node, ast.Call) and _called(node) == "Q":
@@ -316,7 +317,7 @@ def _with_children(node: Any, change: Callable[[ast.expr], ast.expr]) -> Any:
     return ast.copy_location(type(node)(**fields), node)
 
 
-def _series(value: Any, index: pd.Index) -> pd.Series:
+def _series(value: UserData, index: pd.Index) -> pd.Series:
     values = plain_column(pd.Series(value))
     return pd.Series(values, index, dtype=values.dtype)
 

@@ -6,12 +6,12 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...data._columns import UserData
 from .._columns import float_column, get_column, plain_column
 from .._plain import Plain, decode_frame, decode_value, encode_frame, encode_value
 from ._engines import ENGINES, Terms
@@ -23,7 +23,7 @@ from ._text import FACTOR_ROLES, roles_by_name
 _SPACED_ROWS = 24
 
 
-def column_frame(columns: dict[Hashable, Any], index: pd.Index) -> pd.DataFrame:
+def column_frame(columns: dict[Hashable, UserData], index: pd.Index) -> pd.DataFrame:
     """Join columns by position, keeping text as object."""
     series = {
         name: values
@@ -36,7 +36,7 @@ def column_frame(columns: dict[Hashable, Any], index: pd.Index) -> pd.DataFrame:
     return frame
 
 
-def incomplete_booleans(values: Any, roles: set[str], engine: str) -> Any:
+def incomplete_booleans(values: UserData, roles: set[str], engine: str) -> UserData:
     """Give booleans with gaps the type that has the design of complete ones."""
     # Complete booleans are categories to patsy, and numbers to formulaic.
     if roles - FACTOR_ROLES or (engine == "formulaic" and "bare" in roles):
@@ -76,7 +76,7 @@ class Formula:
     text: str
     engine: str
     frame: pd.DataFrame
-    namespace: dict[str, Any] = field(default_factory=dict)
+    namespace: dict[str, object] = field(default_factory=dict)
     integers: list[Hashable] = field(default_factory=list)  # floats only for NaN
     names: list[str] = field(default_factory=list)
     term_columns: dict[str, list[int]] = field(default_factory=dict)
@@ -236,7 +236,7 @@ class Formula:
             raise ValueError("It no longer gives the fitted columns.")
         return terms.evaluate(frame)[:, wanted]
 
-    def conform_column(self, data: pd.DataFrame, name: Hashable) -> Any:
+    def conform_column(self, data: pd.DataFrame, name: Hashable) -> pd.Series:
         """Give a new column the type, and categories, that it had in the fit."""
         column = get_column(data, name, f"the formula {self.text!r}")
         fitted = self.frame[name].dtype

@@ -8,15 +8,15 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 from patsy import EvalEnvironment
 
+from ..._typing import EvalEnv
 from .._plain import Plain, decode_value, encode_value
 
 
-def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
+def caller_namespace(eval_env: EvalEnv) -> Mapping[str, object]:
     """Resolve `eval_env`, where depth 0 is the caller of this function's caller."""
     if isinstance(eval_env, Mapping):
         return eval_env
@@ -30,7 +30,7 @@ def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
     return {} if depth == -1 else EvalEnvironment.capture(int(depth), 2).namespace
 
 
-def capture(names: Iterable[str], namespace: Mapping[str, Any]) -> dict[str, Any]:
+def capture(names: Iterable[str], namespace: Mapping[str, object]) -> dict[str, object]:
     """Take the given names, copying containers so that later edits move nothing."""
     captured = {}
     for name in names:
@@ -41,14 +41,14 @@ def capture(names: Iterable[str], namespace: Mapping[str, Any]) -> dict[str, Any
     return captured
 
 
-def value_of(code: ast.expr, namespace: Mapping[str, Any]) -> object:
+def value_of(code: ast.expr, namespace: Mapping[str, object]) -> object:
     """Evaluate an argument in a formula ahead of the engine, which reports errors."""
     with suppress(Exception):
         return eval(compile(ast.Expression(code), "<formula>", "eval"), {}, namespace)
     return None
 
 
-def encode_namespace(namespace: Mapping[str, Any]) -> Plain:
+def encode_namespace(namespace: Mapping[str, object]) -> Plain:
     """Write constants by value, and modules and functions by where they live."""
     state: Plain = {}
     for name, value in namespace.items():
@@ -67,7 +67,7 @@ def encode_namespace(namespace: Mapping[str, Any]) -> Plain:
     return state
 
 
-def decode_namespace(state: Plain) -> dict[str, Any]:
+def decode_namespace(state: Plain) -> dict[str, object]:
     """Undo `encode_namespace`; what is not at home is sought in the main script."""
     namespace = {}
     for name, entry in state.items():

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...data._columns import UserData
 from ._evidence import Evidence, Mismatch
 from ._expressions import Expression, Expressions
 from ._formula import Formula, column_frame
@@ -61,7 +61,7 @@ class PlainFormula:
                 "again from the fitted rows. Compute it as a column before fitting."
             ) from error
 
-    def follow(self, changes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    def follow(self, changes: Mapping[Hashable, UserData]) -> dict[Hashable, UserData]:
         """Add to some changes those of the expressions that follow from them."""
         found = dict(changes)
         for label, expression in self.expressions.items():
@@ -75,7 +75,7 @@ class PlainFormula:
         return found
 
     def evaluate(
-        self, changes: Mapping[Hashable, Any], rows: Array | slice = slice(None)
+        self, changes: Mapping[Hashable, UserData], rows: Array | slice = slice(None)
     ) -> Array:
         """Return the design at some of the rows, with nothing but these changes."""
         if not changes.keys() & self._names.keys():
@@ -92,7 +92,7 @@ class PlainFormula:
         """Whether no code reads a column, so that each term has it once at most."""
         return label not in self._names or self.original.roles.get(label) == {"bare"}
 
-    def _frame(self, changes: Mapping[Hashable, Any]) -> pd.DataFrame:
+    def _frame(self, changes: Mapping[Hashable, UserData]) -> pd.DataFrame:
         columns = {
             name: self._column(label, changes).array
             for label, name in self._names.items()
@@ -105,7 +105,9 @@ class PlainFormula:
         }
         return column_frame(plain, self.original.frame.index)
 
-    def _column(self, label: Hashable, changes: Mapping[Hashable, Any]) -> pd.Series:
+    def _column(
+        self, label: Hashable, changes: Mapping[Hashable, UserData]
+    ) -> pd.Series:
         own = self.columns[label]
         if label not in changes:
             return own

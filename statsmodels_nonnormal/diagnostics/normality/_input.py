@@ -1,6 +1,6 @@
 """From whatever the user passes to least squares residuals and their design."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,7 @@ class LeastSquaresResiduals(NamedTuple):
 
 
 def least_squares_residuals(
-    x: Any, exog: ArrayLike | None = None
+    x: ArrayLike | LikelihoodModelResults, exog: ArrayLike | None = None
 ) -> LeastSquaresResiduals:
     """Check a result, residuals with `exog`, or a plain sample, and project it.
 
@@ -66,7 +66,7 @@ def least_squares_residuals(
     return _project(values, design)
 
 
-def _is_result(x: Any) -> bool:
+def _is_result(x: object) -> bool:
     # A Series or DataFrame shows its labels as attributes.
     return not hasattr(x, "__array__") and hasattr(x, "model")
 
@@ -76,7 +76,7 @@ def _check_same_index(x: UserData, exog: UserData) -> None:
         raise ValueError("x and exog have different indexes; align their rows first.")
 
 
-def _finite_floats(values: Any, name: str) -> Array:
+def _finite_floats(values: UserData, name: str) -> Array:
     if np.iscomplexobj(values):
         raise TypeError(f"{name} must hold real numbers, not complex ones.")
     try:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._typing import Array
 from . import _asymptotics, _library, _statistics
@@ -172,7 +173,7 @@ def find_test(name: str) -> NormalityTest:
 
 def register_normality_test(
     name: str,
-    statistic: Callable[[Array], Any],
+    statistic: Callable[[Array], ArrayLike],
     *,
     reject: Reject = "large",
     vectorized: bool = False,
@@ -242,7 +243,10 @@ def register_normality_test(
 
 
 def _user_statistic(
-    name: str, function: Callable[[Array], Any], vectorized: bool, samples: Samples
+    name: str,
+    function: Callable[[Array], ArrayLike],
+    vectorized: bool,
+    samples: Samples,
 ) -> Array:
     resid = samples.ordered.copy()  # the function may write to its argument
     values = function(resid) if vectorized else [function(row) for row in resid]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS, RegressionResults
 
 from ..._random import repeatable_generator
-from ..._typing import Array, Seed
+from ..._typing import Array, OtherResults, Seed
 from ...families._recorded import RecordedDistribution
 from ...problems._fit import Fit, LikelihoodFit, fit_of
 from .._influence import Influence
@@ -57,7 +57,7 @@ def error_density(
     fit: Fit,
     ax: Axes | None,
     fig: Figure | None,
-    others: Any = None,
+    others: OtherResults = None,
     components: bool = True,
     bins: int | str | ArrayLike | None = None,
 ) -> Figure:
@@ -144,7 +144,7 @@ def _label(fit: Fit | RegressionResults) -> str:
 
 
 def _labelled_fits(
-    others: Any, endog: Array
+    others: OtherResults, endog: Array
 ) -> list[tuple[str, Fit | RegressionResults]]:
     """Unwrap one result or several, and check that they describe the same response."""
     if isinstance(others, Mapping):

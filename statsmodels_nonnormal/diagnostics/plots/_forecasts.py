@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special, stats
 
 from ..._random import repeatable_generator
-from ..._typing import Array
+from ..._typing import Array, HeldValues
 from ...data._censoring import response_ends
 from ...data._columns import UserData, label_text
 from ...data._variables import Variables
@@ -44,7 +44,7 @@ def centiles(
     fit: Fit,
     x: Hashable,
     levels: Sequence[float],
-    at: Any,
+    at: HeldValues | None,
     ax: Axes | None,
     fig: Figure | None,
 ) -> Figure:

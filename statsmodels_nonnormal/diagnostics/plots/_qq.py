@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from statsmodels.base.model import LikelihoodModelResults
 
 from ..._typing import Seed
 from ._canvas import (
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def plot_qq(
-    result: Any,
+    result: LikelihoodModelResults,
     ax: Axes | None = None,
     *,
     alpha: float = 0.05,

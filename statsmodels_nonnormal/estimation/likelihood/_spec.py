@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -291,7 +291,9 @@ def _skewed(parameters: list[ErrorParameter]) -> bool:
     return any(each.kind == "skew" and each.fixed != 0 for each in parameters)
 
 
-def read_restrictions(fixed: Any, bounds: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+def read_restrictions(
+    fixed: object, bounds: object
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the user's `fixed` and `bounds` as dicts of plain floats."""
     try:
         values = {key: float(value) for key, value in _items(fixed)}
@@ -312,5 +314,5 @@ def read_restrictions(fixed: Any, bounds: Any) -> tuple[dict[str, Any], dict[str
     return values, ranges
 
 
-def _items(mapping: Any) -> Any:
+def _items(mapping: Any) -> Iterable[tuple[str, Any]]:
     return () if mapping is None else dict(mapping).items()

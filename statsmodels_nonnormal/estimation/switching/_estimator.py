@@ -50,13 +50,10 @@ class SwitchingEstimator(ErrorEstimator):
         raw = search.parallel(coords)
         raw = coords.in_order(raw) if self.spec.exchangeable else raw
         gain = (llf - objective.likelihood(raw, FIRST, 0).value)[0]
-        # Each regime's slopes are estimated from its own rows, and shared ones from all.
-        nobs, n_slopes = (
-            sample.nobs[0],
-            len(sample.exog) - (sample.constant is not None),
-        )
+        # A regime's slopes are estimated from its own rows, and shared ones from all.
+        nobs, has_level = sample.nobs[0], sample.constant is not None
         rows = nobs * coords.components(own)[0, :, WEIGHT]
-        n_other = len(sample.exog) - n_slopes + 1  # any level, and sigma
+        n_slopes, n_other = len(sample.exog) - has_level, has_level + 1  # with sigma
         extra = (
             effective_parameters(n_slopes + n_other, rows)
             - effective_parameters(n_other, rows)

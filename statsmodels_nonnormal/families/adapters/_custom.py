@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._typing import Array
 
@@ -85,19 +85,19 @@ class Family:
 
     shapes: Sequence[Shape] = ()
     name: str | None = None
-    gradient: Callable[..., Any] | None = None
-    cdf: Callable[..., Any] | None = None
-    rvs: Callable[..., Any] | None = None
+    gradient: Callable[..., Sequence[Array]] | None = None
+    cdf: Callable[..., ArrayLike] | None = None
+    rvs: Callable[..., ArrayLike] | None = None
 
     def __init__(
         self,
-        logpdf: Callable[..., Any] | None = None,
+        logpdf: Callable[..., ArrayLike] | None = None,
         shapes: Sequence[Shape] | None = None,
         *,
         name: str | None = None,
-        gradient: Callable[..., Any] | None = None,
-        cdf: Callable[..., Any] | None = None,
-        rvs: Callable[..., Any] | None = None,
+        gradient: Callable[..., Sequence[Array]] | None = None,
+        cdf: Callable[..., ArrayLike] | None = None,
+        rvs: Callable[..., ArrayLike] | None = None,
     ) -> None:
         given = {
             "logpdf": logpdf,

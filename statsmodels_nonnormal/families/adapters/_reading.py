@@ -21,7 +21,7 @@ _PROBED_STARTS = 5
 _PROBED_ERRORS = np.sinh(np.linspace(-7, 7, 40))
 
 
-def read_family(given: Any) -> tuple[NumericalFamily, dict[str, float]]:
+def read_family(given: object) -> tuple[NumericalFamily, dict[str, float]]:
     """Return the family, and the shapes that a frozen distribution holds fixed."""
     if isinstance(given, NumericalFamily):
         return given, {}

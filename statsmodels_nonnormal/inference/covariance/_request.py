@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from statsmodels.stats.sandwich_covariance import kernel_dict, weights_bartlett
 from ..._arguments import check_choice, check_count, reject_unknown_keywords
 from ..._limits import MAX_REPLICATES
 from ..._typing import Array
+from ...data._columns import UserData
 from ...problems._linear import LinearProblem
 from ...problems._records import Covariance
 from ._few_clusters import FewClusters, find_few_clusters
@@ -188,7 +189,7 @@ def read_request(
 def _read_clusters(
     problem: LinearProblem,
     cov_type: str,
-    groups: Any = None,
+    groups: UserData = None,
     use_correction: bool = True,
     df_correction: bool | None = True,
 ) -> tuple[dict[str, Any], Dependence]:
@@ -216,7 +217,7 @@ def _read_clusters(
     )
 
 
-def _codes(problem: LinearProblem, given: Any, name: str) -> Array:
+def _codes(problem: LinearProblem, given: UserData, name: str) -> Array:
     """Return codes for the labels of one or two columns; periods in order."""
     labels = problem.design.align(given, name)
     ways = [
@@ -233,8 +234,8 @@ def _read_lags(
     problem: LinearProblem,
     cov_type: str,
     maxlags: int | None = None,
-    kernel: Any = None,
-    weights_func: Any = None,
+    kernel: str | Callable[[int], Array] | None = None,
+    weights_func: Callable[[int], Array] | None = None,
     use_correction: bool | str | None = None,
     df_correction: bool | None = True,
     **labels: Any,
@@ -302,7 +303,11 @@ def _read_panel(
     return found | {"groups": units, "n_groups": [n_units]}, length
 
 
-def _read_kernel(kernel: Any, weights_func: Any, maxlags: int) -> tuple[str, Array]:
+def _read_kernel(
+    kernel: str | Callable[[int], Array] | None,
+    weights_func: Callable[[int], Array] | None,
+    maxlags: int,
+) -> tuple[str, Array]:
     if kernel not in (None, "custom") and weights_func is not None:
         raise TypeError("kernel and weights_func are one option; give only one.")
     kernel = weights_func if weights_func is not None else kernel or "bartlett"

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._dask import is_dask
 from ..._typing import Array, Labelled
@@ -121,7 +121,7 @@ class RetransformedPrediction(DerivedPrediction):
         transformation: Transformation,
         target: Target,
         rows: NewRows,
-        row_labels: Any,
+        row_labels: ArrayLike | None,
     ) -> None:
         self._transformation, self._is_monotone = transformation, is_monotone(target)
         self._plain, reference = plain, plain._reference
