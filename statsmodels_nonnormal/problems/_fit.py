@@ -5,19 +5,16 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._arguments import check_choice
-from .._limits import check_design_size
 from .._typing import Array
-from ..data._call import as_text
 from ..data._columns import UserData
 from ..data._design import Design
 from ..data._inputs import PerRow
@@ -32,17 +29,16 @@ from ..estimation._estimate import (
 )
 from ..estimation._information import one_step_changes
 from ..estimation.absorbed._estimator import AbsorbedEstimator
-from ..estimation.absorbed._regression import AbsorbedRegression
-from ..estimation.regression._regression import Regression
-from ..estimation.smooth._boundary import higher_on_boundary
-from ..estimation.smooth._estimator import ErrorEstimator
 from ..families._components import Components
 from ..families._distribution import Distribution
+from . import _fit_statistics as statistics
+from ._bounds import higher_maximum_note, is_on_sharp_bound, search_trouble
 from ._criteria import CRITERIA, information_criterion
+from ._effects import absorbed_effects
 from ._identification import at_levels, unidentified_rows
 from ._linear import LinearProblem
 from ._problem import Problem
-from ._records import Covariance, Effects, LikelihoodRecord, Record, search_settings
+from ._records import Covariance, LikelihoodRecord, Record, search_settings
 
 Self = TypeVar("Self", bound="Fit")
 Value = TypeVar("Value")
@@ -221,27 +217,8 @@ class Fit(ABC):
 
     def with_effects(self: Self) -> Self:
         """Return the fit with any absorbed effects, as its coefficients give them."""
-        data, problem = self.problem.regression, self.problem
-        if not isinstance(data, AbsorbedRegression):
-            return self
-        if isinstance(problem, Problem) and isinstance(
-            problem.estimator, AbsorbedEstimator
-        ):
-            values = problem.estimator.effects(self.params)
-        else:
-            values = data.factors.split(
-                data.least_squares_effects(self.params[: problem.n_coef])
-            )
-        variance = data.units.scale**2 * problem.nobs / max(problem.df_resid, 1)
-        omitted, exog = self.design.omitted, self.design.exog
-        effects = Effects(
-            np.concatenate(values),
-            data.regressor_effects,
-            variance * data.effect_variances,
-            data.unidentified_effects,
-            None if omitted is None else data.effects_of(exog.T[omitted.mask]),
-        )
-        return self.with_record(effects=effects)
+        effects = absorbed_effects(self.problem, self.params)
+        return self if effects is None else self.with_record(effects=effects)
 
     def effect_series(self) -> dict[str, pd.Series]:
         found, first = {}, 0
@@ -283,20 +260,9 @@ class Fit(ABC):
                 "rsquared is not available: the residuals of a censored or truncated "
                 "response are not its errors. Use prsquared."
             )
-
-        def compute() -> float:
-            design, data = self.design, self.problem.regression
-            weights = data.plain.weights[0] * (
-                1 if design.weights is None else design.weights
-            )
-            endog = (
-                design.endog if design.offset is None else design.endog - design.offset
-            )
-            if design.k_constant or self.problem.n_effects:
-                endog = endog - np.average(endog, weights=weights)
-            return float(1 - (self.resid**2 @ weights) / (endog**2 @ weights))
-
-        return self.remember("rsquared", compute)
+        return self.remember(
+            "rsquared", lambda: statistics.rsquared(self.problem, self.resid)
+        )
 
     @property
     def rsquared_adj(self) -> float:
@@ -307,27 +273,9 @@ class Fit(ABC):
 
     def least_squares_residuals(self) -> tuple[Array, Array]:
         """Return the residuals and design on which normality tests run."""
-        problem, data = self.problem, self.problem.regression
-        problem.refuse_survey_weights("A test of normality", "plot_error_density")
-        problem.refuse_limits(
-            "A test on least squares residuals", 'method="conditional_moment"'
-        )
-        if problem.n_effects:
-            raise ValueError(
-                "Normality tests need the whole design, so they cannot be used with "
-                "absorb. Write the effects as C(...), or use "
-                'test_normality(resid="quantile").'
-            )
-        endog, exog = data.plain.endog[0], data.plain.exog.T
-        if self.design.freq_weights is None and not problem.n_scale:
-            return endog - data.units.origin @ exog.T, exog
-        check_design_size(
-            problem.nobs, exog.shape[1], "Repeating the rows by freq_weights"
-        )
-        scale, counts = self.modelled_scale(), problem.counts.astype(int)
-        endog = np.repeat(endog / scale, counts)
-        exog = np.repeat(exog / scale[:, None], counts, axis=0)
-        return endog - exog @ np.linalg.lstsq(exog, endog, rcond=None)[0], exog
+        statistics.check_normality_testable(self.problem)
+        scale = self.modelled_scale() if self.problem.n_scale else None
+        return statistics.ols_residuals(self.problem, scale)
 
 
 class LikelihoodFit(Fit):
@@ -447,13 +395,7 @@ class LikelihoodFit(Fit):
     @property
     def is_on_sharp_bound(self) -> bool:
         """Whether a default bound is reached, other than that of normal tails."""
-        spec = self.problem.spec
-        return any(
-            self.record.at_bounds[j]
-            and not spec.restricts(each.kind)
-            and (each.shape is None or self.params[j] != each.shape.neutral)
-            for j, each in enumerate(spec.free, self.problem.n_coef)
-        )
+        return is_on_sharp_bound(self.problem, self.record)
 
     @property
     def information(self) -> str | None:
@@ -473,16 +415,10 @@ class LikelihoodFit(Fit):
     @property
     def likelihood_gain(self) -> float:
         """The likelihood per observation, over that of least squares."""
-
-        def compute() -> float:
-            data = self.problem.regression
-            variance = data.units.scale**2
-            mean_llf = (
-                self.llf - np.sum(data.log_jacobian(data.plain))
-            ) / self.problem.nobs
-            return float(np.exp(mean_llf + 0.5 * np.log(2 * np.pi * np.e * variance)))
-
-        return self.remember("likelihood_gain", compute)
+        return self.remember(
+            "likelihood_gain",
+            lambda: statistics.likelihood_gain(self.problem, self.llf),
+        )
 
     def criterion(self, name: str) -> float:
         check_choice("crit", name, CRITERIA)
@@ -506,44 +442,19 @@ class LikelihoodFit(Fit):
     @property
     def prsquared(self) -> float:
         """Cox and Snell's, against the same errors about a constant."""
-
-        def null_llf() -> float:
-            data = self.problem.regression
-            arrays = {
-                each.name: getattr(data, each.name) for each in fields(Regression)
-            }
-            flat = Regression(**{**arrays, "exog": np.ones((len(data.endog), 1))})
-            estimator = self.problem.estimator_type(flat, self.problem.spec)
-            return estimator.derivatives(estimator.fit(self.record.options).params, 0)[
-                0
-            ]
-
-        gain = self.llf - self.remember("null_llf", null_llf)
+        gain = self.llf - self.remember(
+            "null_llf", lambda: statistics.null_llf(self.problem, self.record.options)
+        )
         return float(-np.expm1(-2 * gain / self.problem.nobs))
 
     def boundary_note(self) -> str:
         """Tell of any higher likelihood that the search passed over."""
 
         def compute() -> str:
-            if (
-                self.design.rows is None
-                or not self.record.converged
-                or self.problem.n_effects
-            ):
+            problem, record = self.problem, self.record
+            if self.design.rows is None or not record.converged or problem.n_effects:
                 return ""
-            estimator = self.problem.estimator
-            assert isinstance(estimator, ErrorEstimator)
-            if not (
-                found := higher_on_boundary(estimator, self.llf, self.record.options)
-            ):
-                return ""
-            fixed = as_text({**self.problem.spec.fixed, "skew": found[0]})
-            return (
-                f"A higher maximum, with log-likelihood {found[1]:.2f}, lies on the "
-                f"bound skew = {found[0]:g}. That maximum depends on the few most "
-                "extreme observations, so the reported one is preferred. To get the "
-                f"higher one, build the model with fixed={fixed}."
-            )
+            return higher_maximum_note(problem, record, self.llf)
 
         return self.remember("boundary_note", compute)
 
@@ -566,30 +477,8 @@ class LikelihoodFit(Fit):
         if self.problem.spec.n_components == 1:
             return 0.0
         shares = self.estimator.memberships(self.params)
-        return float(
-            special.entr(shares, out=shares).sum(axis=1)
-            @ self.problem.regression.plain.weights[0]
-        )
+        return statistics.membership_entropy(self.problem, shares)
 
     def trouble(self) -> list[str]:
         """Say what is wrong with the search's outcome, and what to do about it."""
-        record, found = self.record, []
-        if not record.converged:
-            found.append(
-                "The fit did not converge: it is not at a verified maximum, so do not "
-                "rely on its estimates or standard errors. Raise maxiter, or try "
-                + "fit(penalized=True) or " * (not record.penalized)
-                + "a simpler error distribution."
-            )
-        if self.at_bounds:
-            found += [
-                f"On a bound: {', '.join(self.at_bounds)}. A parameter on a bound has "
-                "no standard error.",
-                *self.problem.bound_advice(
-                    self.params, record.at_bounds, self.covariance.corrected
-                ),
-                "Try a simpler error distribution, or other bounds."
-                if record.penalized
-                else "fit(penalized=True) keeps small-sample estimates off the bounds.",
-            ]
-        return found
+        return search_trouble(self.problem, self.record, self.at_bounds)
