@@ -29,6 +29,10 @@ _KERNEL = (
     " The kernel's variance was negative in some directions; there it is that of "
     "Bartlett's kernel."
 )
+_ONLY_COEFFICIENTS = (
+    " That holds for the coefficients; the standard errors of the error distribution "
+    "assume independent errors."
+)
 
 
 def covariance_of(
@@ -38,17 +42,37 @@ def covariance_of(
 
     `reference` replaces the fit's own, which needs all its rows in memory.
     """
-    own = uncorrected_covariance(fit, request)
     if not needs_correction(fit, request):
-        return own
+        return uncorrected_covariance(fit, request)
     reference = reference or fit.reference
-    request, local = robust_if_surveyed(fit.problem, request), reference.local
-    if request.dependence is None:
-        inverse, undefined = inverse_root(local, local.observed)
-        there = Covariance.of(local.jacobian @ inverse, undefined)
+    robust = robust_if_surveyed(fit.problem, request)
+    there = _at_reference(fit, reference.local, robust)
+    if robust.dependence is not None and fit.information is None:
+        own = request.labelled(_without_own_sandwich(fit, there))
     else:
-        there = _from_rows(fit, *influence_rows(local, "observed"), local, request)
-    return widened(fit, own, reference, there, request.dependence is not None)
+        own = uncorrected_covariance(fit, request)
+    return widened(fit, own, reference, there, robust.dependence is not None)
+
+
+def _at_reference(
+    fit: LikelihoodFit, local: Linearization, request: CovarianceRequest
+) -> Covariance:
+    if request.dependence is not None:
+        return _from_rows(fit, *influence_rows(local, "observed"), local, request)
+    inverse, undefined = inverse_root(local, local.observed)
+    return Covariance.of(local.jacobian @ inverse, undefined)
+
+
+def _without_own_sandwich(fit: LikelihoodFit, at_reference: Covariance) -> Covariance:
+    """Return the default covariance of the error parameters, as the same kind.
+
+    The coefficients' part is left at zero, for the reference's sandwich to fill.
+    """
+    default = _from_information(fit, "nonrobust")
+    root = default.factor.copy()
+    root[: fit.problem.n_coef] = 0.0
+    found = at_reference.with_root(root, undefined=default.undefined)
+    return found.with_remark(_ONLY_COEFFICIENTS)
 
 
 def needs_correction(fit: LikelihoodFit, request: CovarianceRequest) -> bool:

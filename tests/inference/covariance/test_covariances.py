@@ -14,7 +14,7 @@ from statsmodels_nonnormal.inference.covariance._covariance import (
     uncorrected_covariance,
 )
 from statsmodels_nonnormal.inference.covariance._request import read_request
-from tests.catalogue import for_each
+from tests.catalogue import contradicted, for_each
 from tests.workflow_support import (
     FORMULA,
     fit_named,
@@ -175,9 +175,27 @@ def test_sandwich_of_power_two_is_that_of_ols():
     assert_allclose(res.HC0_se[:4], smf.ols(FORMULA, DATA).fit().HC0_se, rtol=1e-4)
 
 
-def test_no_information_means_no_sandwich():
+@contradicted  # by the copies, if they are taken for independent rows
+@pytest.mark.parametrize("cov_type", ["cluster", "cluster-crv2", "cluster-jk"])
+def test_without_information_the_sandwich_is_that_of_the_reference(cov_type):
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(200), rng.normal(size=200)])
+    errors, rows = rng.standard_t(2, 200), np.repeat(np.arange(200), 4)
+    model = snn.ExponentialPowerModel(errors[rows], exog[rows], fixed={"power": 0.4})
+    res = model.fit(cov_type=cov_type, cov_kwds={"groups": rows})
+    # Four copies of each row are worth one.
+    once = snn.ExponentialPowerModel(errors, exog, fixed={"power": 0.4})
+    assert_allclose(res.bse[1], once.fit(cov_type="HC1").bse[1], rtol=0.3)
+    assert res.bse[1] > 1.4 * model.fit(cov_type="HC1").bse[1]
+    assert res.bse[2] == pytest.approx(model.fit().bse[2])
+    assert "assume independent errors" in res.cov_kwds["description"]
+
+
+def test_no_information_means_no_sandwich_at_the_estimate():
+    res = smf.exponential_power("y ~ x", DATA, fixed={"power": 0.4}).fit(cov_type="HC0")
+    request = read_request(res._fit.problem, "HC0", {}, False)
     with pytest.raises(ValueError, match=r"no finite information.*bootstrap"):
-        smf.exponential_power("y ~ x", DATA, fixed={"power": 0.4}).fit(cov_type="HC0")
+        uncorrected_covariance(res._fit, request)
 
 
 def test_default_lags_follow_newey_and_west():
