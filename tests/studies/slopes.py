@@ -31,44 +31,40 @@ _TWO = {"n_components": 2}
 
 
 class Case(NamedTuple):
-    """A model with its options; `design` names a change to the plain sample.
-
-    `nsamples` is the least number for a cell, and is smaller for slower models.
-    """
+    """A model with its options; `design` names a change to the plain sample."""
 
     model: type
-    nsamples: int
     options: dict | None = None
     design: str = "plain"
     errors: dict = ERRORS
 
 
 CASES = {
-    "student_t": Case(snn.StudentTModel, 100),
-    "skew_normal": Case(snn.SkewNormalModel, 50),
-    "skew_t": Case(snn.SkewTModel, 40),
-    "skew_slash": Case(snn.SkewSlashModel, 25),
-    "skew_contaminated_normal": Case(snn.SkewContaminatedNormalModel, 20),
-    "power_normal": Case(snn.PowerNormalModel, 50),
-    "bimodal_power_normal": Case(snn.BimodalPowerNormalModel, 20),
-    "the same, own errors": Case(snn.BimodalPowerNormalModel, 20, errors=_BIMODAL),
-    "exponential_power": Case(snn.ExponentialPowerModel, 25),
-    "the same, powers 0.5 to 4": Case(snn.ExponentialPowerModel, 20, errors=_POWERS),
-    "skewed_generalized_t": Case(snn.SkewedGeneralizedTModel, 20),
-    "error_model, Johnson SU": Case(snn.ErrorModel, 12, {"family": stats.johnsonsu}),
-    "normal_mixture": Case(snn.NormalMixtureModel, 40),
-    "skew_normal, 2 components": Case(snn.SkewNormalModel, 12, _TWO),
-    "skew_t, 2 components": Case(snn.SkewTModel, 12, _TWO),
-    "switching_regression": Case(snn.SwitchingRegressionModel, 25),
+    "student_t": Case(snn.StudentTModel),
+    "skew_normal": Case(snn.SkewNormalModel),
+    "skew_t": Case(snn.SkewTModel),
+    "skew_slash": Case(snn.SkewSlashModel),
+    "skew_contaminated_normal": Case(snn.SkewContaminatedNormalModel),
+    "power_normal": Case(snn.PowerNormalModel),
+    "bimodal_power_normal": Case(snn.BimodalPowerNormalModel),
+    "the same, own errors": Case(snn.BimodalPowerNormalModel, errors=_BIMODAL),
+    "exponential_power": Case(snn.ExponentialPowerModel),
+    "the same, powers 0.5 to 4": Case(snn.ExponentialPowerModel, errors=_POWERS),
+    "skewed_generalized_t": Case(snn.SkewedGeneralizedTModel),
+    "error_model, Johnson SU": Case(snn.ErrorModel, {"family": stats.johnsonsu}),
+    "normal_mixture": Case(snn.NormalMixtureModel),
+    "skew_normal, 2 components": Case(snn.SkewNormalModel, _TWO),
+    "skew_t, 2 components": Case(snn.SkewTModel, _TWO),
+    "switching_regression": Case(snn.SwitchingRegressionModel),
     "the same, two true lines": Case(
-        snn.SwitchingRegressionModel, 50, design="regimes", errors=_NORMAL
+        snn.SwitchingRegressionModel, design="regimes", errors=_NORMAL
     ),
-    "tobit": Case(snn.TobitModel, 200, design="censored", errors=_NORMAL),
-    "skew_t, censored": Case(snn.SkewTModel, 12, design="censored"),
-    "skew_t, absorbed": Case(snn.SkewTModel, 6, design="absorbed"),
-    "skew_t, scale model": Case(snn.SkewTModel, 20, design="scale"),
-    "skew_t, HC1": Case(snn.SkewTModel, 25, design="HC1"),
-    "skew_t, clustered": Case(snn.SkewTModel, 25, design="clustered"),
+    "tobit": Case(snn.TobitModel, design="censored", errors=_NORMAL),
+    "skew_t, censored": Case(snn.SkewTModel, design="censored"),
+    "skew_t, absorbed": Case(snn.SkewTModel, design="absorbed"),
+    "skew_t, scale model": Case(snn.SkewTModel, design="scale"),
+    "skew_t, HC1": Case(snn.SkewTModel, design="HC1"),
+    "skew_t, clustered": Case(snn.SkewTModel, design="clustered"),
 }
 
 
@@ -136,7 +132,11 @@ def measure(name, errors, nobs, number, penalized=(False, True)):
     )
 
 
-def coverage(measured):
-    """Return the percentage for each fit, of an array (sample, fit, kind, slope)."""
+def coverage_by_sample(measured):
+    """Return percentages (sample, fit), of an array (sample, fit, kind, slope)."""
     covers = np.abs(measured[:, :, 0]) < stats.norm.ppf(0.975) * measured[:, :, 1]
-    return 100 * covers.mean(axis=(0, 2))
+    return 100 * covers.mean(axis=2)
+
+
+def coverage(measured):
+    return coverage_by_sample(measured).mean(axis=0)

@@ -1,7 +1,7 @@
 """The table of ``docs/methods/coverage.rst``: ``pytest -s -m slow``.
 
-It takes about an hour. Set COVERAGE_CACHE to a folder to keep each cell's fits, so that
-a run can be resumed; empty it when the package changes.
+It takes about two hours. Set COVERAGE_CACHE to a folder to keep each cell's fits, so
+that a run can be resumed; empty it when the package changes.
 """
 
 import os
@@ -11,21 +11,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from .slopes import CASES, SIZES, coverage, measure
+from .slopes import CASES, SIZES, coverage, coverage_by_sample, measure
 
 pytestmark = pytest.mark.slow
 
 MANUAL = Path(__file__).parents[2] / "docs" / "methods" / "coverage.rst"
-LEAST, LEAST_MEAN, MOST_SAMPLES = 90, 93, 400
-# The cells that the manual lists as below LEAST: their samples, and their coverage by
-# default and penalized.
-SHORT = {
-    ("student_t", "lognormal", 50): (400, 88.6, 94.9),
-    ("switching_regression", "t", 100): (200, 87.8, 89.0),
-    ("skew_t, absorbed", "two modes", 50): (48, 89.6, 91.7),
-    ("skew_t, absorbed", "t", 500): (24, 88.9, 88.9),
-}
+LEAST, LEAST_MEAN = 90, 93
+SAMPLES = (100, 200, 400)
 
 
 def measured(name, errors, nobs, nsamples, known=()):
@@ -39,14 +33,19 @@ def measured(name, errors, nobs, nsamples, known=()):
     return np.array(found[:nsamples])
 
 
+def is_in_doubt(found):
+    """Whether the coverage is less than two standard errors above LEAST."""
+    shares = coverage_by_sample(found)
+    return (shares.mean(axis=0) - 2 * stats.sem(shares) < LEAST).any()
+
+
 def cell(name, errors, nobs):
     """Double the samples for as long as the coverage is in doubt."""
-    if listed := SHORT.get((name, errors, nobs)):
-        return measured(name, errors, nobs, listed[0])
-    found = measured(name, errors, nobs, CASES[name].nsamples)
-    while coverage(found).min() < LEAST and len(found) < MOST_SAMPLES:
-        nsamples = min(2 * len(found), MOST_SAMPLES)
+    found = ()
+    for nsamples in SAMPLES:
         found = measured(name, errors, nobs, nsamples, found)
+        if not is_in_doubt(found):
+            break
     return found
 
 
@@ -83,11 +82,8 @@ def test_slopes_cover_as_the_manual_says(name):
     figures, cells = table_row(name)
     print(f"\n{name}:", np.round(figures, 2).tolist(), flush=True)
     for key, shares in cells.items():
-        if listed := SHORT.get((name, *key)):
-            assert_allclose(shares, listed[1:], atol=0.5)
-        else:
-            assert shares.min() >= LEAST, key
+        assert shares.min() >= LEAST, key
     assert np.mean([*cells.values()], axis=0).min() >= LEAST_MEAN
-    _, *stated = in_manual(name)
+    stated = in_manual(name)
     assert_allclose(figures[:12], stated[:12], atol=1)
     assert_allclose(figures[12], [*stated, np.nan][12], atol=0.03)
