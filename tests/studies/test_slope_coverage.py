@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 
 MANUAL = Path(__file__).parents[2] / "docs" / "methods" / "coverage.rst"
 LEAST, LEAST_MEAN = 90, 93
-SAMPLES = (100, 200, 400)
+SAMPLES = (50, 100, 200, 400)
 
 
 def measured(name, errors, nobs, nsamples, known=()):
