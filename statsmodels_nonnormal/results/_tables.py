@@ -30,6 +30,7 @@ _LATEX = str.maketrans(
         "\r": " ",
     }
 )
+_CELL_FORMATS = ("data_fmts", "header", "stub", "empty")
 
 
 def _latex(text: str) -> str:
@@ -69,18 +70,22 @@ class Table(SimpleTable):
         return SimpleTable.as_latex_tabular(self._escaped(_latex), center, **fmt_dict)
 
     def get_colwidths(self, output_format: str, **fmt_dict: Any) -> list[int]:
-        """Measure text by its length; statsmodels would format each cell to do so."""
-        formats = self.output_formats["txt"] | fmt_dict
-        is_text = output_format in ("txt", "text") and {*formats["data_fmts"]} == {"%s"}
+        """Measure the text once; statsmodels would do so again for each new width."""
+        own = self.output_formats["txt"]
+        formats = own | fmt_dict
         least = formats.get("colwidths")
-        if not is_text or least == 0:
+        is_own_text = output_format in ("txt", "text") and all(
+            formats.get(key) == own.get(key) for key in _CELL_FORMATS
+        )
+        if not is_own_text or least == 0:
             return super().get_colwidths(output_format, **fmt_dict)
         least = least if isinstance(least, list | tuple) else [least or 0]
         return [*map(max, self._text_lengths, cycle(least))]
 
     @cached_property
     def _text_lengths(self) -> list[int]:
-        return [max(len(str(c.data)) for c in col) for col in zip(*self, strict=False)]
+        formats = self.output_formats["txt"] | {"colwidths": None}
+        return super().get_colwidths("txt", **formats)
 
     @property
     def width(self) -> int:

@@ -179,7 +179,8 @@ class Starts:
                 part = part * (odds / mixed) @ weights[:, None] / weights.sum()
                 part = np.clip(part, 1e-7, 0.9)
             share[i], gain[i] = part[:, 0], np.log(1 + part * (odds - 1)) @ weights
-        padded = np.pad(gain, ((0, 0), (1, 1)), constant_values=-np.inf)
+        edge = np.full((len(gain), 1), -np.inf)
+        padded = np.hstack([edge, gain, edge])
         is_peak = (gain > padded[:, :-2]) & (gain >= padded[:, 2:])
         best = np.argsort(np.where(is_peak, -gain, 1e6 - gain), axis=1)[:, :number]
         new = np.stack(
