@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 from statsmodels.iolib import summary, summary2
-from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.table import Cell, SimpleTable
 from statsmodels.iolib.tableformatting import fmt_latex, fmt_txt
 
 _LATEX = str.maketrans(
@@ -47,6 +47,12 @@ def _html_lines(lines: list[str]) -> str:
 
 def _latex_lines(lines: list[str]) -> str:
     return " \\newline\n".join(map(_latex, lines))
+
+
+def _text_length(cell: Cell, formats: dict[str, Any]) -> int:
+    kind, of_data = cell.datatype, formats["data_fmts"]
+    template = of_data[kind % len(of_data)] if isinstance(kind, int) else formats[kind]
+    return len(template % (cell.data,) if "%" in template else template)
 
 
 class Table(SimpleTable):
@@ -84,17 +90,18 @@ class Table(SimpleTable):
 
     @cached_property
     def _text_lengths(self) -> list[int]:
-        formats = self.output_formats["txt"] | {"colwidths": None}
-        return super().get_colwidths("txt", **formats)
+        formats = self.output_formats["txt"]
+        columns = zip(*self, strict=False)
+        return [max(_text_length(cell, formats) for cell in each) for each in columns]
 
     @property
     def width(self) -> int:
         """The number of characters in a line of text."""
         return len(self[-1].as_string("txt", **self.output_formats["txt"]))
 
-    def widen(self, width: int) -> None:
-        """Pad the first column until a line of text has `width` characters."""
-        if missing := width - self.width:
+    def widen(self, missing: int) -> None:
+        """Pad the first column with that many characters."""
+        if missing:
             formats = self.output_formats["txt"]
             first, *others = self.get_colwidths("txt", **formats)
             formats["colwidths"] = [first + missing, *others]
@@ -110,10 +117,10 @@ class Table(SimpleTable):
 
 def _equalize(tables: list[Table]) -> int:
     """Widen all tables to the widest, and return its width."""
-    width = max(table.width for table in tables)
-    for table in tables:
-        table.widen(width)
-    return width
+    widths = [table.width for table in tables]
+    for table, width in zip(tables, widths, strict=True):
+        table.widen(max(widths) - width)
+    return max(widths)
 
 
 def cell_frame(table: SimpleTable) -> pd.DataFrame:
