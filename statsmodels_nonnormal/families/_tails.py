@@ -30,6 +30,7 @@ _INTEGRAL = polynomial.polyint(
 ).T
 _FIRST_EDGES = np.r_[0.4:2:0.4, 2:8:0.5, 8, 9, 11, 14, 19, 27, 40, 64, 110, 200, 400]
 _FIRST_EDGES = np.r_[_FIRST_EDGES, np.geomspace(1e3, 1e6, 7)]
+_OUTER_EDGES = np.geomspace(1e7, 1e30, 24)
 _CUSP_EDGES = np.geomspace(1e-7, 0.13, 13)
 _LEAST_TAIL = 1e-13  # beyond it, the rule for far rows takes over
 _MAX_ROUNDS, _MAX_CELLS = 12, 600  # a noisy density would be split for ever
@@ -169,11 +170,21 @@ class TailTable:
         log = self._integrand(v.reshape(1, -1), slice(None), 0).value
         return log.reshape(len(log), *v.shape)
 
+    def _first_cells(self) -> tuple[Array, Array]:
+        """Return edges beyond which lies a trace or a power tail, and `_heights`."""
+        inner = np.r_[_CUSP_EDGES if self._family.has_cusp else [], _FIRST_EDGES]
+        for half in (inner, np.r_[inner, _OUTER_EDGES]):
+            edges = np.arcsinh(np.r_[-half[::-1], 0.0, half])
+            log = self._heights(edges[:-1], edges[1:])
+            ends = log[:, [0, -1]] - log.max(axis=(1, 2), keepdims=True)
+            is_curved = np.ptp(ends + ends[..., ::-1], axis=2) > 1e-3
+            if not (is_curved & (ends.max(axis=2) > np.log(_LEAST_TAIL))).any():
+                break
+        return edges, log
+
     def _find_cells(self) -> tuple[Array, Array]:
         """Return the edges, and which cells hold more than a trace of each member."""
-        half = np.r_[_CUSP_EDGES if self._family.has_cusp else [], _FIRST_EDGES]
-        edges = np.arcsinh(np.r_[-half[::-1], 0.0, half])
-        log = self._heights(edges[:-1], edges[1:])
+        edges, log = self._first_cells()
         for attempt in range(_MAX_ROUNDS + 1):
             values = np.exp(np.maximum(log - log.max(axis=(1, 2))[:, None, None], -99))
             widths = np.diff(edges)

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import statsmodels_nonnormal as snn
 import statsmodels_nonnormal.formula.api as smf
-from tests.catalogue import bounds_allowed
+from tests.catalogue import bounds_allowed, contradicted
 
 newer_scipy = pytest.mark.skipif(
     not hasattr(stats, "make_distribution"), reason="SciPy 1.15 brought these classes"
@@ -218,3 +218,17 @@ def test_special_cases_of_the_skewed_generalized_t():
     fits = res, smf.quantreg("y ~ x", data).fit(0.25)
     ours, theirs = (each.resid @ (0.25 - (each.resid < 0)) for each in fits)
     assert theirs - 0.01 < ours <= theirs and np.sort(res.resid.abs())[1] < 1e-5
+
+
+@contradicted  # such a mean is far from the sample's
+@pytest.mark.parametrize("shapes", [(-3.5, 0.4), (3.0, 0.35), (0.5, 0.25)])
+def test_the_mean_of_a_long_tail_that_is_no_power_tail(shapes):
+    data = draw(stats.johnsonsu(*shapes))
+    options = {"family": stats.johnsonsu, "fixed": dict(zip("ab", shapes, strict=True))}
+    with bounds_allowed():
+        centred, located = (
+            smf.error_model("y ~ x", data, center=each, **options).fit().params
+            for each in ("mean", "location")
+        )
+    mean = stats.johnsonsu.mean(*shapes, scale=located["sigma"])
+    assert_allclose(centred["Intercept"] - located["Intercept"], mean, rtol=1e-6)
