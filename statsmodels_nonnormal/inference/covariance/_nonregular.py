@@ -65,7 +65,7 @@ def is_regular(fit: LikelihoodFit) -> bool:
     curvature, square = moments.curvature[0], moments.curvature_square[0]
     # Its tails are lighter than Cauchy's, both in the rows and as fitted.
     is_even = square < _CAUCHY_UNEVENNESS * curvature**2
-    if is_textbook and is_even and fit.components.has_mean:
+    if is_textbook and is_even and fit.components.has_mean and not _is_on_ridge(fit):
         return True
     return bool((_overfitting(moments)[: problem.n_lines] < _NEGLIGIBLE).all())
 
@@ -101,6 +101,21 @@ def widened(
         description=own.description + _WIDENED,
         corrected=True,
     )
+
+
+def _is_on_ridge(fit: LikelihoodFit) -> bool:
+    """Whether sigma is within a standard error of zero.
+
+    The search has then stopped on its way to a limit of the family, such as the
+    lognormal limit of Johnson's SU, which is a bound in all but name.
+    """
+    problem, local = fit.problem, fit.local
+    if problem.n_slopes:  # sigma may then be an extrapolation
+        return False
+    free = enumerate(problem.spec.free, problem.n_coef)
+    sigmas = [index for index, each in free if each.kind == "sigma"]
+    root = local.jacobian[sigmas] @ inverse_root(local, local.observed)[0]
+    return bool((np.linalg.norm(root, axis=1) > fit.params[sigmas]).any())
 
 
 def _moments(local: Linearization) -> ScoreMoments:
