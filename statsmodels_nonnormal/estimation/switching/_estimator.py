@@ -40,7 +40,8 @@ class SwitchingEstimator(ErrorEstimator):
         objective = search.objective(replace(self.spec, shape_widths={}))
         coords, sample = objective.coords, objective.sample
         llf = self.derivatives(found.params, 0)[0] + self.log_unit(sample)
-        own = coords.to_raw(self.to_coordinates(objective, found.params))
+        whole = search.objective(self.spec)
+        own = whole.coords.to_raw(self.to_coordinates(whole, found.params))
         if (
             self.spec.n_lines == 2
             and not self.spec.moving
@@ -52,7 +53,7 @@ class SwitchingEstimator(ErrorEstimator):
         gain = (llf - objective.likelihood(raw, FIRST, 0).value)[0]
         # A regime's slopes are estimated from its own rows, and shared ones from all.
         nobs, has_level = sample.nobs[0], sample.constant is not None
-        rows = nobs * coords.components(own)[0, :, WEIGHT]
+        rows = nobs * whole.coords.components(own)[0, :, WEIGHT]
         n_slopes, n_other = len(sample.exog) - has_level, has_level + 1  # with sigma
         extra = (
             effective_parameters(n_slopes + n_other, rows)

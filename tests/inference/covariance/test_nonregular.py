@@ -46,6 +46,16 @@ def test_a_regime_of_a_few_outliers_gets_wide_intervals(number):
     assert (np.abs(errors) < 1.96 * bse)[3:].all()  # the smaller regime
 
 
+def test_regimes_whose_weights_have_a_formula_are_corrected():
+    x, z, noise, chance = np.random.default_rng(0).normal(size=(4, 80))
+    data = {"x": x, "z": z, "y": np.where(chance < z, 4 - x, x) + noise}
+    res = smf.switching_regression(
+        "y ~ x", data, shape_formulas={"weight": "~ z"}
+    ).fit()
+    ratio = (res.bse / res.get_robustcov_results("observed").bse)[:4]
+    assert ratio.between(1.01, 1.5).all()
+
+
 def test_a_t_without_a_mean_is_corrected():
     res = draw("student_t", "lognormal", 50, 1)[0].fit()
     assert res.params[-1] < 1
