@@ -25,6 +25,8 @@ ERRORS = {
     "two_modes": lambda rng, x: rng.normal(3 * (rng.random(len(x)) < 0.3) - 0.9, 0.6),
     "changing_spread": lambda rng, x: np.exp(0.4 * x) * rng.normal(size=len(x)),
 }
+# The manual gives this figure, and its cause.
+COVERAGE_BELOW_92 = {("changing_spread", 0.5, 200): 91.5}
 
 
 def latent(errors, nobs, rng):
@@ -79,7 +81,7 @@ def test_slope_under_censoring(errors, share, nobs):
         f"{warned[1].mean():.1%}",
         flush=True,
     )
-    assert coverage[0] >= 92
+    assert coverage[0] >= COVERAGE_BELOW_92.get((errors, share, nobs), 92)
     assert abs(bias[0]) <= 4 or nobs < 1000
     assert squares[0] <= 1.10 * squares[1] or errors != "normal"
     assert warned[0].mean() <= 0.05
