@@ -1,6 +1,6 @@
 """The table of ``docs/methods/coverage.rst``: ``pytest -s -m slow``.
 
-It takes about an hour and a half. Set COVERAGE_CACHE to a folder to keep each cell's fits, so
+It takes about 90 minutes. Set COVERAGE_CACHE to a folder to keep each cell's fits, so
 that a run can be resumed; empty it when the package changes.
 """
 
