@@ -177,6 +177,7 @@ class TailTable:
             edges = np.arcsinh(np.r_[-half[::-1], 0.0, half])
             log = self._heights(edges[:-1], edges[1:])
             ends = log[:, [0, -1]] - log.max(axis=(1, 2), keepdims=True)
+            # A power tail is a line in v, so opposite nodes have a constant sum.
             is_curved = np.ptp(ends + ends[..., ::-1], axis=2) > 1e-3
             if not (is_curved & (ends.max(axis=2) > np.log(_LEAST_TAIL))).any():
                 break

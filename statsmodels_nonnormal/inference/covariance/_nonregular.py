@@ -53,7 +53,8 @@ def is_regular(fit: LikelihoodFit) -> bool:
         return True
     if fit.is_on_sharp_bound:
         return False
-    moments = _moments(fit.local)
+    root = _root(fit.local)
+    moments = fit.local.score_moments(root)
     # The textbook case keeps the standard errors that other software reports for it.
     is_plain = not (
         spec.family.is_mixture
@@ -65,7 +66,8 @@ def is_regular(fit: LikelihoodFit) -> bool:
     curvature, square = moments.curvature[0], moments.curvature_square[0]
     # Its tails are lighter than Cauchy's, both in the rows and as fitted.
     is_even = square < _CAUCHY_UNEVENNESS * curvature**2
-    if is_textbook and is_even and fit.components.has_mean and not _is_on_ridge(fit):
+    is_light = is_textbook and is_even and fit.components.has_mean
+    if is_light and not _is_on_ridge(fit, root):
         return True
     return bool((_overfitting(moments)[: problem.n_lines] < _NEGLIGIBLE).all())
 
@@ -103,23 +105,23 @@ def widened(
     )
 
 
-def _is_on_ridge(fit: LikelihoodFit) -> bool:
+def _is_on_ridge(fit: LikelihoodFit, root: Array) -> bool:
     """Whether sigma is within a standard error of zero.
 
     The search has then stopped on its way to a limit of the family, such as the
     lognormal limit of Johnson's SU, which is a bound in all but name.
     """
-    problem, local = fit.problem, fit.local
+    problem = fit.problem
     if problem.n_slopes:  # sigma may then be an extrapolation
         return False
     free = enumerate(problem.spec.free, problem.n_coef)
     sigmas = [index for index, each in free if each.kind == "sigma"]
-    root = local.jacobian[sigmas] @ inverse_root(local, local.observed)[0]
-    return bool((np.linalg.norm(root, axis=1) > fit.params[sigmas]).any())
+    errors = np.linalg.norm(fit.local.jacobian[sigmas] @ root, axis=1)
+    return bool((errors > fit.params[sigmas]).any())
 
 
-def _moments(local: Linearization) -> ScoreMoments:
-    return local.score_moments(inverse_root(local, local.observed)[0])
+def _root(local: Linearization) -> Array:
+    return inverse_root(local, local.observed)[0]
 
 
 def _overfitting(moments: ScoreMoments) -> Array:
@@ -129,7 +131,7 @@ def _overfitting(moments: ScoreMoments) -> Array:
 
 def _factors(fit: LikelihoodFit, local: Linearization, is_sandwich: bool) -> Array:
     """Return the factor on the reference's standard error of each slope."""
-    problem, moments = fit.problem, _moments(local)
+    problem, moments = fit.problem, local.score_moments(_root(local))
     k = np.minimum(fit.design_effect * _overfitting(moments), _MAX_OVERFITTING)
     # The effects of the within transformation are no parameters of the likelihood.
     n_effects = 0 if problem.within else problem.n_effects
